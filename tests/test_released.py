@@ -1,0 +1,54 @@
+"""Programs written against a release keep working, and give the same numbers."""
+
+import importlib
+import json
+from functools import reduce
+
+import joblib
+import numpy as np
+import pytest
+from released import pin
+
+RELEASE = pin.HERE / "be6d6eb"
+INTERFACE, NUMBERS = (
+    json.loads((RELEASE / f"{kind}.json").read_text())
+    for kind in ("interface", "numbers")
+)
+# Users receive these, and never build them.
+RESULTS = ("Forecast", "PanelForecast", "Backtest")
+
+
+@pytest.mark.parametrize("path", INTERFACE)
+def test_every_name_takes_its_released_arguments(path):
+    module, _, name = path.partition(":")
+    *owners, last = name.split(".")
+    owner = reduce(getattr, owners, importlib.import_module(module))
+    assert hasattr(owner, last) or last in pin.members(owner)
+    if INTERFACE[path] is None or name in RESULTS:
+        return
+    old, new = INTERFACE[path], pin.parameters(getattr(owner, last))
+    positional = [p for p in old if p[1].startswith("POSITIONAL")]
+    assert new[: len(positional)] == positional
+    assert all(p in new for p in old)
+    assert all(p[2] is not None or "VAR" in p[1] for p in new if p not in old)
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_fits_forecasts_and_paths_are_those_released(name):
+    found = pin.numbers(name)
+    for key, values in NUMBERS[name].items():
+        # The optimiser stops within 1e-9 of the likelihood, so about 1e-4 of the optimum.
+        tolerance = 1e-8 if key == "criterion" else 1e-4
+        np.testing.assert_allclose(
+            found[key], values, tolerance, tolerance, err_msg=key
+        )
+
+
+def test_results_saved_under_private_paths_load():
+    loaded, fresh = joblib.load(RELEASE / "results.joblib"), pin.results()
+    for name, result in loaded.items():
+        assert type(result) is type(fresh[name])
+    for name in ("forecast", "check", "acf", "outliers", "backtest"):
+        assert repr(loaded[name]) == repr(fresh[name])
+    limits = (results["forecast"].interval() for results in (loaded, fresh))
+    np.testing.assert_allclose(*limits, 1e-5)
