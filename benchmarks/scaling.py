@@ -12,7 +12,7 @@ from sktseason import (
     SARIMAProcess,
     aic_scorer,
 )
-from sktseason._core.likelihood import Likelihood
+from sktseason._core.arma.likelihood import Likelihood
 
 # Two 256-bit multiply-adds a cycle: the most that AVX2 code can get from one core.
 FLOPS_A_CYCLE = 16

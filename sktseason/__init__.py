@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from types import ModuleType as _Module
 
 from . import datasets, stats
+from ._runtime import moved as _moved
 from .model_selection import (
     AutoSARIMA,
     FullSample,
@@ -27,6 +28,8 @@ from .preprocessing import BoxCoxTransformer, FourierDeseasonalizer, SeasonalDif
 from .stats import SARIMAProcess, diagnose
 
 __version__ = "0.1.0"
+
+_moved.install()
 
 __all__ = [
     "AutoSARIMA",

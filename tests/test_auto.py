@@ -20,7 +20,7 @@ from sktseason import (
     forecast,
     ranking,
 )
-from sktseason._core.jobs import run_jobs
+from sktseason._runtime.jobs import run_jobs
 from sktseason.datasets import load_airline
 
 AIRLINE = load_airline(as_series=False)

@@ -11,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 
 import sktseason as sk
 from sktseason._core.boxcox import BoxCox
-from sktseason._core.distribution import Distribution
-from sktseason._core.gaussian import Marginals
-from sktseason._core.mixture import IDENTITY, Component
+from sktseason._core.predictive.distribution import Distribution
+from sktseason._core.predictive.gaussian import Marginals
+from sktseason._core.predictive.mixture import IDENTITY, Component
 
 LEVELS = [1e-300, 1e-15, 1e-6, 0.025, 0.3, 0.5, 0.77, 0.975, 1 - 1e-6, 1 - 1e-15]
 

@@ -15,9 +15,9 @@ from sktseason import (
     SARIMAProcess,
 )
 from sktseason._core import kernels
-from sktseason._core.likelihood import Likelihood
-from sktseason._series import read_series
-from sktseason.models._orders import read_orders
+from sktseason._core.arma.likelihood import Likelihood
+from sktseason._data import read_series
+from sktseason.models._sarima.orders import read_orders
 
 EXACT = {"rtol": 1e-8, "atol": 1e-8}
 

@@ -11,20 +11,28 @@ import sktseason
 ROOT = Path(sktseason.__file__).parent
 # From the bottom up. The parts of one layer do not import each other.
 LAYERS = [
+    ["_runtime"],
     ["_core"],
-    ["_series"],
+    ["_data"],
     ["_drawing"],
-    ["stats"],
-    ["preprocessing"],
+    ["terms", "preprocessing", "stats"],
     ["models"],
     ["pipeline"],
     ["model_selection"],
-    ["plot", "panel", "datasets"],
+    ["plot", "panel", "hydrology", "datasets"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
-REQUIRED = {"sktseason", "numpy", "scipy", "sklearn", "joblib", "threadpoolctl"}
-OPTIONAL = {"pandas", "polars", "matplotlib", "tqdm", "dask", "distributed"}
+REQUIRED = {
+    "sktseason",
+    "numpy",
+    "scipy",
+    "sklearn",
+    "joblib",
+    "threadpoolctl",
+    "narwhals",
+}
+OPTIONAL = {"pandas", "polars", "matplotlib", "tqdm", "dask", "distributed", "holidays"}
 FRAMES = {"pandas", "polars"}
 
 
@@ -80,13 +88,13 @@ def test_imports_point_down():
     assert seen and not upward
 
 
-def test_only_the_series_layer_knows_pandas_and_polars():
+def test_only_the_data_layer_knows_pandas_and_polars():
     users = set()
     for path, part, nodes in modules():
         packages = {name.partition(".")[0] for name in imported(path, nodes)}
         if FRAMES & {*packages, *fetched(nodes)}:
-            users.add(part if part == "_series" else str(path))
-    assert users == {"_series"}
+            users.add(part if part == "_data" else str(path))
+    assert users == {"_data"}
 
 
 def test_only_declared_packages_and_their_public_names_are_imported():

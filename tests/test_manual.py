@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import sktseason
-from sktseason._core import checks
+from sktseason._runtime import checks
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -16,7 +16,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 import sktseason as sk
-from sktseason._core.saving import FORMAT, Saved
+from sktseason._runtime.saving import FORMAT, Saved
 
 FILES = sorted(make.HERE.glob("format-*/*.joblib"))
 NOT_MODELS = {"Forecast", "FullSample"}
@@ -149,7 +149,7 @@ def test_unfitted_and_reloaded_estimators_fit_as_new(name):
 def test_a_later_format_is_refused(name, dated, monkeypatch):
     item = fitted(name, dated)
     with monkeypatch.context() as patch:
-        patch.setattr("sktseason._core.saving.FORMAT", FORMAT + 1)
+        patch.setattr("sktseason._runtime.saving.FORMAT", FORMAT + 1)
         saved = pickle.dumps(item)
     with pytest.raises(ValueError, match=f"format {FORMAT + 1} .* Upgrade sktseason"):
         pickle.loads(saved)

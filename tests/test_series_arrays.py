@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from sktseason._series import (
+from sktseason._data import (
     Calendar,
     check_width,
     match_columns,

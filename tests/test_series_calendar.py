@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sktseason._core.saving import Saved
-from sktseason._series import read_series
+from sktseason._data import read_series
+from sktseason._runtime.saving import Saved
 
 pd = pytest.importorskip("pandas")
 

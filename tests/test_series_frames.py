@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sktseason._series import (
+from sktseason._data import (
     check_width,
     read_observations,
     read_rows,
@@ -15,7 +15,7 @@ from sktseason._series import (
     read_table,
     to_frame,
 )
-from sktseason._series.stretches import position_of
+from sktseason._data.containers.slices import position_of
 
 pd = pytest.importorskip("pandas")
 assert_series_equal = pd.testing.assert_series_equal

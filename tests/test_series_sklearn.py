@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.utils.estimator_checks import check_estimator
 from sklearn.utils.validation import check_is_fitted
 
-from sktseason._series import check_width, read_observations, read_rows, read_table
+from sktseason._data import check_width, read_observations, read_rows, read_table
 
 ONE_COLUMN = {"check_fit1d": "a 1-D input is one column"}
 

@@ -10,18 +10,18 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, signal
 
 from sktseason import stats
-from sktseason._core.periodic_moments import (
-    lagged_covariances,
-    periodic_autocovariances,
-    regress_on_lags,
-    season_moments,
-)
-from sktseason._core.polynomials import (
+from sktseason._core.arma.polynomials import (
     apply_operator,
     difference_operator,
     lag_polynomial,
     product,
     ratio_weights,
+)
+from sktseason._core.periodic.moments import (
+    lagged_covariances,
+    periodic_autocovariances,
+    regress_on_lags,
+    season_moments,
 )
 from sktseason.stats._residuals import read_residuals
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal, stats
 from sklearn.base import BaseEstimator
 
-from sktseason._core.levinson import partial_autocorrelations
+from sktseason._core.arma.levinson import partial_autocorrelations
 from sktseason.stats import (
     acf,
     boxcox_profile,

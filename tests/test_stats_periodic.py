@@ -5,7 +5,7 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 
-from sktseason._core.periodic_moments import (
+from sktseason._core.periodic.moments import (
     lagged_covariances,
     periodic_autocovariances,
     regress_on_lags,

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from .._runtime.checks import check_number, warn
+from .._runtime.saving import record
 from .arrays import Floats, Mask
-from .checks import check_number, warn
-from .saving import record
 
 POWER_BOUNDS = (-2.0, 2.0)
 

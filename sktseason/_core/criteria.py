@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import check_choice
+from .._runtime.checks import check_choice
 
 CRITERIA = ("aic", "aicc", "bic", "ozaki")
 
@@ -19,13 +19,13 @@ def small_sample_penalty(k: Any, n_covered: Any) -> Any:
 def criterion(name: str, loglik: Any, k: Any, n: int, n_covered: int) -> Any:
     """Scale the likelihood of the covered rows up to all `n`, and add the penalty."""
     check_choice(name, "The criterion", CRITERIA)
-    stretch = n / n_covered
-    misfit = -2 * stretch * loglik
+    scale_up = n / n_covered
+    misfit = -2 * scale_up * loglik
     if name == "bic":
         return misfit + k * math.log(n)
     if name == "aicc":
         return misfit + 2 * k + small_sample_penalty(k, n_covered)
-    return misfit + 2 * k * (stretch if name == "ozaki" else 1)
+    return misfit + 2 * k * (scale_up if name == "ozaki" else 1)
 
 
 class Totals(NamedTuple):

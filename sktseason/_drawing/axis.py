@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Integers
-from .._series import Calendar
-from .._series.civil import DAY
-from .._series.zones import utc_offsets, zone_info
+from .._data import Calendar
+from .._data.time.day_numbers import DAY
+from .._data.time.zones import utc_offsets, zone_info
 from .style import literal, matplotlib
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._core.checks import MAX_ROWS, check_count
+from .._runtime.checks import MAX_ROWS, check_count
 
 MOST_POINTS = 20_000
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import optional
+from .._runtime.checks import optional
 
 # Okabe and Ito's blue and vermilion stay apart in every kind of colour blindness.
 BLUE, RED, INK, GREY, PALE = "#0072B2", "#D55E00", "#333333", "#8C8C8C", "#D6E8F3"

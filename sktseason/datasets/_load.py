@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_flag
-from .._series import Layout, has_pandas, read_observations
+from .._data import Layout, has_pandas, read_observations
+from .._runtime.checks import check_flag
 
 
 def _load(stem: str, as_series: bool | None) -> Any:

@@ -1,8 +1,8 @@
 """Scorers, searches and backtests."""
 
-from ._auto import AutoSARIMA
-from ._backtest import backtest
-from ._backtest_result import Backtest
+from ._auto.estimator import AutoSARIMA
+from ._backtest.result import Backtest
+from ._backtest.run import backtest
 from ._ranking import ranking
 from ._scorers import FullSample, aic_scorer, aicc_scorer, bic_scorer, forecast_scorer
 

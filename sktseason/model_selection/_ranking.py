@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.saving import public
-from .._series import results_table
+from .._data import results_table
+from .._runtime.saving import public
 from ..stats._residuals import require_scored
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Integers
-from .._core.saving import public
+from .._runtime.saving import public
 from ..pipeline._chain import Chain
 
 

@@ -1,9 +1,9 @@
 """The model families, on one shared base."""
 
-from ._deseasonalized import DeseasonalizedARMA
+from ._deseasonalized.estimator import DeseasonalizedARMA
 from ._forecast import Forecast
-from ._periodic import PeriodicAR, PeriodicARMA
-from ._sarima import SARIMAEstimator
+from ._periodic.estimator import PeriodicAR, PeriodicARMA
+from ._sarima.estimator import SARIMAEstimator
 
 __all__ = [
     "DeseasonalizedARMA",

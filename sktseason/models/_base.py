@@ -8,19 +8,19 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from .._core import checks
 from .._core.arrays import Floats
 from .._core.boxcox import require_positive
-from .._core.distribution import Distribution
-from .._core.saving import Saved
-from .._series import Table, read_observations, read_rows, read_series
-from .._series.fitting import not_fitted, note_features
+from .._core.predictive.distribution import Distribution
+from .._data import Table, read_observations, read_rows, read_series
+from .._data.fitting import not_fitted, note_features
+from .._runtime import checks
+from .._runtime.saving import Saved
 from ..stats._residuals import Residuals
 from ._conditioned import Conditioned
 from ._fit import Fit
 from ._forecast import Forecast
 from ._history import History
-from ._record import residual_record
+from ._report.residuals import residual_record
 
 Undo = Callable[[Distribution], Distribution]
 

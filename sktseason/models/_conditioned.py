@@ -6,17 +6,29 @@ from typing import Any, cast
 
 import numpy as np
 
+from .._core.arma.dynamics import (
+    Dynamics,
+    State,
+    advance,
+    filter_series,
+    stationary_state,
+)
+from .._core.arma.polynomials import difference_operator, divide
 from .._core.arrays import Floats, Integers, Mask, appended, joined
 from .._core.criteria import Totals
-from .._core.distribution import Distribution
-from .._core.dynamics import Dynamics, State, advance, filter_series, stationary_state
-from .._core.gaussian import NO_STATIONARY_LAW, Joint, Marginals, Noise, Recipe
-from .._core.mixture import Component
-from .._core.polynomials import difference_operator, divide
-from .._core.seasonal import ImpossibleProfile
+from .._core.periodic.profile import ImpossibleProfile
+from .._core.predictive.distribution import Distribution
+from .._core.predictive.gaussian import (
+    NO_STATIONARY_LAW,
+    Joint,
+    Marginals,
+    Noise,
+    Undifferenced,
+)
+from .._core.predictive.mixture import Component
 from ._fit import Fit, Sample, Transformed
 from ._history import History
-from ._seasonal_estimate import SeasonalEstimate, mirror
+from ._seasonal.estimate import SeasonalEstimate, mirror
 
 
 @dataclass(frozen=True)
@@ -108,8 +120,8 @@ class Conditioned:
         history = self.history
         covered = ~np.isnan(history.values)
         covered[self.estimate.uncovered] = False
-        blind = self.estimate.blind(history.calendar, 0, history.size)
-        return covered if blind is None else covered & ~blind
+        certain = self.estimate.without_density(history.calendar, 0, history.size)
+        return covered if certain is None else covered & ~certain
 
     @cached_property
     def variances(self) -> Floats:
@@ -202,10 +214,12 @@ class Conditioned:
             )
         else:
             law = self._from_nothing(start, steps)
-        recipe = None
+        undifferenced = None
         if not dynamics.is_periodic and not dynamics.fallback:
-            recipe = Recipe(dynamics, self.operator, 0.0, self.spread)
-        law = replace(law, noise=noise, recipe=recipe, stationary=stationary)
+            undifferenced = Undifferenced(dynamics, self.operator, 0.0, self.spread)
+        law = replace(
+            law, noise=noise, undifferenced=undifferenced, stationary=stationary
+        )
         return self._distribution(self._placed(law, regressors, start))
 
     def _joint(self, dynamics: Dynamics, state: State, start: int, steps: int) -> Joint:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._core.arma import Arma
+from .._core.arma.dynamics import Dynamics
+from .._core.arma.factors import Arma
+from .._core.arma.likelihood import Differences
 from .._core.arrays import Floats, Integers, Mask
 from .._core.boxcox import (
     POWER_BOUNDS,
@@ -18,12 +20,10 @@ from .._core.boxcox import (
     require_positive,
     require_round_trip,
 )
-from .._core.checks import check_magnitude
 from .._core.criteria import Totals, rounding_error
-from .._core.dynamics import Dynamics
-from .._core.likelihood import Differences
-from .._core.saving import record
-from .._series import Calendar
+from .._data import Calendar
+from .._runtime.checks import check_magnitude
+from .._runtime.saving import record
 from ._history import History
 
 
@@ -97,7 +97,7 @@ class Estimate:
     def level(self, calendar: Calendar, start: int, stop: int) -> Level:
         raise NotImplementedError
 
-    def blind(self, calendar: Calendar, start: int, stop: int) -> Mask | None:
+    def without_density(self, calendar: Calendar, start: int, stop: int) -> Mask | None:
         """Mark the rows that carry no density because their season never varies."""
         return None
 

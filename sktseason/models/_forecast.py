@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.checks import (
+from .._core.predictive.distribution import Distribution
+from .._data import read_series, to_frame
+from .._drawing.axis import time_axis
+from .._drawing.fan import draw_actual, draw_fan
+from .._drawing.lines import recent
+from .._drawing.style import add_legend, literal, one_axes
+from .._runtime.checks import (
     MAX_CELLS,
     check_choice,
     check_flag,
     check_limit,
     check_probability,
 )
-from .._core.distribution import Distribution
-from .._core.saving import public
-from .._drawing.axis import time_axis
-from .._drawing.fan import draw_actual, draw_fan
-from .._drawing.lines import recent
-from .._drawing.style import add_legend, literal, one_axes
-from .._series import read_series, to_frame
+from .._runtime.saving import public
 from ._history import History
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats, Integers, appended, joined, rows_from
-from .._core.checks import check_magnitude, check_not_huge
-from .._core.saving import record
-from .._core.seasonal import Cycle
-from .._series import Calendar, Layout, Observations, match_columns, read_observations
-from .._series.fitting import cycle_of, rows_skipped, window
+from .._core.periodic.profile import Cycle
+from .._data import Calendar, Layout, Observations, match_columns, read_observations
+from .._data.fitting import cycle_of, rows_skipped, window
+from .._runtime.checks import check_magnitude, check_not_huge
+from .._runtime.saving import record
 
 
 @record("history")

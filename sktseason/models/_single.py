@@ -18,8 +18,8 @@ from ._fit import (
     fit_with_power,
 )
 from ._history import History
+from ._report.summary import Summary, summarise
 from ._scored import Scored
-from ._summary import Summary, summarise
 
 
 class SingleModel(Scored, Model):

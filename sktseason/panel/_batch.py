@@ -11,9 +11,9 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._core.saving import record
-from .._series import Calendar
-from .._series.panel_layout import Ends
+from .._data import Calendar
+from .._data.panel.layout import Ends
+from .._runtime.saving import record
 
 _PROTOCOL = 4  # arrays that NumPy 2 writes with 5 do not load in NumPy 1
 

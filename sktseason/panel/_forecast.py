@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.checks import check_probability
-from .._core.listening import repeat_warnings, run_listening
-from .._series.panel_layout import PanelLayout
+from .._data.panel.layout import PanelLayout
+from .._runtime.checks import check_probability
+from .._runtime.job_warnings import repeat_warnings, run_with_warnings
 from ..models import Forecast
 from ..pipeline._chain import Chain
 from ._batch import Estimators, ends_of
@@ -79,7 +79,7 @@ class PanelForecast:
         new = [p for p in dict.fromkeys(probabilities) if p not in self._solved]
         if hard and new:
             tasks, sizes = [(*own, new) for own in hard], [len(own) for _, own in hard]
-            found, notes = run_listening(
+            found, notes = run_with_warnings(
                 other_quantiles, tasks, sizes, self._n_jobs, False, "series"
             )
             repeat_warnings(notes, "Series", lambda i: repr(self._layout.names[i]))

@@ -8,17 +8,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import FitFailedWarning
 
-from .._core import checks
-from .._core.listening import (
-    Note,
-    listed,
-    repeat_warnings,
-    run_listening,
-)
-from .._core.saving import Saved, public
-from .._series.fitting import not_fitted
-from .._series.panel_layout import PanelLayout
-from .._series.panel_reading import Panel, read_long, read_more, read_panel
+from .._data.fitting import not_fitted
+from .._data.panel.layout import PanelLayout
+from .._data.panel.reading import Panel, read_long, read_more, read_panel
+from .._runtime import checks
+from .._runtime.job_warnings import Note, listed, repeat_warnings, run_with_warnings
+from .._runtime.saving import Saved, public
 from ._batch import Batch, Estimators, ends_of
 from ._forecast import PanelForecast
 from ._work import Rows, fit_batch, forecast_batch, simulate_batch, update_batch
@@ -142,7 +137,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     def _run(
         self, function: Callable[..., Any], tasks: Any, sizes: list[int]
     ) -> tuple[list[Any], list[Note]]:
-        return run_listening(
+        return run_with_warnings(
             function, tasks, sizes, self.n_jobs, self.verbose, "series"
         )
 

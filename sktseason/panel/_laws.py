@@ -8,9 +8,9 @@ from scipy import special
 
 from .._core.arrays import Floats
 from .._core.boxcox import BoxCox
-from .._core.distribution import Distribution
-from .._core.gaussian import Marginals
-from .._core.listening import Listener
+from .._core.predictive.distribution import Distribution
+from .._core.predictive.gaussian import Marginals
+from .._runtime.job_warnings import Listener
 from ._batch import pack
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.base import clone
 
 from .._core.arrays import Floats, Integers
-from .._core.listening import Listener, reason
-from .._series import Calendar, Table
-from .._series.cells import plain
-from .._series.panel_parts import Part, require_later, rows_ahead, without_gaps
-from .._series.stretches import Stretch, moved
+from .._data import Calendar, Table
+from .._data.containers.cells import plain
+from .._data.containers.slices import Slice, moved
+from .._data.panel.parts import Part, require_later, rows_ahead, without_gaps
+from .._runtime.job_warnings import Listener, reason
 from ..models._base import Model
 from ..pipeline._chain import Chain
 from ._batch import Batch, pack
@@ -42,14 +42,12 @@ class Rows:
     def arguments(self, i: int, table: Table, estimator: Any) -> tuple[Any, Any]:
         """Return the `X` and `y` of one series, in order and with no row skipped."""
         values, name = without_gaps(table), plain(self.names[i])
-        stretch = Stretch(moved(table.calendar, 0), len(values), table.source.kind)
+        piece = Slice(moved(table.calendar, 0), len(values), table.source.kind)
         if self.regressors:
-            y = stretch.series(values[:, 0], name, False)
-            return stretch.table(values[:, 1:], self.regressors), y
+            y = piece.series(values[:, 0], name, False)
+            return piece.table(values[:, 1:], self.regressors), y
         # scikit-learn's own transformers take only tables.
-        return stretch.series(
-            values[:, 0], name, not isinstance(estimator, Model)
-        ), None
+        return piece.series(values[:, 0], name, not isinstance(estimator, Model)), None
 
     def ahead(self, i: int, end: Any, steps: int, chain: Chain) -> Any:
         """Return the future regressors of one series, or refuse them by its name."""
@@ -57,8 +55,8 @@ class Rows:
             if self.places[i] < 0:
                 raise ValueError("X has no rows for it. Pass a row for each step.")
             table = self.series.table(self.places[i], end, scattered=True)
-            stretch = Stretch(end, steps, table.source.kind)
-            X = stretch.table(rows_ahead(table, steps), self.regressors)
+            piece = Slice(end, steps, table.source.kind)
+            X = piece.table(rows_ahead(table, steps), self.regressors)
             chain.model._future(steps, chain.regressors(X))
         except (ValueError, TypeError) as error:
             raise _refusal(self.names[i], error) from error

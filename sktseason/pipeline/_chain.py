@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats, joined
-from .._core.checks import warn
 from .._core.criteria import Totals
-from .._core.distribution import Distribution
-from .._series import Table, read_series
+from .._core.predictive.distribution import Distribution
+from .._data import Table, read_series
+from .._runtime.checks import warn
 from ..models import Forecast
 from ..models._history import History
 from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ..preprocessing._base import SeriesTransformer
-from ._steps import Scaling, split, with_protocol
+from ._steps import ScalerStep, split, with_protocol
 
 _OTHER_ROWS = (
     "An information criterion scores the rows that the model was fitted to, and these "
@@ -175,7 +175,8 @@ class Chain:
             if differenced or isinstance(step, FourierDeseasonalizer):
                 return False
         return any(
-            isinstance(step, Scaling) and step.scaler.with_mean for step in self.steps
+            isinstance(step, ScalerStep) and step.scaler.with_mean
+            for step in self.steps
         )
 
 

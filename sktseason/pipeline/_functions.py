@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._core.saving import public
+from .._runtime.saving import public
 from ..models import Forecast
 from ._chain import Chain
 

@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._core.criteria import Totals
-from .._core.saving import Saved, public
-from .._series import read_observations
+from .._data import read_observations
+from .._runtime.saving import Saved, public
 from ..models import Forecast
 from ..models._base import USE_A_SCORER, Model, r_squared
 from ..models._history import History
+from ..models._report.summary import Summary, summarise
 from ..models._scored import Scored
-from ..models._summary import Summary, summarise
 from ._chain import Chain, require_consecutive, restored_on_error
 from ._steps import flatten
 

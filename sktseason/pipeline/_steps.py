@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._core.distribution import Distribution
+from .._core.predictive.distribution import Distribution
 from ..models._base import Model
 from ..stats._residuals import require_scored
 
@@ -56,7 +56,7 @@ def split(estimator: Any) -> tuple[Steps, Model]:
 def with_protocol(name: str, step: Any) -> Any:
     """Return a step that acts on the series, if its Jacobian and inverse are known."""
     if type(step) is StandardScaler:
-        return Scaling(step)
+        return ScalerStep(step)
     if hasattr(step, "__sklearn_is_fitted__"):
         check_is_fitted(step)
     lacking = [part for part in _PROTOCOL if not hasattr(step, part)]
@@ -69,7 +69,7 @@ def with_protocol(name: str, step: Any) -> Any:
     return step
 
 
-class Scaling:
+class ScalerStep:
     """The step protocol, for scikit-learn's StandardScaler.
 
     The scale repeats the model's variance, so only the mean can be a parameter.

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .. import stats
-from .._core.checks import check_flag
-from .._core.polynomials import apply_operator
+from .._core.arma.polynomials import apply_operator
+from .._data import read_series
 from .._drawing.axis import season_axis, time_axis, whole_numbers
 from .._drawing.lines import draw_series
 from .._drawing.style import INK, add_legend, add_title, one_axes, several_axes
-from .._series import read_series
+from .._runtime.checks import check_flag
 from ..stats._input import differencing
 from ._shared import SERIES_AND_FOUR, draw_correlogram, on_scale
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .. import stats
-from .._core.periodic_moments import periodic_autocovariances
+from .._core.periodic.moments import periodic_autocovariances
 from .._drawing.axis import season_axis, time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, outline
 from .._drawing.style import (

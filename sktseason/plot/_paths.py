@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.checks import MAX_PATHS, check_count, check_flag
+from .._data import Calendar, read_series, read_table
 from .._drawing.axis import time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, keep_in_view, outline, recent
 from .._drawing.style import BLUE, INK, RED, add_legend, literal, one_axes
-from .._series import Calendar, read_series, read_table
+from .._runtime.checks import MAX_PATHS, check_count, check_flag
 from ..pipeline._chain import Chain
 from ..stats._residuals import is_model
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import fft
 
 from .._core.arrays import Floats
-from .._core.seasonal import SeasonalSample
+from .._core.periodic.profile import SeasonalSample
+from .._data import Calendar, read_series
+from .._data.fitting import cycle_of
 from .._drawing.axis import season_axis
 from .._drawing.style import BLUE, INK, add_legend, add_title, literal, several_axes
-from .._series import Calendar, read_series
-from .._series.fitting import cycle_of
 from ..pipeline._chain import Chain
 from ..preprocessing import BoxCoxTransformer, FourierDeseasonalizer
 from ..stats._input import read_observed

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import MAX_CANDIDATES, check_count
 from .._drawing.style import BLUE, GREY, INK, add_title, literal, one_axes
+from .._runtime.checks import MAX_CANDIDATES, check_count
 from ..model_selection import AutoSARIMA, ranking
 
 _RESULTS = ("criterion", "delta", "plausibility")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
+from .._data import Table
 from .._drawing.axis import whole_numbers
 from .._drawing.style import BLUE, GREY, PALE, RED, literal
-from .._series import Table
 from ..preprocessing import BoxCoxTransformer
 
 # One wide panel for the series, over four that describe it.

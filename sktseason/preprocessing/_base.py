@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 
 from .._core.arrays import Floats, Integers
-from .._core.checks import check_not_huge
-from .._core.distribution import Distribution
-from .._core.saving import Saved
-from .._series import Calendar, Table, check_width, read_table
-from .._series.fitting import not_fitted, note_features, rows_skipped
+from .._core.predictive.distribution import Distribution
+from .._data import Calendar, Table, check_width, read_table
+from .._data.fitting import not_fitted, note_features, rows_skipped
+from .._runtime.checks import check_not_huge
+from .._runtime.saving import Saved
 
 # Leaves room for the sums that twenty differences make.
 _LARGEST = 1e300

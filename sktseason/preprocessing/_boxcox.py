@@ -15,11 +15,11 @@ from .._core.boxcox import (
     require_positive,
     require_round_trip,
 )
-from .._core.checks import check_period
-from .._core.distribution import Distribution
-from .._core.saving import public
-from .._series import Table
-from .._series.fitting import settle_period
+from .._core.predictive.distribution import Distribution
+from .._data import Table
+from .._data.fitting import settle_period
+from .._runtime.checks import check_period
+from .._runtime.saving import public
 from ._base import SeriesTransformer
 
 # The relative error of a round trip that an estimated power may have.

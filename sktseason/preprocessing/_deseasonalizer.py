@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._core.checks import check_magnitude
-from .._core.distribution import Distribution
-from .._core.saving import public
-from .._core.seasonal import (
+from .._core.periodic.profile import (
     Cycle,
     Profile,
     SeasonalSample,
     check_harmonics,
     white_noise_harmonics,
 )
-from .._series import Table
-from .._series.fitting import cycle_of, settle_period
+from .._core.predictive.distribution import Distribution
+from .._data import Table
+from .._data.fitting import cycle_of, settle_period
+from .._runtime.checks import check_magnitude
+from .._runtime.saving import public
 from ._base import SeriesTransformer
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arma.polynomials import apply_operator, difference_operator, undo_operator
 from .._core.arrays import Floats, appended, joined, rows_from
-from .._core.checks import check_count, check_period, warn
-from .._core.distribution import Distribution
-from .._core.polynomials import apply_operator, difference_operator, undo_operator
-from .._core.saving import public, record
-from .._series import Table
-from .._series.fitting import not_fitted, settle_period, window
+from .._core.predictive.distribution import Distribution
+from .._data import Table
+from .._data.fitting import not_fitted, settle_period, window
+from .._runtime.checks import check_count, check_period, warn
+from .._runtime.saving import public, record
 from ._base import SeriesTransformer
 
 

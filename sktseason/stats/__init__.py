@@ -1,25 +1,25 @@
 """Identification and diagnostics, on plain series, residuals and fitted models."""
 
+from ._checks.diagnosis import Diagnosis, diagnose
+from ._checks.likelihood_ratio import likelihood_ratio_test
+from ._checks.normality import kurtosis, shapiro_wilk, skewness
+from ._checks.outliers import Outliers, outliers
+from ._checks.periodic import periodic_correlation, periodic_portmanteau
+from ._checks.variance import variance_level, variance_trend
+from ._checks.whiteness import li_mcleod, ljung_box, residual_acf
 from ._correlogram import Correlogram
-from ._diagnose import Diagnosis, diagnose
-from ._identify import acf, iacf, ipacf, pacf
-from ._likelihood_ratio import likelihood_ratio_test
-from ._normality import kurtosis, shapiro_wilk, skewness
-from ._outliers import Outliers, outliers
-from ._periodic import (
+from ._identification.correlations import acf, iacf, ipacf, pacf
+from ._identification.periodic import (
     PeriodicCorrelogram,
     periodic_acf,
     periodic_pacf,
     seasonal_mean,
     seasonal_std,
 )
-from ._periodic_checks import periodic_correlation, periodic_portmanteau
-from ._periodogram import CumulativePeriodogram, cumulative_periodogram
+from ._identification.periodogram import CumulativePeriodogram, cumulative_periodogram
+from ._identification.profile import BoxCoxProfile, boxcox_profile
 from ._process import SARIMAProcess
-from ._profile import BoxCoxProfile, boxcox_profile
 from ._result import CheckResult
-from ._variance import variance_level, variance_trend
-from ._whiteness import li_mcleod, ljung_box, residual_acf
 
 __all__ = [
     "BoxCoxProfile",

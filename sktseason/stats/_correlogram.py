@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, special
 
 from .._core.arrays import Floats, Integers
-from .._core.checks import MAX_LAG
-from .._series import to_frame
+from .._data import to_frame
+from .._runtime.checks import MAX_LAG
 
 # Past this many lags the FFT is quicker than one dot product for each.
 _DIRECT_LAGS = 64

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arma.polynomials import apply_operator, difference_operator
 from .._core.arrays import Floats
 from .._core.boxcox import (
     BoxCox,
@@ -13,10 +14,9 @@ from .._core.boxcox import (
     geometric_mean,
     require_positive,
 )
-from .._core.checks import check_count
-from .._core.polynomials import apply_operator, difference_operator
-from .._series import read_series
-from .._series.fitting import settle_period
+from .._data import read_series
+from .._data.fitting import settle_period
+from .._runtime.checks import check_count
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, kernels
-from .._core.arrays import Floats
-from .._core.dynamics import Dynamics, stationary_state
-from .._core.gaussian import Joint
-from .._core.levinson import partial_autocorrelations
-from .._core.polynomials import (
+from .._core import kernels
+from .._core.arma.dynamics import Dynamics, stationary_state
+from .._core.arma.levinson import partial_autocorrelations
+from .._core.arma.polynomials import (
     difference_operator,
     divide,
     is_stable,
     product,
     ratio_weights,
 )
-from .._core.saving import Saved, public
+from .._core.arrays import Floats
+from .._core.predictive.gaussian import Joint
+from .._runtime import checks
+from .._runtime.saving import Saved, public
 
 
 @public

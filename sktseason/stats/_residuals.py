@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats, Integers
-from .._core.checks import check_period
-from .._series import read_series
+from .._data import read_series
+from .._runtime.checks import check_period
 from ._input import known_period
 
 Factor = tuple[tuple[int, ...], Floats]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._core.checks import check_probability
+from .._runtime.checks import check_probability
 
 
 @dataclass(frozen=True, eq=False, repr=False)

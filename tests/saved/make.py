@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
 import sktseason as sk
-from sktseason._core.saving import FORMAT
+from sktseason._runtime.saving import FORMAT
 
 HERE = Path(__file__).parent
 N, LATER = 60, 4

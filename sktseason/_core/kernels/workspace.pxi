@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from sktseason._core.jobs import stop_if_abandoned
+from sktseason._runtime.jobs import stop_if_abandoned
 
 cdef extern from "lanes.h" nogil:
     ctypedef double lanes

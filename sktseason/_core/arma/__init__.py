@@ -1,0 +1,1 @@
+"""Lag polynomials, ARMA dynamics and their exact likelihood."""

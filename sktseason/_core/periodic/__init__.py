@@ -1,0 +1,1 @@
+"""Seasonal profiles, and the regression and likelihood of periodic models."""

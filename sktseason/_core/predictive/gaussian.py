@@ -1,0 +1,202 @@
+"""Gaussian predictive laws: of single rows, and of a whole path."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.checks import MAX_CELLS, check_limit
+from .. import kernels
+from ..arma.coverage import carried
+from ..arma.dynamics import Dynamics, State, advance, filter_series
+from ..arma.polynomials import divide
+from ..arrays import Floats, Integers
+
+Noise = Callable[[np.random.Generator, int], Floats]
+
+NO_STATIONARY_LAW = (
+    "A differenced series has no stationary law: its paths wander without bound. Use "
+    "start='end' to go on from the data, or PeriodicAR or DeseasonalizedARMA for "
+    "synthetic records."
+)
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """Predictions that each stand alone, such as one-step predictions."""
+
+    mean: Floats
+    std: Floats
+
+    def affine(self, scale: Any, offset: Any) -> "Marginals":
+        return Marginals(self.mean * scale + offset, self.std * scale)
+
+    def integrate(self, operator: Floats, history: Floats) -> "Marginals":
+        raise TypeError("Separate predictions have no joint law to undo a difference.")
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        raise TypeError("Separate predictions have no joint law to draw paths from.")
+
+
+@dataclass(frozen=True)
+class Undifferenced:
+    """A series whose differences are `level` plus `sigma` times a fixed process."""
+
+    dynamics: Dynamics
+    operator: Floats
+    level: float
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Joint:
+    """A path: `mean` plus `scale` times errors that follow `dynamics`.
+
+    `covariance` is that of the errors' starting state. `noise` draws unit noise in
+    place of Gaussian numbers. With a `undifferenced` the law can be found afresh from the
+    undifferenced series. A `stationary` law ignores the data.
+    """
+
+    mean: Floats
+    scale: Any
+    dynamics: Dynamics
+    covariance: Floats
+    seasons: Integers
+    noise: Noise | None = None
+    undifferenced: Undifferenced | None = None
+    stationary: bool = False
+
+    @classmethod
+    def onward(
+        cls, dynamics: Dynamics, state: State, seasons: Integers, sigma: float
+    ) -> "Joint":
+        """Return the law of one row for each of `seasons`, after a state."""
+        mean = _run(dynamics, seasons, state.means.T, np.zeros((len(seasons), 1)))
+        return cls(mean[:, 0], sigma, dynamics, state.covariance, seasons)
+
+    @cached_property
+    def std(self) -> Floats:
+        steps = len(self.mean)
+        reach = min(steps, self.dynamics.reach)
+        state = State(np.zeros((1, len(self.covariance))), self.covariance)
+        # Seasons past the horizon affect nothing inside it.
+        seasons = np.concatenate([self.seasons, np.zeros(reach, np.intp)])
+        unseen = np.full(steps, np.nan)
+        variances = advance(
+            self.dynamics, state.resized(reach), unseen, seasons
+        ).variances
+        return self.scale * np.sqrt(np.maximum(variances, 0.0))
+
+    def affine(self, scale: Any, offset: Any) -> "Joint":
+        undifferenced = (
+            self.undifferenced if np.ndim(scale) == np.ndim(offset) == 0 else None
+        )
+        if undifferenced is not None:
+            level = undifferenced.level * scale + offset * (
+                len(undifferenced.operator) == 1
+            )
+            undifferenced = replace(
+                undifferenced, level=level, sigma=undifferenced.sigma * scale
+            )
+        mean = self.mean * scale + offset
+        return replace(
+            self, mean=mean, scale=self.scale * scale, undifferenced=undifferenced
+        )
+
+    def integrate(self, operator: Floats, history: Floats) -> "Joint":
+        reach, undifferenced = len(operator) - 1, self.undifferenced
+        if not reach:
+            return self
+        if self.stationary:
+            raise ValueError(NO_STATIONARY_LAW)
+        if undifferenced is not None:
+            undifferenced = replace(
+                undifferenced, operator=np.convolve(undifferenced.operator, operator)
+            )
+        if len(history) < reach or np.isnan(history[-reach:]).any():
+            return self._refiltered(undifferenced, history)
+        law = self._with_one_scale()
+        forcing = law.mean.copy()
+        forcing[:reach] += carried(operator, history[-reach:])[: len(forcing)]
+        mean, dynamics = divide(forcing, operator), law.dynamics.integrated(operator)
+        return replace(law, mean=mean, dynamics=dynamics, undifferenced=undifferenced)
+
+    def _refiltered(
+        self, undifferenced: Undifferenced | None, history: Floats
+    ) -> "Joint":
+        """Condition on the undifferenced series, whose last rows have gaps."""
+        state, n = None, len(history)
+        if undifferenced is not None:
+            drift = undifferenced.level * divide(
+                np.ones(n + len(self.mean)), undifferenced.operator
+            )
+            values = history - drift[:n]
+            state = filter_series(
+                undifferenced.dynamics, undifferenced.operator, values, None
+            ).state
+        if undifferenced is None or state is None:
+            raise ValueError(
+                "The differences cannot be undone, because the last rows of the series "
+                "have gaps. Use SARIMAEstimator's own d and D in place of the step."
+            )
+        dynamics = undifferenced.dynamics.integrated(undifferenced.operator)
+        law = Joint.onward(dynamics, state, self.seasons, undifferenced.sigma)
+        return replace(
+            law,
+            mean=law.mean + drift[n:],
+            noise=self.noise,
+            undifferenced=undifferenced,
+        )
+
+    def _with_one_scale(self) -> "Joint":
+        """Move a scale that varies into the equation, each row being a season."""
+        if np.ndim(self.scale) == 0:
+            return self
+        largest, steps = float(self.scale.max()), len(self.mean)
+        check_limit(steps * self.dynamics.reach, MAX_CELLS, "Steps times lags")
+        scale = np.maximum(self.scale / (largest or 1.0), 1e-50)
+
+        def rescaled(table: Floats) -> Floats:
+            earlier = np.arange(steps)[:, None] - np.arange(1, table.shape[1] + 1)
+            return table[self.seasons] * scale[:, None] / scale[np.maximum(earlier, 0)]
+
+        old, head = self.dynamics, scale[: len(self.covariance)]
+        std = old.std[self.seasons] * scale
+        return replace(
+            self,
+            scale=largest,
+            dynamics=Dynamics(rescaled(old.ar), rescaled(old.ma), std),
+            covariance=self.covariance[:steps, :steps] * np.outer(head, head),
+            seasons=np.arange(steps),
+        )
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        """Draw paths, steps by paths."""
+        steps = len(self.mean)
+        sizes, directions = np.linalg.eigh(self.covariance[:steps, :steps], UPLO="U")
+        root = directions * np.sqrt(np.maximum(sizes, 0.0))
+        # The symmetric root does not depend on the signs that LAPACK happens to pick.
+        states = root @ directions.T @ rng.standard_normal((len(sizes), n_paths))
+        if self.noise is None:
+            noise = rng.standard_normal((steps, n_paths))
+        else:
+            noise = self.noise(rng, n_paths)
+        paths = _run(self.dynamics, self.seasons, states, noise)
+        paths *= np.reshape(self.scale, (-1, 1))
+        paths += self.mean[:, None]
+        return paths
+
+
+def _run(
+    dynamics: Dynamics, seasons: Integers, states: Floats, noise: Floats
+) -> Floats:
+    return kernels.active.run_paths(
+        dynamics.ar,
+        dynamics.ma,
+        dynamics.std,
+        np.ascontiguousarray(seasons, np.intp),
+        np.ascontiguousarray(states),
+        noise,
+    )

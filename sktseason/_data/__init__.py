@@ -1,0 +1,30 @@
+"""Users' containers and dates, in and out: the only place that knows pandas."""
+
+from .containers.layout import Layout, results_table, to_frame
+from .containers.matching import check_width, match_columns
+from .containers.reading import (
+    Observations,
+    read_observations,
+    read_rows,
+    read_series,
+    read_table,
+)
+from .containers.table import Table
+from .time.calendar import Calendar
+from .time.labels import has_pandas
+
+__all__ = [
+    "Calendar",
+    "Layout",
+    "Observations",
+    "Table",
+    "check_width",
+    "has_pandas",
+    "match_columns",
+    "read_observations",
+    "read_rows",
+    "read_series",
+    "read_table",
+    "results_table",
+    "to_frame",
+]

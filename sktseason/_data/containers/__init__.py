@@ -1,0 +1,1 @@
+"""Taking users' containers apart, and dressing results in them."""

@@ -1,0 +1,122 @@
+"""One column of any container as numbers, or a refusal that names the row."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Floats
+
+_COMPLEX = "Complex data not supported. Pass the real part or the modulus."
+
+
+def library(item: Any) -> str:
+    """Return "pandas", "polars" or "array", without importing anything."""
+    if type(item) is np.ndarray:
+        return "array"
+    pd, pl = sys.modules.get("pandas"), sys.modules.get("polars")
+    if pd and isinstance(item, (pd.Series, pd.DataFrame, pd.Index)):
+        return "pandas"
+    if pl and isinstance(item, (pl.Series, pl.DataFrame)):
+        return "polars"
+    return "array"
+
+
+def plain(label: Any) -> Any:
+    """Return a name as built-in data, which can be saved."""
+    if label is None or type(label) is str:
+        return label
+    if isinstance(label, tuple):
+        return tuple(map(plain, label))
+    if isinstance(label, np.number | np.bool_):
+        label = label.item()
+    return label if type(label) in (int, float, bool) else str(label)
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty, in any library's spelling."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    if isinstance(cell, float | np.floating | np.datetime64):
+        return bool(cell != cell)
+    if cell is None or cell is np.ma.masked:
+        return True
+    pd = sys.modules.get("pandas")
+    return pd is not None and (cell is pd.NA or cell is pd.NaT)
+
+
+def is_numeric(column: Any) -> bool:
+    """Whether the column's type is one of real numbers."""
+    if library(column) == "polars":
+        return bool(column.dtype.is_numeric()) or str(column.dtype) == "Boolean"
+    return column.dtype.kind in "fiub"
+
+
+def as_array(column: Any) -> Any:
+    """Return a column that is not numeric as a NumPy array."""
+    if library(column) == "polars":
+        return np.fromiter(column.to_list(), object, len(column))
+    return np.asarray(column)
+
+
+def doubles(numbers: Any) -> Floats:
+    """Return a C-ordered copy in double precision; a number past that is infinite."""
+    if numbers.itemsize <= 8:
+        return np.array(numbers, np.float64, order="C")
+    with np.errstate(over="ignore"):
+        return np.array(numbers, np.float64, order="C")
+
+
+def to_floats(column: Any, where: str = "") -> Floats:
+    """Return a new float array of a 1-D column; `where` names it in messages."""
+    if is_numeric(column):
+        kind = library(column)
+        if kind == "polars":
+            return np.array(column.cast(float).to_numpy(), np.float64)
+        if isinstance(column.dtype, np.dtype):
+            return doubles(column.values if kind == "pandas" else column)
+        return np.array(column.to_numpy(dtype=np.float64, na_value=np.nan))
+    cells = as_array(column)
+    if cells.dtype.kind in "fiub":
+        return doubles(cells)
+    if cells.dtype.kind == "c":
+        raise ValueError(_COMPLEX)
+    if cells.dtype.kind in "mMV":
+        raise TypeError(
+            f"The values{where} have the type {cells.dtype}, where numbers are needed. "
+            "Convert them to numbers, or leave them out."
+        )
+    numbers = [_number(cell, row, where) for row, cell in enumerate(cells.tolist())]
+    return np.array(numbers, np.float64)
+
+
+def _number(cell: Any, row: int, where: str) -> float:
+    if type(cell) is float:
+        return cell
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if is_blank(cell):
+        return np.nan
+    if isinstance(cell, complex | np.complexfloating):
+        raise ValueError(_COMPLEX)
+    try:
+        if isinstance(cell, str):
+            # Python reads "1_2" as 12, which no file means.
+            return float(cell.replace("\N{MINUS SIGN}", "-").replace("_", "?"))
+        if isinstance(cell, np.ndarray | np.datetime64 | np.timedelta64):
+            raise TypeError
+        return float(cell)
+    except OverflowError:
+        return np.inf
+    except ValueError:
+        raise ValueError(
+            f"Row {row}{where} holds {str(cell)[:60]!r}, which is not a number. Use "
+            "NaN for a missing value and plain digits for a number (`pandas.read_csv` "
+            "has `na_values`, `thousands`, `decimal`, `sep` and `skiprows` for this), "
+            "or leave out a column that is neither the dates nor numbers."
+        ) from None
+    except TypeError:
+        raise TypeError(
+            f"Row {row}{where} holds a {type(cell).__name__}, but each value of the "
+            "argument must be a string of digits or a real number."
+        ) from None

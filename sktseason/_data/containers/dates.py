@@ -1,0 +1,239 @@
+"""Finding the dates in an index, or among the columns of a table."""
+
+import re
+import sys
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Floats
+from ..time.day_numbers import DAY, HOUR, RATES
+from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
+from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
+from ..time.zones import zone_name
+from .cells import as_array, is_blank, is_numeric, library, plain, to_floats
+
+_YEAR = re.compile(
+    r"((water|fiscal|calendar|hydro\w*)[ _.-]?)?(year|yr)|years|yyyy|jahr|ann[ée]e"
+    r"|anno|a[ñn]o"
+)
+_DATE = re.compile(
+    r"(.*[ _.-])?date|dates|datum|fecha|ds|time|datetime|timestamp|period|month|day"
+    r"|quarter|year[ _.-]?month|yyyymm(dd)?|time[ _]period"
+)
+_TIME = re.compile(r"(.*[ _.-])?time([ _.(-].*)?|hour|(uhr)?zeit|heure|hora|ora")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
+_PARTS = {
+    "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes"),
+    "quarter": ("quarter", "qtr"),
+    "day": ("day", "dd", "dy", "tag", "jour"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute",),
+}
+
+
+def _key(name: Any) -> str:
+    return name.strip(" \t\ufeff").lower() if isinstance(name, str) else ""
+
+
+def read_dates(column: Any) -> Stamps | None:
+    """Return the dates in a column or index of dates or of their text, else None."""
+    kind, dtype = library(column), column.dtype
+    stamps: Stamps | None
+    if kind == "polars" and str(dtype).startswith("Date"):
+        stamps = from_datetime64(column.to_numpy())
+        stamps.zone = getattr(dtype, "time_zone", None) or ""
+    elif kind == "pandas" and (dtype.kind == "M" or dtype.name.startswith("period")):
+        stamps = _from_pandas(column)
+    elif is_numeric(column):
+        return None
+    else:
+        cells = as_array(column)
+        if cells.dtype.kind == "M":
+            stamps = from_datetime64(cells)
+        else:
+            stamps = _from_cells(cells) if cells.dtype.kind in "OUST" else None
+    if stamps is not None:
+        stamps.name = plain(getattr(column, "name", None))
+    return stamps
+
+
+def _from_pandas(column: Any) -> Stamps:
+    pd = sys.modules["pandas"]
+    if column.dtype.kind != "M":
+        return _from_periods(pd.PeriodIndex(column))
+    index = column if type(column) is pd.DatetimeIndex else pd.DatetimeIndex(column)
+    zone, freq = index.tz, index.freq
+    return Stamps(
+        index.asi8,
+        index.unit,
+        "" if zone is None else zone_name(zone),
+        freq="" if freq is None else freq.freqstr,
+    )
+
+
+def _from_periods(index: Any) -> Stamps:
+    """Date a period by its start, but a week by its end, as pandas itself does."""
+    freq = index.freqstr
+    code = freq.lstrip("0123456789").partition("-")[0]
+    if code in RATES:
+        return Stamps(index.asi8, code, style="period", freq=freq)
+    if code == "W":
+        days = index.asfreq("D", how="start").asi8
+        ticks = np.where(days == BLANK, BLANK, (days + 6) * DAY)
+    else:
+        ticks = index.asfreq("s", how="start").asi8
+    span = {"M": 1, "Q": 3, "Y": 12}.get(code, 0) * index.freq.n
+    # pandas has deprecated periods of business days.
+    style = "datetime" if code == "B" else "period"
+    return Stamps(ticks, "s", style=style, freq=freq, span=span)
+
+
+def _from_cells(cells: Any) -> Stamps | None:
+    if cells.dtype.kind == "S":
+        cells = np.char.decode(cells, "latin-1")
+    pd = sys.modules.get("pandas")
+    # A few cells are tried, so that a line of units under the header hides nothing.
+    filled = (cell for cell in cells if not is_blank(cell))
+    sample = [cell for _, cell in zip(range(3), filled, strict=False)]
+    if pd and sample and isinstance(sample[0], pd.Period):
+        return _from_periods(pd.PeriodIndex(cells))
+    if not any(
+        looks_like_date(cell)
+        if isinstance(cell, str)
+        else isinstance(cell, date | np.datetime64)
+        for cell in sample
+    ):
+        return None
+    items = cells.tolist()
+    texts = [c if type(c) is str else "" if is_blank(c) else str(c) for c in items]
+    zone = getattr(sample[0], "tzinfo", None)
+    present = [cell for cell, text in zip(items, texts, strict=True) if text]
+    if zone is not None and all(
+        isinstance(cell, datetime) and cell.tzinfo is not None for cell in present
+    ):
+        name = zone_name(zone)
+        if name[0] not in "+-" and name != "UTC":
+            ticks = np.array([round(cell.timestamp() * 1e6) for cell in present])
+            return Stamps(with_blanks(ticks, np.array(texts) != ""), zone=name)
+    return parse_dates(texts)
+
+
+def with_times(days: Stamps, column: Any, name: Any) -> Stamps | None:
+    """Add a column of times of day to plain dates; None if it is no such column."""
+    if not _TIME.fullmatch(_key(name)) or is_numeric(column) or days.zone or days.span:
+        return None
+    texts = ["" if is_blank(cell) else str(cell).strip() for cell in as_array(column)]
+    present = (days.ticks != BLANK) & (np.array(texts) != "")
+    dates, rest = np.divmod(days.ticks[present], DAY * days.rate)
+    if not _CLOCK.fullmatch(next(filter(None, texts), "")) or rest.any():
+        return None
+    midnight = "1970-01-01 "
+    try:
+        times = parse_dates([text and midnight + text for text in texts])
+    except ValueError as error:
+        raise ValueError(str(error).replace(midnight, "")) from None
+    ticks = dates * (DAY * times.rate) + times.ticks[present]
+    return Stamps(with_blanks(ticks, present), zone=times.zone, name=days.name)
+
+
+def _numbers(column: Any) -> Floats | None:
+    try:
+        numbers = to_floats(column)
+    except (TypeError, ValueError):
+        return None
+    return None if np.isinf(numbers).any() or np.isnan(numbers).all() else numbers
+
+
+def read_numbered_dates(column: Any, name: Any, years: bool = False) -> Stamps | None:
+    """Read 1990, 199001, 19900131 or 1990.25 as dates, if the name says they are.
+
+    `years` says that four-digit numbers are years whatever the name.
+    """
+    key = _key(name)
+    is_year, is_date = bool(_YEAR.fullmatch(key)), bool(_DATE.fullmatch(key))
+    numbers = _numbers(column) if is_year or is_date or years else None
+    if numbers is None:
+        return None
+    present = ~np.isnan(numbers)
+    numbers = numbers[present]
+    low, high, whole = numbers.min(), numbers.max(), not (numbers % 1).any()
+    if low < (1 if is_year else 1000) or high > 29991231:
+        return None
+    digits, style, span = numbers.astype(np.int64), "datetime", 1
+    if high < 3000 and whole and (is_year or low >= 1500):
+        (ticks, real), style, span = from_parts(digits), "year", 12
+    elif not (is_year or is_date):
+        return None
+    elif low >= 1000 and high < 3000 and not whole:
+        months = np.rint(12 * numbers).astype(np.int64)
+        ticks = from_parts(months // 12, months % 12 + 1)[0]
+        real, span = np.abs(12 * numbers - months) < 0.061, 0
+    elif whole and low >= 100001 and high <= 299912:
+        ticks, real = from_parts(digits // 100, digits % 100)
+    elif whole and low >= 10000101:
+        ticks, real = from_parts(digits // 10000, digits // 100 % 100, digits % 100)
+        span = 0
+    else:
+        return None
+    if not real.all():
+        return None
+    return Stamps(with_blanks(ticks, present), style=style, name=plain(name), span=span)
+
+
+def _part(column: Any, part: str) -> Floats | None:
+    """Return a column of months, days or the like as numbers."""
+    numbers = _numbers(column)
+    if numbers is not None or part not in ("month", "quarter") or is_numeric(column):
+        return numbers
+    words = MONTH_NUMBERS if part == "month" else {f"q{i}": i for i in (1, 2, 3, 4)}
+    found = [
+        np.nan if is_blank(cell) else words.get(_key(cell).rstrip("."), 0)
+        for cell in as_array(column)
+    ]
+    return None if 0 in found else np.array(found, np.float64)
+
+
+def read_split_dates(
+    columns: Sequence[Any], names: Sequence[Any]
+) -> tuple[Stamps, list[int]] | None:
+    """Join columns named year and month or quarter (and day, hour and minute)."""
+    keys = [_key(name) for name in names]
+    years = [i for i, key in enumerate(keys) if _YEAR.fullmatch(key)]
+    if not years:
+        return None
+    used = {"year": years[0]}
+    used |= {
+        part: i for part in _PARTS for i, k in enumerate(keys) if k in _PARTS[part]
+    }
+    order = ["year", "month", "day", "hour", "minute"]
+    if "month" not in used:
+        order = ["year", "quarter"]
+    parts = {}
+    for part in order:
+        numbers = _part(columns[used[part]], part) if part in used else None
+        if numbers is None:
+            break
+        parts[part] = numbers
+    if len(parts) < 2:
+        return None
+    table = np.array(list(parts.values()))
+    present = ~np.isnan(table).any(axis=0)
+    table = table[:, present]
+    if not table.size or (table % 1).any() or table.min() < 0 or table.max() > 9999:
+        return None
+    whole = dict(zip(parts, table.astype(np.int64), strict=True))
+    months = 3 * whole["quarter"] - 2 if "quarter" in whole else whole["month"]
+    ticks, real = from_parts(whole["year"], months, whole.get("day", 1))
+    if not real.all():
+        raise ValueError(
+            f"The columns {', '.join(repr(names[used[part]]) for part in parts)} give "
+            f"no real date in row {np.flatnonzero(present)[real.argmin()]}. Correct "
+            "that row, or rename the columns if they are not parts of a date."
+        )
+    ticks += (whole.get("hour", 0) * HOUR + whole.get("minute", 0) * 60) * RATES["us"]
+    span = 3 if "quarter" in whole else int("day" not in whole)
+    stamps = Stamps(with_blanks(ticks, present), name="date", span=span)
+    return stamps, [used[part] for part in parts]

@@ -1,0 +1,351 @@
+"""What estimators call to read their arguments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import DataConversionWarning
+
+from ..._core.arrays import Floats
+from ..._runtime.checks import warn
+from ..time.calendar import Calendar
+from ..time.labels import has_pandas
+from .layout import Layout
+from .matching import match_columns
+from .source import Source, unpack
+from .table import Table, arrange
+
+
+@dataclass(slots=True)
+class Observations:
+    """A series and its regressors, from either way of calling a model.
+
+    Attributes
+    ----------
+    series : Table
+    regressors : ndarray of shape (n_grid, m)
+        On the series' grid; 0 where neither the regressor nor the series is known.
+    regressor_names : list of str or None
+    n_features : int
+    feature_names : ndarray or None
+        scikit-learn's `n_features_in_` and `feature_names_in_` for `X`.
+    with_target : bool
+        Whether the series came as `y`.
+    """
+
+    series: Table
+    regressors: Floats
+    regressor_names: list[str] | None
+    n_features: int
+    feature_names: Any
+    with_target: bool
+
+
+def read_table(
+    X: Any,
+    calendar: Calendar | None = None,
+    start: int = 0,
+    *,
+    allow_empty: bool = False,
+) -> Table:
+    """Read one or more series onto a regular grid.
+
+    Parameters
+    ----------
+    X : array-like, Series or DataFrame
+        One column for each series, with dates in the index, in a column or nowhere.
+    calendar : Calendar, optional
+        A fitted grid to place the rows on. By default their own is inferred.
+    start : int, default=0
+        The position on `calendar` of the first row, if the rows have no dates.
+    allow_empty : bool, default=False
+        Whether a column may be all NaN.
+
+    Examples
+    --------
+    >>> table = read_table([["1990-04", 4], ["1990-01", 1], ["1990-02", 2]])
+    >>> table.values[:, 0], table.describe(2)
+    (array([ 1.,  2., nan,  4.]), '1990-03')
+    """
+    return _table(unpack(X, calendar), calendar, start, allow_empty)
+
+
+def read_series(
+    X: Any,
+    calendar: Calendar | None = None,
+    start: int = 0,
+    *,
+    allow_empty: bool = False,
+) -> Table:
+    """Read exactly one series; the parameters are those of `read_table`.
+
+    Examples
+    --------
+    >>> read_series([1, None, "3"]).values[:, 0]
+    array([ 1., nan,  3.])
+    """
+    return _table(_one_series(unpack(X, calendar)), calendar, start, allow_empty)
+
+
+def read_observations(
+    X: Any,
+    y: Any,
+    calendar: Calendar | None = None,
+    start: int = 0,
+    *,
+    allow_empty: bool = False,
+) -> Observations:
+    """Read the arguments of a model's `fit`, `update` or `score`.
+
+    Without `y`, `X` is the series. With it, `X` holds regressors, dates or both, or
+    is None. The other parameters are those of `read_table`.
+
+    Examples
+    --------
+    >>> data = read_observations([0, 1, 0], [5.0, 9.0, 6.0])
+    >>> data.series.values.shape, data.regressors.shape, data.with_target
+    ((3, 1), (3, 1), True)
+    """
+    if y is None or X is None:
+        source = _one_series(unpack(X if y is None else y, calendar))
+        series = _table(source, calendar, start, allow_empty)
+        none = np.empty((len(series.values), 0))
+        if y is not None:
+            return Observations(series, none, None, 0, None, True)
+        width, names = source.n_features, source.feature_names
+        return Observations(series, none, None, width, names, False)
+    given = unpack(X, calendar, regressors=True)
+    if given.kind == "array" and given.n_features == 0:
+        raise _no_columns(given)
+    target = unpack(y, calendar)
+    if target.values.shape[1] > 1 and given.values.shape[1] == 1:
+        raise ValueError(
+            f"Expected one series as y, but it has {target.values.shape[1]} value "
+            "columns and X has one. Are they swapped? The regressors come first, as in "
+            "`fit(X, y)`."
+        )
+    target = _one_series(target)
+    _check_paired(given, target)
+    series = _table(_with_labels(target, given), calendar, start, allow_empty)
+    regressors = _regressors(given, target, series)
+    if calendar is None and regressors.shape[1] > 1 and given.names:
+        _refuse_copy(regressors, given.names, series.values[:, 0])
+    width, names = given.n_features, given.feature_names
+    return Observations(series, regressors, given.names, width, names, True)
+
+
+def read_rows(
+    X: Any,
+    calendar: Calendar,
+    start: int,
+    names: Sequence[str] | None,
+    n_regressors: int,
+    owner: str,
+) -> Table:
+    """Read the rows to predict: regressors, dates or both.
+
+    Parameters
+    ----------
+    X : array-like, Index, Series or DataFrame
+    calendar : Calendar
+        The fitted grid. Dates may be any on it, however far apart.
+    start : int
+        The position of the first row, if the rows have no dates.
+    names : sequence of str or None
+        The names of the fitted regressors.
+    n_regressors : int
+    owner : str
+        The model's name, for messages.
+
+    Examples
+    --------
+    >>> read_rows([0.5, 1.5], Calendar(), 10, None, 1, "Model").positions.tolist()
+    [10, 11]
+    """
+    source = unpack(X, calendar, regressors=True, keep=() if names is None else names)
+    source.values = match_columns(
+        source.values, source.names, names, n_regressors, owner
+    )
+    source.labels = None if names is None else list(names)
+    if source.kind == "array" and source.stamps is not None and has_pandas():
+        source.kind = "pandas"
+    table = arrange(source, calendar, start, scattered=True)
+    table.layout = Layout(source.kind)  # a prediction is not named after a regressor
+    bad = ~np.isfinite(table.values)
+    if table.rows is not None:
+        bad[np.setdiff1d(np.arange(len(bad)), table.rows)] = False
+    if bad.any():
+        raise _bad_regressor(table.values, bad, source.names, table)
+    return table
+
+
+def _no_columns(source: Source) -> ValueError:
+    if source.stamps is not None:
+        return ValueError(
+            "The data holds dates but no values. Pass a series with the dates as its "
+            "index, or call `fit(dates, values)`."
+        )
+    return ValueError(
+        f"Found array with 0 feature(s) (shape={source.values.shape}) while a minimum "
+        "of 1 is required."
+    )
+
+
+def _one_series(source: Source) -> Source:
+    width = source.values.shape[1]
+    if width <= 1:
+        return source
+    names = source.names
+    shown = f" ({', '.join(names[:5] + ['...'] * (width > 5))})" if names else ""
+    raise ValueError(
+        f"Expected one series, but the data has {width} value columns{shown}. Select "
+        "one column, or use PanelForecaster for several series. Regressors go in X of "
+        "`fit(X, y)` or `update(X, y)`. If a column gives the time, convert it with "
+        "`pandas.to_datetime` or make it the index. If each row is a year and each "
+        "column a season, pass `table.to_numpy().ravel()` and set the period."
+    )
+
+
+def _table(
+    source: Source, calendar: Calendar | None, start: int, allow_empty: bool
+) -> Table:
+    values = source.values
+    if not values.size:
+        raise _no_columns(source)
+    table = arrange(source, calendar, start)
+    if np.count_nonzero(np.isfinite(values)) == values.size:
+        return table
+    infinite, empty = np.isinf(table.values), np.isnan(values).all(axis=0)
+    if infinite.any():
+        row, column = np.argwhere(infinite)[0]
+        raise ValueError(
+            f"{_subject(source, column)} holds an infinite value "
+            f"({table.values[row, column]}) at {table.describe(row)}. Correct it, or "
+            "use NaN for a missing value."
+        )
+    if empty.any() and not allow_empty:
+        raise ValueError(
+            f"{_subject(source, empty.argmax())} is all NaN: every value is missing. "
+            "Check how it was loaded, or leave it out."
+        )
+    return table
+
+
+def _subject(source: Source, column: Any) -> str:
+    if source.values.shape[1] == 1:
+        return "The series"
+    return f"Column {source.labels[column] if source.labels else int(column)!r}"
+
+
+def _check_paired(given: Source, target: Source) -> None:
+    """Refuse an `X` and a `y` whose rows cannot be paired beyond doubt."""
+    lengths = [len(given.values), len(target.values)]
+    if lengths[0] != lengths[1]:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {lengths}. Pass one row of "
+            "X for each value of y."
+        )
+    if target.kind == "array" and target.n_features < target.ndim and given.values.size:
+        warn(
+            "A column-vector y was passed when a 1d array was expected. Please change "
+            "the shape of y to (n_samples, ), for example using ravel().",
+            DataConversionWarning,
+        )
+    if given.index is None or target.index is None:
+        return
+    if given.dated_index or target.dated_index or (given.stamps and target.stamps):
+        return
+    if not given.index.equals(target.index):
+        raise ValueError(
+            "X and y have different indexes, so their rows may not belong together. "
+            "Give them the same index, or pass `y.to_numpy()` to pair them by position."
+        )
+
+
+def _with_labels(target: Source, given: Source) -> Source:
+    """Lend the series the dates or index of `X`, if it has none of its own."""
+    if target.stamps is not None:
+        return target
+    kind = given.kind if target.kind == "array" else target.kind
+    if given.stamps is None:
+        index = given.index if target.index is None else target.index
+        if kind == "pandas" and index is None:
+            return target
+        return replace(target, kind=kind, index=index)
+    if kind == "array" and has_pandas():
+        kind = "pandas"
+    return replace(
+        target,
+        kind=kind,
+        stamps=given.stamps,
+        index=given.index,
+        dated_index=given.dated_index,
+    )
+
+
+def _regressors(given: Source, target: Source, series: Table) -> Floats:
+    """Return the regressors on the series' grid."""
+    values, rows, size = given.values, series.rows, len(series.values)
+    ours, theirs = target.stamps, given.stamps
+    if ours and theirs and not ours.same_as(theirs):
+        rows = _rows_by_date(given, series)
+    if rows is not None:
+        values = np.zeros((size, values.shape[1]))
+        values[rows[rows >= 0]] = given.values[rows >= 0]
+    if np.count_nonzero(np.isfinite(values)) < values.size:
+        unknown = ~np.isfinite(values)
+        bad = unknown & ~np.isnan(series.values)
+        if bad.any():
+            raise _bad_regressor(values, bad, given.names, series)
+        values[unknown] = 0.0
+    return values
+
+
+def _refuse_copy(regressors: Floats, names: list[str], values: Floats) -> None:
+    """Refuse a table of regressors from which the series was not dropped."""
+    seen = ~np.isnan(values)
+    same = (regressors[seen] == values[seen, None]).all(axis=0)
+    # A few rows, or constant ones, may agree by chance.
+    if same.any() and seen.sum() > 2 and np.ptp(values[seen]) > 0:
+        name = names[same.argmax()]
+        raise ValueError(
+            f"Column {name!r} of X is the series y itself, which cannot be its own "
+            f"regressor. Leave it out, as in `X.drop(columns={name!r})`."
+        )
+
+
+def _rows_by_date(given: Source, series: Table) -> Any:
+    """Return the series' grid row for each row of `X`, whose dates must be the same."""
+    if not series.has_dates:
+        series = arrange(series.source, None, 0)
+    remedy = "Give X and y the same dates, or pass `y.to_numpy()` to use those of X."
+    try:
+        other = arrange(given, series.calendar, 0, scattered=True)
+    except ValueError as error:
+        raise ValueError(f"X and y have different dates. {remedy} ({error})") from None
+    ours, theirs = (
+        table.positions
+        if table.rows is None
+        else table.start + table.rows[table.rows >= 0]
+        for table in (series, other)
+    )
+    unpaired = np.setxor1d(ours, theirs)
+    if unpaired.size:
+        raise ValueError(
+            f"X and y have different dates: {series.calendar.describe(unpaired[0])} is "
+            f"only in {'y' if unpaired[0] in ours else 'X'}. {remedy}"
+        )
+    return np.arange(len(theirs)) if other.rows is None else other.rows
+
+
+def _bad_regressor(
+    values: Floats, bad: Any, names: list[str] | None, table: Table
+) -> ValueError:
+    row, column = np.argwhere(bad)[0]
+    what = "NaN" if np.isnan(values[row, column]) else "an infinite value (inf)"
+    return ValueError(
+        f"Regressor {names[column] if names else int(column)!r} of X holds {what} at "
+        f"{table.describe(row)}. A regressor must be known wherever the series is "
+        "observed or predicted: fill that value in."
+    )

@@ -1,0 +1,1 @@
+"""Tables of many series, in and out."""

@@ -1,0 +1,1 @@
+"""Calendars: inferring them, placing dates on them and labelling positions."""

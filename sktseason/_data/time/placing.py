@@ -1,0 +1,143 @@
+"""Putting new dates on the grid of a fitted calendar."""
+
+import numpy as np
+
+from ..._core.arrays import Integers, Mask
+from ..._runtime.checks import MAX_ROWS, MAX_STEPS, check_limit
+from . import day_numbers
+from .calendar import Calendar
+from .day_numbers import DAY, HOUR, MONDAY_TO_FRIDAY, MONTH_END, NANO
+from .stamps import Stamps
+
+_MONTH = 18  # the fewest business days from one month's row to the next
+_DISTANCE = "The number of rows from the training data to these dates"
+
+
+def place(stamps: Stamps, calendar: Calendar, scattered: bool = False) -> Integers:
+    """Return the positions of distinct dates in order.
+
+    Unless they may be `scattered`, dates that keep to a coarser grid are refused.
+    """
+    if not _same_span(stamps, calendar):
+        raise _other_frequency(
+            calendar, f"{stamps.show(0)} names another length of time"
+        )
+    on_clock = _on_clock if calendar.kind == "ticks" else _on_days
+    positions, on_grid = on_clock(stamps, calendar)
+    if not on_grid.all():
+        row = int(on_grid.argmin())
+        example = calendar.describe(0)
+        if calendar.kind != "ticks":
+            example = day_numbers.show(calendar.clock(np.zeros(1, np.int64))[0][0])
+        raise ValueError(
+            f"The date {stamps.show(row)} is not on the grid of the training data, "
+            f"whose frequency is one row every {calendar.spacing} from {example}. "
+            "Pass dates on that grid, or resample to it."
+        )
+    check_limit(max(-positions[0], positions[-1]), MAX_ROWS + MAX_STEPS, _DISTANCE)
+    gaps = np.diff(positions)
+    if gaps.size and gaps.min() <= 0:
+        row = int(gaps.argmin())
+        pair = f"{stamps.show(row)} and {stamps.show(row + 1)}"
+        raise _other_frequency(calendar, f"{pair} fall on the same row")
+    # Two dates show a gap and not a frequency, unless their index declares one.
+    telling = gaps.size > (0 if stamps.freq and stamps.style != "period" else 1)
+    if telling and not scattered and (np.gcd.reduce(gaps) > 1 or gaps.min() >= _MONTH):
+        raise _other_frequency(calendar, f"they are {gaps.min()} or more rows apart")
+    return positions
+
+
+def _other_frequency(calendar: Calendar, evidence: str) -> ValueError:
+    return ValueError(
+        "These dates have another frequency than the training data, which has one row "
+        f"every {calendar.spacing}: {evidence}. Resample them to that frequency, with "
+        "NaN where there is no value."
+    )
+
+
+def _is_weeks(dates: Stamps | Calendar) -> bool:
+    return dates.style == "period" and "W" in dates.freq
+
+
+def _same_span(stamps: Stamps, calendar: Calendar) -> bool:
+    """Whether dates that name months, quarters, years or weeks can name these rows."""
+    if _is_weeks(stamps):
+        return calendar.kind == "days" and calendar.step % 7 == 0
+    if not stamps.span:
+        return True
+    return len(calendar.days) == 1 and calendar.step % stamps.span == 0
+
+
+def _on_clock(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
+    if bool(stamps.zone) != bool(calendar.zone):
+        raise ValueError(
+            f"The training dates have {'a' if calendar.zone else 'no'} time zone and "
+            f"these have {'one' if stamps.zone else 'none'}. Make them alike with "
+            "`tz_localize`."
+        )
+    ticks = stamps.local(calendar.zone) if calendar.offset is None else stamps.ticks
+    exact = np.ones(len(ticks), bool)
+    if stamps.rate > calendar.rate:
+        ticks, rest = np.divmod(ticks, stamps.rate // calendar.rate)
+        exact = rest == 0
+    scale = max(calendar.rate // stamps.rate, 1)
+    # Python's integers cannot overflow, so the distance is checked with them.
+    reach = max(abs(int(ticks[i]) * scale - calendar.origin) for i in (0, -1))
+    check_limit(reach // calendar.step, MAX_ROWS + MAX_STEPS, _DISTANCE)
+    positions, rest = np.divmod(ticks * scale - calendar.origin, calendar.step)
+    return positions, exact & (rest == 0)
+
+
+def _on_days(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
+    rate = stamps.rate
+    if stamps.zone and calendar.offset is not None:
+        local = stamps.ticks + calendar.offset * rate
+    else:
+        local = stamps.local(calendar.zone)
+    days, times = np.divmod(local, DAY * rate)
+    shift = np.abs(times * (NANO // rate) - calendar.time)
+    # The date alone, the end of the day and summer time all spell the same day.
+    timely = (
+        (shift < NANO) | (times == 0) | (times >= (DAY - 1) * rate) | calendar.loose
+    )
+    timely |= shift == HOUR * NANO
+    if calendar.kind == "weekdays":
+        coordinates = day_numbers.count_open_days(days, calendar.weekmask)
+        known = day_numbers.open_days(coordinates, calendar.weekmask) == days
+    elif calendar.kind == "days":
+        coordinates, known = days, timely
+        if _is_weeks(stamps) != _is_weeks(calendar):
+            late = int(days[0] - calendar.origin) % 7
+            coordinates = days - late if _is_weeks(stamps) else days + -late % 7
+    elif len(calendar.days) > 1:
+        coordinates, known = day_numbers.parts_of_months(days, calendar.days)
+    else:
+        coordinates, known = _in_months(days, stamps.span, calendar)
+    positions, rest = np.divmod(coordinates - calendar.origin, calendar.step)
+    return positions, timely & known & (rest == 0)
+
+
+def _in_months(days: Integers, span: int, calendar: Calendar) -> tuple[Integers, Mask]:
+    """Return the grid's month for each day, and whether the day can stand for it."""
+    months, step = day_numbers.months_of(days), calendar.step
+
+    def on(day: int, weekmask: str = "") -> Mask:
+        return day_numbers.days_in_months(months, day, weekmask) == days
+
+    starts = on(1) | on(1, MONDAY_TO_FRIDAY)
+    ends = on(MONTH_END) | on(MONTH_END, MONDAY_TO_FRIDAY)
+    own = day_numbers.days_in_months(months, calendar.days[0], calendar.weekmask)
+    known = starts | ends | on(15) | (np.abs(own - days) <= 4 * calendar.loose)
+    if len(days) > 1 and np.ptp(days - day_numbers.first_days(months)) <= 4:
+        known[:] = True
+    # A quarter or a year may be dated by its first month or by its last.
+    late = int(months[0] - calendar.origin) % step
+    code = "Y" if calendar.style == "year" else calendar.freq.lstrip("0123456789")[:1]
+    inside = calendar.style != "datetime" and late < {"Q": 3, "Y": 12}.get(code, 1)
+    if late and span == step:
+        months = months + (step - late)
+    elif inside or (late == step - 1 and calendar.days == (1,) and ends[0]):
+        months = months - late
+    elif late == 1 and calendar.days == (MONTH_END,) and starts[0]:
+        months = months + (step - 1)
+    return months, known

@@ -1,0 +1,1 @@
+"""Limits and argument checks, the saved format, and running jobs."""

@@ -1,0 +1,131 @@
+"""The saved format: plain data, a format number, and import paths that last.
+
+A private class never reaches a file. Each is a `record`, written as a dictionary
+under a fixed tag, so its module may move. Its tag and field names are part of the
+format: changing them needs a new `FORMAT`, and a migration beside the class.
+A field or constructor parameter may be added without one, if its default means what
+older files meant.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+FORMAT = 2
+
+_T = TypeVar("_T")
+_CLASSES: dict[str, Any] = {}
+_TAGS: dict[Any, str] = {}
+_MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any]], Any]] = {}
+
+
+def public(item: _T) -> _T:
+    """Make a class or function pickle as `sktseason.<name>`."""
+    item.__module__ = "sktseason"
+    return item
+
+
+def record(tag: str) -> Callable[[_T], _T]:
+    """Let a dataclass of plain data and other records be part of a saved state."""
+
+    def register(cls: _T) -> _T:
+        _CLASSES[tag], _TAGS[cls] = cls, tag
+        return cls
+
+    return register
+
+
+def migration(tag: str, old_format: int) -> Callable[[_T], _T]:
+    """Register how to read a record of an older format.
+
+    The function takes its fields. It returns those of the next format, or else the
+    finished object that takes the record's place.
+    """
+
+    def register(function: Any) -> Any:
+        _MIGRATIONS[tag, old_format] = function
+        return function
+
+    return register
+
+
+def _encode(item: Any) -> Any:
+    kind = type(item)
+    if kind in _TAGS:
+        fields = {
+            name: _encode(getattr(item, name)) for name in item.__dataclass_fields__
+        }
+        return {"__record__": _TAGS[kind], **fields}
+    if kind is dict:
+        return {key: _encode(value) for key, value in item.items()}
+    if kind is list or kind is tuple:
+        return kind([_encode(value) for value in item])
+    return item
+
+
+def _build(tag: str, fields: dict[str, Any], found: int) -> Any:
+    for old_format in range(found, FORMAT):
+        if (tag, old_format) in _MIGRATIONS:
+            fields = _MIGRATIONS[tag, old_format](fields)
+            if not isinstance(fields, dict):
+                return fields
+    if tag not in _CLASSES or fields.keys() - _CLASSES[tag].__dataclass_fields__:
+        raise ValueError(
+            f"This file was saved by a later sktseason: its {tag!r} record holds "
+            "something that this one does not know. Upgrade sktseason to load it."
+        )
+    return _CLASSES[tag](**fields)
+
+
+def _decode(item: Any, found: int) -> Any:
+    kind = type(item)
+    # In place, because the unpickler holds on to every container until it is done, and
+    # each mapped array in one keeps a file open.
+    if kind is dict:
+        item.update({key: _decode(value, found) for key, value in item.items()})
+        tag = item.pop("__record__", None)
+        return item if tag is None else _build(tag, item, found)
+    if kind is list:
+        item[:] = [_decode(value, found) for value in item]
+        return item
+    if kind is tuple:
+        return tuple(_decode(value, found) for value in item)
+    # A copy: saving over the file would otherwise change the model, or crash it.
+    return np.array(item) if kind is np.memmap else item
+
+
+@cache
+def _defaults(cls: Any) -> dict[str, Any]:
+    parameters = inspect.signature(cls.__init__).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+class Saved:
+    """Saves an estimator in the current format. `_cache` is never saved."""
+
+    _cache: dict[str, Any]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: _encode(v) for name, v in vars(self).items() if name != "_cache"}
+        if "_cache" in vars(self):
+            state["_cache"] = {}
+        return {**state, "_sktseason_format": FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        found = state.pop("_sktseason_format")
+        if found > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {found} by a later "
+                f"sktseason; this one reads formats up to {FORMAT}. Upgrade sktseason "
+                "to load it."
+            )
+        kind: type = type(self)
+        vars(self).update(_defaults(kind), **_decode(state, found))
+        if found < FORMAT:
+            self._migrate(found)
+
+    def _migrate(self, old_format: int) -> None:
+        """Bring the attributes just loaded from an older format up to date."""

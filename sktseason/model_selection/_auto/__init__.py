@@ -1,0 +1,1 @@
+"""The automatic search: its space, its weighing and its results."""

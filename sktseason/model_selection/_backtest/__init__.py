@@ -1,0 +1,1 @@
+"""Forecasts from many origins, and their scores."""

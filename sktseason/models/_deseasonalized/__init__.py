@@ -1,0 +1,1 @@
+"""The deseasonalized ARMA family."""

@@ -1,0 +1,271 @@
+"""Estimating a deseasonalized ARMA model, and describing the result."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arma.dynamics import Dynamics, filter_series
+from ..._core.arma.factors import Arma, covariances, plain_terms
+from ..._core.arma.likelihood import Likelihood, Optima
+from ..._core.arma.starts import Lags
+from ..._core.arrays import EMPTY, Floats, Mask
+from ..._core.boxcox import BoxCox
+from ..._core.periodic.profile import (
+    Curve,
+    ImpossibleProfile,
+    Pair,
+    Profile,
+    Scaling,
+    SeasonalSample,
+    choose_harmonics,
+    white_noise_harmonics,
+)
+from ..._data import Calendar
+from ..._data.fitting import cycle_of
+from ..._runtime.saving import record
+from .._fit import Level, Parameter, Sample
+from .._sarima.estimate import (
+    arma_equation,
+    arma_parameters,
+    slope_parameters,
+    variance_parameter,
+)
+from .._seasonal.estimate import SeasonalEstimate, mirror, silenced
+from .._seasonal.regressors import (
+    generalised_slopes,
+    with_regressors,
+    without_regressors,
+)
+
+_ORDINARY = ((0, 1),)
+_MOST_SEASONS_FOR_FULL_START = 24
+
+
+@record("deseasonalized")
+@dataclass(frozen=True)
+class DeseasonalizedEstimate(SeasonalEstimate):
+    """`tried` holds (p, q, mean harmonics, std harmonics, AIC or fault) of a search."""
+
+    arma: Arma
+    profile: Profile
+    period: float
+    max_iter: int
+    tried: list[tuple[int, int, int, int, float | str]]
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.arma.dynamics
+
+    @property
+    def season_length(self) -> float:
+        return self.period
+
+    @property
+    def shared_arma(self) -> Arma:
+        return self.arma
+
+    @property
+    def mean_harmonics(self) -> int:
+        return self.profile.mean.harmonics
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return _order(self.arma.terms)
+
+    def units(self, boxcox: BoxCox) -> tuple[float, float]:
+        """Return what puts the seasonal std, and the noise, on the textbook scale."""
+        scaled = (self.profile.std.table != 1).any()
+        return (boxcox.unit, 1.0) if scaled else (1.0, boxcox.unit)
+
+    def level(self, calendar: Calendar, start: int, stop: int) -> Level:
+        cycle = cycle_of(calendar, np.arange(start, stop), self.period)
+        profile = self.profile
+        return Level(
+            profile.mean.at(cycle), profile.std.at(cycle), profile.divisor(cycle)
+        )
+
+    def without_density(self, calendar: Calendar, start: int, stop: int) -> Mask:
+        return self.profile.constant[
+            calendar.seasons(np.arange(start, stop), self.period)
+        ]
+
+    def refit(self, sample: Sample) -> "DeseasonalizedEstimate":
+        def estimate(rest: Sample) -> DeseasonalizedEstimate:
+            search = HarmonicSearch(rest, self.period, self.max_iter)
+            pair = self.mean_harmonics, self.profile.std.harmonics
+            (trial,) = search.trials(pair, (self.arma.terms,), self.arma.point[None])
+            return search.estimate(trial, [(*self.order, *pair, trial.aic)])
+
+        return with_regressors(sample, self.period, self.mean_harmonics, estimate, self)
+
+    def mirrored(self, drawn: "DeseasonalizedEstimate") -> "DeseasonalizedEstimate":
+        std = self.profile.std
+        table = mirror(std.table, drawn.profile.std.table)
+        profile = replace(drawn.profile, std=Curve(std.harmonics, table, EMPTY))
+        return replace(drawn, profile=profile)
+
+    def parameters(self, sample: Sample, boxcox: BoxCox) -> list[Parameter]:
+        sample = silenced(sample, self.period, self.unaffected)
+        rest = without_regressors(self, sample)
+        cycle = sample.history.cycle(self.period)
+        floor = rest.floor / float(self.profile.std.table.max())
+        likelihood = _likelihood(self.profile.forward(rest.values, cycle), floor)
+        covariance = covariances(self.arma, likelihood, False)[0]
+        variance = variance_parameter(self, self.units(boxcox)[1], likelihood.n_covered)
+        if self.profile.std.harmonics:
+            share = _variance_error(self.arma, covariance)
+            variance = variance._replace(stderr=variance.value * share)
+        errors = np.sqrt(np.diag(generalised_slopes(self, sample, self.kept)[1]))
+        return [
+            *arma_parameters(self.arma, covariance, _ORDINARY),
+            variance,
+            *slope_parameters(self, sample.history, errors * boxcox.unit, boxcox.unit),
+        ]
+
+    def title(self) -> str:
+        return "Deseasonalized ARMA({},{})".format(*self.order)
+
+    def equation(self, boxcox: BoxCox, left: str) -> list[str]:
+        return [
+            f"z[t] = ({left} - mean[m]) / std[m], in season m of {self.period:g}",
+            f"Harmonics: {self.mean_harmonics} in the mean, "
+            f"{self.profile.std.harmonics} in the std",
+            arma_equation(self.arma, "z[t]"),
+        ]
+
+
+def _order(terms: Lags) -> tuple[int, int]:
+    degrees = dict(terms)
+    return degrees.get(0, 0), degrees.get(1, 0)
+
+
+def _likelihood(values: Floats, floor: float) -> Likelihood:
+    return Likelihood(values, np.empty((len(values), 0)), (), False, floor)
+
+
+def _variance_error(arma: Arma, covariance: Floats) -> float:
+    """Return the relative error of the noise variance of a standardised series.
+
+    The series has variance 1 by construction, so the coefficients fix the noise's.
+    """
+
+    def log_variance(values: Floats) -> float:
+        state = replace(arma, values=values).dynamics.stationary_covariance(0)
+        return math.nan if state is None else math.log1p(state[0, 0])
+
+    steps = 1e-7 * np.diag(arma.signs)
+    logs = np.array([log_variance(arma.values + step) for step in steps])
+    slopes = (logs - log_variance(arma.values)) / 1e-7
+    return math.sqrt(abs(slopes @ covariance @ slopes))
+
+
+class Trial(NamedTuple):
+    """One candidate of a search, which is a row of `optima`. `loglik` has no Jacobian."""
+
+    aic: float
+    pair: Pair
+    terms: Lags
+    optima: Optima
+    row: int
+    loglik: float
+    rough: float  # the noise's size, which may be below rounding error
+    scaling: Scaling
+
+
+class HarmonicSearch:
+    """Fits ARMA models to one series under different seasonal profiles."""
+
+    def __init__(self, sample: Sample, period: float, max_iter: int) -> None:
+        self.period, self.max_iter = period, max_iter
+        cycle = sample.history.cycle(period)
+        self.seasonal = SeasonalSample(sample.values, cycle, sample.floor)
+
+    def trials(
+        self, pair: Pair, models: tuple[Lags, ...], warm: Floats | None = None
+    ) -> list[Trial]:
+        values, scaling = self.seasonal.standardised(pair)
+        likelihood = _likelihood(values, scaling.floor)
+        optima = likelihood.maximise(
+            models, thorough=warm is None, max_iter=self.max_iter, warm=warm
+        )
+        found = []
+        for row, terms in enumerate(models):
+            squares = float(optima.squares[row])
+            if math.isnan(squares):
+                continue
+            rough = math.sqrt(squares / likelihood.n_covered)
+            if len(scaling.uncovered):
+                arma, sigma = Arma.found(terms, optima, row), max(rough, scaling.floor)
+                density = _log_density(arma, sigma, values)
+                loglik = np.nansum(np.delete(density, scaling.uncovered))
+            else:
+                loglik = likelihood.loglik(squares, optima.log_determinant[row])
+            aic = self.seasonal.aic(pair, scaling, float(loglik), len(terms) + 1)
+            found.append(Trial(aic, pair, terms, optima, row, loglik, rough, scaling))
+        if not found:
+            raise ValueError(
+                "The likelihood cannot be computed: check for extreme values."
+            )
+        return found
+
+    def estimate(self, trial: Trial, tried: list[Any]) -> DeseasonalizedEstimate:
+        profile, scaling = self.seasonal.profile(*trial.pair), trial.scaling
+        return DeseasonalizedEstimate(
+            slopes=EMPTY,
+            kept=np.zeros(0, bool),
+            sigma=max(trial.rough, scaling.floor),
+            exact=trial.rough <= scaling.floor,
+            loglik=float(trial.loglik) + scaling.log_jacobian,
+            uncovered=scaling.uncovered,
+            n_parameters=len(trial.terms) + 1 + profile.n_parameters,
+            converged=bool(trial.optima.converged[trial.row]),
+            n_iter=int(trial.optima.n_iter[trial.row]),
+            arma=Arma.found(trial.terms, trial.optima, trial.row),
+            profile=profile,
+            period=self.period,
+            max_iter=self.max_iter,
+            tried=tried,
+        )
+
+    def run(
+        self, orders: list[tuple[int, int]], means: list[int], stds: list[int]
+    ) -> DeseasonalizedEstimate:
+        """Choose the order on the fully deseasonalized series, then the harmonics."""
+        models = tuple(plain_terms(p, q) for p, q in orders)
+        by_order = self.trials(self._first_pair(means, stds), models)
+        best = min(by_order, key=lambda trial: trial.aic)
+        trials, model = {best.pair: best}, (best.terms,)
+        warm = Arma.found(best.terms, best.optima, best.row).point[None]
+
+        def aic(pair: Pair) -> float:
+            if pair not in trials:
+                (trials[pair],) = self.trials(pair, model, warm)
+            return trials[pair].aic
+
+        pair, results = choose_harmonics(self.seasonal, means, stds, aic)
+        if pair != best.pair:  # the other starts, which the search skipped
+            (fresh,) = self.trials(pair, model)
+            if pair not in trials or fresh.aic < trials[pair].aic + 1e-6:
+                trials[pair], results[pair] = fresh, fresh.aic
+        order = _order(best.terms)
+        tried: list[Any] = [(*order, *key, result) for key, result in results.items()]
+        tried += [(*_order(t.terms), *t.pair, t.aic) for t in by_order if t is not best]
+        return self.estimate(trials[pair], tried)
+
+    def _first_pair(self, means: list[int], stds: list[int]) -> Pair:
+        seasonal, full = self.seasonal, (means[-1], stds[-1])
+        # With many seasons or few cycles, the full curves are mostly noise.
+        if seasonal.count <= _MOST_SEASONS_FOR_FULL_START and seasonal.counts.min() > 3:
+            with suppress(ImpossibleProfile):
+                seasonal.profile(*full)
+                return full
+        return white_noise_harmonics(seasonal, means, stds)
+
+
+def _log_density(arma: Arma, sigma: float, values: Floats) -> Floats:
+    found = filter_series(arma.dynamics, np.ones(1), values, None)
+    variances, errors = sigma**2 * found.variances, values - found.predictions
+    return -(np.log(2 * np.pi * variances) + errors**2 / variances) / 2

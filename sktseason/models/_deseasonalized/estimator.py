@@ -1,0 +1,204 @@
+"""The deseasonalized ARMA estimator."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._core.arma.factors import AR, MA
+from ..._core.arrays import Floats
+from ..._core.periodic.profile import check_harmonics, n_terms
+from ..._data import results_table
+from ..._data.fitting import settle_period
+from ..._runtime.checks import MAX_CANDIDATES, check_limit, check_max_iter
+from ..._runtime.saving import public
+from ...stats import SARIMAProcess
+from .._fit import Estimate, Sample, require_rows
+from .._history import History
+from .._sarima.estimator import process_of
+from .._sarima.orders import arma_order
+from .._seasonal.regressors import with_regressors
+from .._single import SingleModel
+from .estimate import DeseasonalizedEstimate, HarmonicSearch
+
+
+@public
+class DeseasonalizedARMA(SingleModel):
+    """An ARMA model of a series less its seasonal mean, over its seasonal spread.
+
+    It suits a series that is stationary within each season, as most natural ones are.
+
+    Parameters
+    ----------
+    order : (p, q) or "auto", default="auto"
+        "auto" chooses by AIC on the fully deseasonalized series.
+    period : float, optional
+        The length of the cycle in rows, which may be fractional. By default it comes
+        from the dates.
+    mean_harmonics, std_harmonics : int, "full" or "auto", default="auto"
+        As in `FourierDeseasonalizer`. "auto" compares the models' AIC, Jacobians
+        included: every pair up to 26 seasons. With more, it improves the two in turn
+        among 0 to 12, 14, 21, 28, 42 and, up to 400 seasons, "full".
+    lmbda : float or "mle", optional
+        The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+    shift : float or "auto", default=0
+        Added before the transform, as in `BoxCoxTransformer`.
+    max_order : (p, q), default=(3, 1)
+        The largest orders that "auto" tries.
+    max_iter : int, default=200
+        The most steps that the optimiser takes from each start.
+
+    Attributes
+    ----------
+    ar_, ma_ : ndarray
+    order_ : (p, q)
+    mean_harmonics_, std_harmonics_ : int
+    seasonal_mean_, seasonal_std_ : ndarray of shape (n_seasons,)
+        On the transformed scale, season 0 first.
+    sigma2_ : float
+        The variance of the deseasonalized series' noise.
+    period_ : float
+    process_ : SARIMAProcess
+        The process of the deseasonalized series.
+    results_ : DataFrame, or dict of columns without pandas
+        The candidates, best first, with their AIC or the reason that they failed.
+
+    Examples
+    --------
+    >>> from sktseason import DeseasonalizedARMA
+    >>> from sktseason.datasets import load_sea_temperature
+    >>> model = DeseasonalizedARMA((1, 0)).fit(load_sea_temperature())
+    >>> model.ar_.round(2)
+    array([0.91])
+    """
+
+    def __init__(
+        self,
+        order: Any = "auto",
+        period: Any = None,
+        mean_harmonics: Any = "auto",
+        std_harmonics: Any = "auto",
+        lmbda: Any = None,
+        shift: Any = 0,
+        max_order: Any = (3, 1),
+        max_iter: int = 200,
+    ) -> None:
+        self.order = order
+        self.period = period
+        self.mean_harmonics = mean_harmonics
+        self.std_harmonics = std_harmonics
+        self.lmbda = lmbda
+        self.shift = shift
+        self.max_order = max_order
+        self.max_iter = max_iter
+
+    def _orders(self) -> list[tuple[int, int]]:
+        most_p, most_q = arma_order(self.max_order, "max_order")
+        if not isinstance(self.order, str):
+            return [arma_order(self.order, "order")]
+        if self.order != "auto":
+            raise ValueError(f"order must be (p, q) or 'auto', not {self.order!r}.")
+        check_limit(
+            (most_p + 1) * (most_q + 1), MAX_CANDIDATES, "The number of candidates"
+        )
+        return [(p, q) for p in range(most_p + 1) for q in range(most_q + 1)]
+
+    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+        orders = self._orders()
+        max_iter = check_max_iter(self.max_iter)
+        period = settle_period(history.calendar, self.period, fractional=True)
+        count = int(period)
+        means = check_harmonics(self.mean_harmonics, "mean_harmonics", count)
+        stds = check_harmonics(self.std_harmonics, "std_harmonics", count)
+        fixed = (
+            n_terms(means[0], count) + n_terms(stds[0], count) + history.n_regressors
+        )
+        require_rows(
+            history, max(fixed + sum(orders[0]), count), "This deseasonalized model"
+        )
+        orders = [
+            o for o in orders if 3 * sum(o) + fixed <= history.n_observed
+        ] or orders[:1]
+        richest = _richest(history, period, means) if history.n_regressors else 0
+
+        def search(sample: Sample) -> DeseasonalizedEstimate:
+            return HarmonicSearch(sample, period, max_iter).run(orders, means, stds)
+
+        return lambda sample: with_regressors(sample, period, richest, search), True
+
+    @property
+    def ar_(self) -> Floats:
+        return self._estimate.arma.factor(AR)[1]
+
+    @property
+    def ma_(self) -> Floats:
+        return self._estimate.arma.factor(MA)[1]
+
+    @property
+    def order_(self) -> tuple[int, int]:
+        return self._estimate.order
+
+    @property
+    def period_(self) -> Any:
+        return self._estimate.period
+
+    @property
+    def mean_harmonics_(self) -> int:
+        return int(self._estimate.mean_harmonics)
+
+    @property
+    def std_harmonics_(self) -> int:
+        return int(self._estimate.profile.std.harmonics)
+
+    @property
+    def seasonal_mean_(self) -> Any:
+        return (
+            self._estimate.profile.mean.table * self._unit
+            + self._part.fit.boxcox.origin
+        )
+
+    @property
+    def seasonal_std_(self) -> Any:
+        return (
+            self._estimate.profile.std.table
+            * self._estimate.units(self._part.fit.boxcox)[0]
+        )
+
+    @property
+    def _residual_unit(self) -> float:
+        return float(self._estimate.units(self._part.fit.boxcox)[1])
+
+    @property
+    def sigma2_(self) -> float:
+        return (self._part.spread * self._residual_unit) ** 2
+
+    @property
+    def process_(self) -> SARIMAProcess:
+        return process_of(self._estimate.arma, ((0, 1),), self.sigma2_, 0.0)
+
+    @property
+    def results_(self) -> Any:
+        rows = sorted(
+            self._estimate.tried,
+            key=lambda r: np.inf if isinstance(r[4], str) else r[4],
+        )
+        # The search compared models on one scale, which is a constant away from ours.
+        key = (*self.order_, self.mean_harmonics_, self.std_harmonics_)
+        own = next(row[4] for row in rows if row[:4] == key)
+        offset = self._part.fit.criterion("aic", self._history.training()) - own
+        names = ("p", "q", "mean_harmonics", "std_harmonics")
+        columns: dict[str, Any] = {
+            name: [row[i] for row in rows] for i, name in enumerate(names)
+        }
+        columns["criterion"] = [
+            np.nan if isinstance(r[4], str) else r[4] + offset for r in rows
+        ]
+        columns["error"] = [r[4] if isinstance(r[4], str) else None for r in rows]
+        return results_table(columns)
+
+
+def _richest(history: History, period: float, means: list[int]) -> int:
+    """Return the richest seasonal mean that regressors can be told apart from."""
+    seasons = history.cycle(period).seasons[~np.isnan(history.values)]
+    room = min(len(np.unique(seasons)), history.n_observed // 3)
+    return max([h for h in means if n_terms(h, int(period)) <= room], default=means[0])

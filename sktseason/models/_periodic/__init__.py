@@ -1,0 +1,1 @@
+"""The periodic AR and ARMA families."""

@@ -1,0 +1,354 @@
+"""Estimating a periodic model, and describing the result."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.arma.dynamics import Dynamics, filter_series
+from ..._core.arma.factors import Arma, plain_terms
+from ..._core.arma.likelihood import Likelihood
+from ..._core.arrays import EMPTY, Floats, Integers, Mask
+from ..._core.boxcox import BoxCox
+from ..._core.periodic.likelihood import PeriodicLikelihood, Tables
+from ..._core.periodic.profile import Curve, SeasonalSample, n_terms
+from ..._core.periodic.regression import EXACT, Autoregression, mean_variances
+from ..._core.regression import least_squares
+from ..._data import Calendar
+from ..._data.fitting import cycle_of
+from ..._runtime.checks import MAX_CELLS
+from ..._runtime.saving import record
+from .._fit import Level, Parameter, Sample
+from .._sarima.estimate import arma_equation, arma_parameters, slope_parameters
+from .._seasonal.estimate import SeasonalEstimate, mirror, silenced
+from .._seasonal.regressors import (
+    generalised_slopes,
+    whitened,
+    with_regressors,
+    without_regressors,
+)
+from .fitting import PeriodicSettings, regress
+
+# An MA coefficient past this has an AR coefficient or a variance to cancel it.
+_RUNAWAY = 10
+
+
+@record("periodic")
+@dataclass(frozen=True)
+class PeriodicEstimate(SeasonalEstimate):
+    """`varying` marks the seasons that have noise; the others' rows carry no density.
+
+    `ar_stderr` is that of the regression. `spread` is the variance about the means.
+    """
+
+    settings: PeriodicSettings
+    mean: Curve
+    tables: Tables
+    orders: Integers
+    varying: Mask
+    ar_stderr: Floats
+    spread: float
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return replace(self.tables.dynamics, fallback=self.spread)
+
+    @property
+    def period(self) -> float:
+        return self.settings.period
+
+    @property
+    def season_length(self) -> float:
+        return self.period
+
+    @property
+    def mean_harmonics(self) -> int:
+        return self.mean.harmonics
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return int(self.orders.max()), self.settings.ma_order
+
+    @property
+    def shared_arma(self) -> Arma | None:
+        values = np.concatenate([-self.tables.noise_ar, self.tables.noise_ma])
+        return (
+            Arma(plain_terms(*self.settings.noise_order), values, EMPTY)
+            if len(values)
+            else None
+        )
+
+    @property
+    def season_coefficients(self) -> Floats:
+        share = n_terms(self.mean_harmonics, len(self.orders)) / len(self.orders)
+        return (self.orders + self.settings.ma_order) * self.varying * share
+
+    def seasons(self, calendar: Calendar, start: int, stop: int) -> Integers:
+        return calendar.seasons(np.arange(start, stop), self.period)
+
+    def level(self, calendar: Calendar, start: int, stop: int) -> Level:
+        return Level(
+            self.mean.at(cycle_of(calendar, np.arange(start, stop), self.period))
+        )
+
+    def without_density(self, calendar: Calendar, start: int, stop: int) -> Mask:
+        return ~self.varying[self.seasons(calendar, start, stop)]
+
+    def centred(self, sample: Sample) -> Floats:
+        return sample.values - self.mean.at(sample.history.cycle(self.period))
+
+    def likelihood(self, sample: Sample, tables: Tables) -> PeriodicLikelihood:
+        calendar = sample.history.calendar
+        own = np.arange(tables.ar.shape[1]) < self.orders[:, None]
+        return PeriodicLikelihood(
+            self.centred(sample),
+            lambda count: self.seasons(calendar, 0, count),
+            tables,
+            own & self.varying[:, None],
+            self.varying,
+            self.settings.basis(),
+        )
+
+    def refit(self, sample: Sample) -> "PeriodicEstimate":
+        def estimate(rest: Sample) -> PeriodicEstimate:
+            return fit_periodic(rest, self.settings, self.orders, like=self)
+
+        return with_regressors(sample, self.period, self.mean_harmonics, estimate, self)
+
+    def mirrored(self, drawn: "PeriodicEstimate") -> "PeriodicEstimate":
+        std = mirror(self.tables.std, drawn.tables.std)
+        return replace(drawn, tables=replace(drawn.tables, std=std))
+
+    def variances(self, boxcox: BoxCox) -> Floats:
+        return (self.tables.std * boxcox.unit * (not self.exact)) ** 2
+
+    def parameters(self, sample: Sample, boxcox: BoxCox) -> list[Parameter]:
+        sample = silenced(sample, self.period, self.unaffected)
+        tables, count, history = self.tables, len(self.orders), sample.history
+        seasons = history.cycle(self.period).seasons[~np.isnan(sample.values)]
+        rows = np.bincount(seasons, minlength=count)
+        errors = self._errors(without_regressors(self, sample), rows)
+        of_slopes = generalised_slopes(self, sample, self.kept)[1]
+        mean_errors = self._mean_errors(sample, rows, of_slopes)
+        means = self.mean.table * boxcox.unit + boxcox.origin
+        found = [
+            Parameter(f"mean[{m}]", means[m], mean_errors[m] * boxcox.unit)
+            for m in range(count)
+        ]
+        for name, values, stderr, orders in (
+            ("ar", tables.ar, errors.ar, self.orders),
+            ("ma", tables.ma, errors.ma, self.settings.ma_order * self.varying),
+        ):
+            found += [
+                Parameter(f"{name}{lag + 1}[{m}]", values[m, lag], stderr[m, lag])
+                for lag in range(values.shape[1])
+                for m in np.flatnonzero(orders > lag)
+            ]
+        found += [
+            Parameter(f"sigma2[{m}]", variance, 2 * variance * errors.std[m])
+            for m, variance in enumerate(self.variances(boxcox))
+        ]
+        if self.shared_arma is not None:
+            covariance = np.diag(
+                np.concatenate([errors.noise_ar, errors.noise_ma]) ** 2
+            )
+            noise = arma_parameters(self.shared_arma, covariance, ((0, 1),))
+            found += [p._replace(name=f"noise_{p.name}") for p in noise]
+        slope_errors = np.sqrt(np.diag(of_slopes)) * boxcox.unit
+        return found + slope_parameters(self, history, slope_errors, boxcox.unit)
+
+    def _errors(self, sample: Sample, rows: Integers) -> Tables:
+        """Return the tables' standard errors; for `std`, those of its logarithm."""
+        tables, basis = self.tables, self.settings.basis()
+        if self.settings.is_iterative and not self.exact:
+            return self.likelihood(sample, tables).stderr()
+        if basis is not None:
+            rows = np.full(len(rows), rows.sum() / basis.shape[1])
+        noise = 0 * tables.noise_ar, 0 * tables.noise_ma
+        return Tables(self.ar_stderr, 0 * tables.ma, (2.0 * rows) ** -0.5, *noise)
+
+    def _mean_errors(self, sample: Sample, rows: Integers, of_slopes: Floats) -> Floats:
+        """Return the means' standard errors, with what the slopes pass on to them."""
+        if self.exact:
+            return np.zeros(len(rows))
+        if self.dynamics.stationary_covariance(0) is None:
+            return np.full(len(rows), np.nan)
+        cycle, missing = sample.history.cycle(self.period), np.isnan(sample.values)
+        levels = np.zeros((len(of_slopes), len(rows)))
+        for i, column in enumerate(sample.history.regressors.T[self.kept]):
+            seasonal = SeasonalSample(np.where(missing, np.nan, column), cycle)
+            levels[i] = seasonal.mean_curve(self.mean_harmonics).table
+        variances = mean_variances(self.dynamics, rows, self.settings.basis())
+        return np.sqrt(variances + (of_slopes @ levels * levels).sum(axis=0))
+
+    def notes(self) -> list[str]:
+        notes = []
+        seasons = np.flatnonzero((np.abs(self.tables.ma) > _RUNAWAY).any(axis=1))
+        if len(seasons):
+            notes.append(
+                f"The MA coefficients of season {', '.join(map(str, seasons))} are huge "
+                "and all but cancel other terms, so the data do not determine them. The "
+                "likelihood is valid; try a Box-Cox transform, or PeriodicAR."
+            )
+        if not self.varying.all():
+            seasons = np.flatnonzero(~self.varying)
+            notes.append(
+                f"Season {', '.join(map(str, seasons))} is predicted exactly, so the "
+                "likelihood leaves its rows out."
+            )
+        return notes
+
+    def title(self) -> str:
+        low, high = self.orders.min(), self.orders.max()
+        order = str(low) if low == high else f"{low} to {high}"
+        if self.settings.method == "ml":
+            return f"Periodic ARMA({high},{self.settings.ma_order})"
+        return f"Periodic AR({order})"
+
+    def equation(self, boxcox: BoxCox, left: str) -> list[str]:
+        def terms(name: str, series: str, order: int) -> list[str]:
+            lags = [1, 0, order] if order > 3 else range(1, order + 1)
+            return [f"{name}{i}[m] {series}[t-{i}]" if i else "..." for i in lags]
+
+        right = [
+            *terms("ar", "z", self.tables.ar.shape[1]),
+            "e[t]",
+            *terms("ma", "e", self.settings.ma_order),
+        ]
+        lines = [
+            f"z[t] = {left} - mean[m], in season m of {self.period:g}",
+            f"z[t] = {' + '.join(right)}",
+        ]
+        if self.shared_arma is not None:
+            noise = arma_equation(self.shared_arma, "u[t]", "a[t]")
+            lines.append(f"e[t] = sqrt(sigma2[m]) u[t], where {noise} and var a[t] = 1")
+        if self.settings.harmonics is not None:
+            lines.append(
+                f"Each parameter is a curve of {self.settings.harmonics} harmonics."
+            )
+        radius = self.dynamics.spectral_radius()
+        state = "stationary" if radius < 1 else "not stationary"
+        return [*lines, f"The cycle is {state}: its spectral radius is {radius:.3g}."]
+
+
+def fit_periodic(
+    sample: Sample,
+    settings: PeriodicSettings,
+    orders: Integers,
+    rule: str | None = None,
+    like: PeriodicEstimate | None = None,
+) -> PeriodicEstimate:
+    """Fit at these orders, or at those that a rule chooses up to them."""
+    cycle, count = sample.history.cycle(settings.period), settings.count
+    seasonal = SeasonalSample(sample.values, cycle, sample.floor)
+    mean = seasonal.mean_curve(settings.mean_harmonics)
+    centred = seasonal.centred(settings.mean_harmonics)
+    spread = float(np.nansum(centred**2)) / seasonal.n_observed
+    exact = math.sqrt(spread) <= sample.floor
+    own = np.full(count, spread)
+    if settings.harmonics is None:
+        own = np.where(seasonal.stds > sample.floor, seasonal.stds**2, 0.0)
+        centred = centred * (own > 0)[cycle.seasons]
+    if exact or not own.any():
+        exact, orders = True, orders * (rule is None)
+        zeros = np.zeros((count, orders.max()))
+        found, own = Autoregression(zeros, zeros, np.ones(count)), np.ones(count)
+    else:
+        found, orders = regress(centred, cycle.seasons, settings, orders, rule)
+    varying = found.variances > EXACT * own
+    varying = varying if varying.any() and settings.harmonics is None else own > 0
+    std = np.sqrt(np.maximum(found.variances, EXACT * own))
+    noise = (np.zeros(order) for order in settings.noise_order)
+    curves = n_terms(mean.harmonics, count) * (2 + (orders + settings.ma_order).mean())
+    estimate = PeriodicEstimate(
+        slopes=EMPTY,
+        kept=np.zeros(0, bool),
+        sigma=sample.floor if exact else 1.0,
+        exact=exact,
+        loglik=math.nan,
+        uncovered=np.flatnonzero(~np.isnan(centred) & ~varying[cycle.seasons]),
+        n_parameters=round(curves) + sum(settings.noise_order),
+        converged=True,
+        n_iter=1,
+        settings=settings,
+        mean=mean,
+        tables=Tables(found.ar, np.zeros((count, settings.ma_order)), std, *noise),
+        orders=orders,
+        varying=varying,
+        ar_stderr=found.stderr,
+        spread=spread or 1.0,
+    )
+    if settings.is_iterative and not exact:
+        estimate = _maximise(estimate, sample, like)
+    scores, variances = _scores(estimate, sample)
+    misfit = np.log(2 * np.pi * variances) + (1.0 if exact else scores**2)
+    return replace(estimate, loglik=-float(np.nansum(misfit)) / 2)
+
+
+def _scores(estimate: PeriodicEstimate, sample: Sample) -> tuple[Floats, Floats]:
+    """Return the standardised innovations and their variances; NaN if not covered."""
+    centred, dynamics = estimate.centred(sample), estimate.dynamics
+    seasons = estimate.seasons(
+        sample.history.calendar, 0, len(centred) + dynamics.reach
+    )
+    found = filter_series(dynamics, np.ones(1), centred, seasons)
+    # Only rounding can take an innovation's variance below that of the noise.
+    variances = np.maximum(found.variances, dynamics.std[seasons[: len(centred)]] ** 2)
+    variances = np.where(np.isnan(centred), np.nan, variances * estimate.sigma**2)
+    variances[estimate.uncovered] = np.nan
+    return (centred - found.predictions) / np.sqrt(variances), variances
+
+
+def _maximise(
+    estimate: PeriodicEstimate, sample: Sample, like: PeriodicEstimate | None
+) -> PeriodicEstimate:
+    """Go from the regression, or from an earlier fit, to the exact optimum."""
+    settings, tables = estimate.settings, estimate.tables
+    if like is not None and not like.exact and (like.varying == estimate.varying).all():
+        tables = replace(
+            like.tables, std=like.tables.std * math.sqrt(estimate.spread / like.spread)
+        )
+    elif any(settings.noise_order):
+        scores, terms = _scores(estimate, sample)[0], plain_terms(*settings.noise_order)
+        of_noise = Likelihood(scores, np.empty((len(scores), 0)), (), False, 1e-15)
+        noise = np.nan_to_num(
+            Arma.found(terms, of_noise.maximise((terms,), thorough=False)).coefficients
+        )
+        noise_ar, noise_ma = np.split(noise, [settings.noise_order[0]])
+        tables = replace(tables, noise_ar=noise_ar, noise_ma=noise_ma)
+    n_iter = 0
+    for rounds_left in range(9, -1, -1):
+        likelihood = estimate.likelihood(sample, tables.stationary())
+        tables, converged = likelihood.maximise(settings.max_iter)
+        n_iter += likelihood.kernel.n_iter
+        scale = np.sqrt(
+            np.nanmean(_scores(replace(estimate, tables=tables), sample)[0] ** 2)
+        )
+        tables = replace(
+            tables, std=tables.std * np.where(estimate.varying, scale, 1.0)
+        )
+        estimate = replace(estimate, tables=tables, converged=converged, n_iter=n_iter)
+        if settings.method != "ml" or not rounds_left:
+            break
+        estimate, gain = _with_best_means(estimate, sample)
+        if gain < 1e-5:
+            break
+    return estimate
+
+
+def _with_best_means(
+    estimate: PeriodicEstimate, sample: Sample
+) -> tuple[PeriodicEstimate, float]:
+    """Move the means to their generalised least-squares values; return the gain too."""
+    seasons = sample.history.cycle(estimate.period).seasons
+    free = np.flatnonzero(estimate.varying)
+    if len(seasons) * len(free) ** 2 > 10 * MAX_CELLS:
+        return estimate, 0.0  # with this many rows, the plain means are as good
+    columns = np.column_stack([seasons[:, None] == free, estimate.centred(sample)])
+    columns = whitened(estimate, sample, columns)
+    moves = least_squares(columns[:, :-1], columns[:, -1])[0]
+    table = estimate.mean.table.copy()
+    table[free] += moves
+    gain = float(((columns[:, :-1] @ moves) ** 2).sum()) / 2
+    return replace(estimate, mean=replace(estimate.mean, table=table)), gain

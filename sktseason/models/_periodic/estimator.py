@@ -1,0 +1,261 @@
+"""The periodic estimators: a model of its own for each season."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Floats, Integers
+from ..._core.periodic.profile import check_harmonics, n_terms
+from ..._data.fitting import settle_period
+from ..._runtime.checks import (
+    MAX_COEFFICIENTS,
+    check_choice,
+    check_count,
+    check_max_iter,
+)
+from ..._runtime.saving import public
+from .._fit import Estimate, Sample, require_rows
+from .._history import History
+from .._sarima.orders import arma_order, is_sequence
+from .._seasonal.regressors import with_regressors
+from .._single import SingleModel
+from .estimate import PeriodicEstimate, fit_periodic
+from .fitting import PeriodicSettings
+
+
+class PeriodicModel(SingleModel):
+    """What the two periodic families share."""
+
+    def _planned(
+        self,
+        history: History,
+        settings: PeriodicSettings,
+        orders: Integers,
+        rule: str | None = None,
+    ) -> tuple[Callable[[Sample], Estimate], bool]:
+        each = 2 + settings.ma_order + (0 if rule else int(orders.max()))
+        shared = sum(settings.noise_order) + history.n_regressors
+        needed = max(
+            each * n_terms(settings.mean_harmonics, settings.count) + shared,
+            settings.count,
+        )
+        require_rows(history, needed, "This periodic model")
+
+        def estimate(rest: Sample) -> PeriodicEstimate:
+            return fit_periodic(rest, settings, orders, rule)
+
+        period, harmonics = settings.period, settings.mean_harmonics
+        return lambda sample: with_regressors(sample, period, harmonics, estimate), True
+
+    @property
+    def ar_(self) -> Floats:
+        return np.array(self._estimate.tables.ar)
+
+    @property
+    def sigma2_(self) -> Any:
+        return self._estimate.variances(self._part.fit.boxcox)
+
+    @property
+    def seasonal_mean_(self) -> Any:
+        return self._estimate.mean.table * self._unit + self._part.fit.boxcox.origin
+
+    @property
+    def period_(self) -> Any:
+        return self._estimate.period
+
+    @property
+    def spectral_radius_(self) -> float:
+        return float(self._estimate.dynamics.spectral_radius())
+
+    @property
+    def is_stationary_(self) -> bool:
+        return self.spectral_radius_ < 1
+
+    @property
+    def _residual_unit(self) -> Any:
+        seasons = self._history.cycle(self.period_).seasons
+        return self._unit * self._estimate.tables.std[seasons]
+
+
+@public
+class PeriodicAR(PeriodicModel):
+    """An autoregression whose mean, coefficients and variance depend on the season.
+
+    With dates the season comes from the calendar; without, row 0 is season 0. Each
+    residual has the variance of its own season.
+
+    Parameters
+    ----------
+    order : int, list of int, "aic", "bic" or "pacf", default=1
+        One order, one for each season, or the rule that chooses each season's. "pacf"
+        stops before the first partial autocorrelation that is not significant at 5%.
+    period : float, optional
+        The length of the cycle in rows. By default it comes from the dates.
+    method : {"yule-walker", "least-squares"}, default="yule-walker"
+        `loglik_` is the exact likelihood at these estimates.
+    noise_order : (p, q), optional
+        Drive the model with one stationary ARMA noise. The regression alone would then
+        be biased, so it only starts a search for the exact maximum likelihood.
+    harmonics : int, optional
+        Smooth the mean, each lag's coefficient and the log variance round the cycle,
+        as weekly and daily data need. All seasons then have one order.
+    lmbda : float or "mle", optional
+        The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+    shift : float or "auto", default=0
+        Added before the transform, as in `BoxCoxTransformer`.
+    max_order : int, default=6
+        The largest order that a rule tries, given five rows in a season for each lag.
+    max_iter : int, default=500
+        The most steps that the optimiser takes, with `noise_order`.
+
+    Attributes
+    ----------
+    ar_ : ndarray of shape (n_seasons, largest order)
+        Season 0 first; zero past a season's own order.
+    sigma2_, seasonal_mean_, order_ : ndarray of shape (n_seasons,)
+    noise_ar_, noise_ma_ : ndarray
+    period_ : float
+    spectral_radius_ : float
+        The factor by which a whole cycle shrinks the past.
+    is_stationary_ : bool
+        Whether that is below 1. A single season's coefficient may well exceed 1.
+
+    Examples
+    --------
+    >>> from sktseason import PeriodicAR
+    >>> from sktseason.datasets import load_sea_temperature
+    >>> model = PeriodicAR(1).fit(load_sea_temperature())
+    >>> model.ar_.shape, model.is_stationary_
+    ((12, 1), True)
+    """
+
+    def __init__(
+        self,
+        order: Any = 1,
+        period: Any = None,
+        method: str = "yule-walker",
+        noise_order: Any = None,
+        harmonics: Any = None,
+        lmbda: Any = None,
+        shift: Any = 0,
+        max_order: int = 6,
+        max_iter: int = 500,
+    ) -> None:
+        self.order = order
+        self.period = period
+        self.method = method
+        self.noise_order = noise_order
+        self.harmonics = harmonics
+        self.lmbda = lmbda
+        self.shift = shift
+        self.max_order = max_order
+        self.max_iter = max_iter
+
+    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+        period = settle_period(history.calendar, self.period, fractional=True)
+        count, harmonics = int(period), None
+        if self.harmonics is not None:
+            (harmonics,) = check_harmonics(
+                self.harmonics, "harmonics", count, auto=False
+            )
+        settings = PeriodicSettings(
+            period,
+            check_choice(self.method, "method", ("yule-walker", "least-squares")),
+            0,
+            (0, 0)
+            if self.noise_order is None
+            else arma_order(self.noise_order, "noise_order"),
+            None if harmonics == count // 2 else harmonics,
+            check_max_iter(self.max_iter),
+        )
+        most, rule = check_count(self.max_order, "max_order", 0, MAX_COEFFICIENTS), None
+        if isinstance(self.order, str):
+            rule = check_choice(self.order, "A rule for order", ("aic", "bic", "pacf"))
+            given = [min(most, history.n_observed // 5 + 1)] * count
+        else:
+            given = self.order if is_sequence(self.order) else [self.order] * count
+        if len(given) != count:
+            raise ValueError(
+                f"order lists {len(given)} orders, but there are {count} seasons. Give "
+                "one for each season, or one number. For (p, q), use PeriodicARMA."
+            )
+        orders = np.array([check_count(p, "order", 0, MAX_COEFFICIENTS) for p in given])
+        if settings.harmonics is not None and (rule == "pacf" or np.ptp(orders)):
+            raise ValueError(
+                "With harmonics all seasons have one order: give a number, 'aic' or 'bic'."
+            )
+        return self._planned(history, settings, orders, rule)
+
+    @property
+    def order_(self) -> Integers:
+        return np.array(self._estimate.orders)
+
+    @property
+    def noise_ar_(self) -> Floats:
+        return np.array(self._estimate.tables.noise_ar)
+
+    @property
+    def noise_ma_(self) -> Floats:
+        return np.array(self._estimate.tables.noise_ma)
+
+
+@public
+class PeriodicARMA(PeriodicModel):
+    """An ARMA model for each season, by exact maximum likelihood.
+
+    The search starts from the periodic AR. Moving-average terms carry a plus sign. The
+    model has many parameters, so it wants some tens of cycles.
+
+    Parameters
+    ----------
+    order : (p, q), default=(1, 1)
+    period : float, optional
+        The length of the cycle in rows. By default it comes from the dates.
+    lmbda : float or "mle", optional
+        The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+    shift : float or "auto", default=0
+        Added before the transform, as in `BoxCoxTransformer`.
+    max_iter : int, default=500
+        The most steps that the optimiser takes.
+
+    Attributes
+    ----------
+    ar_, ma_ : ndarray of shape (n_seasons, p) and (n_seasons, q)
+    sigma2_, seasonal_mean_ : ndarray of shape (n_seasons,)
+    period_, spectral_radius_ : float
+    is_stationary_ : bool
+
+    Examples
+    --------
+    >>> from sktseason import PeriodicAR, PeriodicARMA
+    >>> from sktseason.datasets import load_sea_temperature
+    >>> y = load_sea_temperature()
+    >>> PeriodicARMA((1, 1)).fit(y).loglik_ > PeriodicAR(1).fit(y).loglik_
+    True
+    """
+
+    def __init__(
+        self,
+        order: Any = (1, 1),
+        period: Any = None,
+        lmbda: Any = None,
+        shift: Any = 0,
+        max_iter: int = 500,
+    ) -> None:
+        self.order = order
+        self.period = period
+        self.lmbda = lmbda
+        self.shift = shift
+        self.max_iter = max_iter
+
+    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+        p, q = arma_order(self.order, "order")
+        period = settle_period(history.calendar, self.period, fractional=True)
+        max_iter = check_max_iter(self.max_iter)
+        settings = PeriodicSettings(period, "ml", q, (0, 0), None, max_iter)
+        return self._planned(history, settings, np.full(settings.count, p))
+
+    @property
+    def ma_(self) -> Floats:
+        return np.array(self._estimate.tables.ma)

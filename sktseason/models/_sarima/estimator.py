@@ -1,0 +1,178 @@
+"""The seasonal ARIMA estimator."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._core.arma.factors import AR, MA
+from ..._core.arrays import Floats
+from ..._runtime.checks import check_choice, check_max_iter
+from ..._runtime.saving import public
+from ...stats import SARIMAProcess
+from .._fit import Estimate, Sample, require_rows
+from .._history import History
+from .._single import SingleModel
+from .estimate import Settings, likelihood_of, maximise, useful_regressors
+from .orders import read_orders
+
+
+@public
+class SARIMAEstimator(SingleModel):
+    """A seasonal ARIMA model, or a regression with such errors, by exact likelihood.
+
+    Moving-average terms carry a plus sign, as in R and statsmodels.
+
+    Parameters
+    ----------
+    order : (p, d, q), default=(1, 0, 0)
+        A list of lags, such as ``[1, 3]``, may stand for `p` or `q`.
+    seasonal_order : (P, D, Q, s) or list of them, optional
+        A list of seasons may stand for `P` or `Q`. An `s` of None comes from the dates.
+        Several periods are multiplied together.
+    constant : bool or "auto", default="auto"
+        True fits the mean of the differenced series. "auto" fits one only when nothing
+        is differenced.
+    method : {"ml", "mss", "uls", "css"}, default="ml"
+        Exact maximum likelihood; McLeod's modified sum of squares; the unconditional
+        or the conditional sum of squares. Criteria always use the exact likelihood,
+        at these coefficients and the variance that is best for them.
+    cov_type : {"observed", "expected"}, default="observed"
+        The information matrix behind the standard errors. The expected one also stands
+        in where the observed one is not positive definite, and past 200 coefficients.
+    lmbda : float or "mle", optional
+        The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+    shift : float or "auto", default=0
+        Added before the transform, as in `BoxCoxTransformer`.
+    max_iter : int, default=200
+        The most steps that the optimiser takes from each start.
+
+    Attributes
+    ----------
+    ar_, ma_ : ndarray
+        One entry for each lag that is fitted.
+    seasonal_ar_, seasonal_ma_ : ndarray, or list of ndarray for several periods
+    sigma2_ : float
+        The variance of the noise, on the transformed scale.
+    mean_ : float
+        The mean of the transformed, differenced series; 0 without a constant.
+    process_ : SARIMAProcess
+        The fitted process, on the transformed scale.
+
+    Examples
+    --------
+    >>> from sktseason import SARIMAEstimator
+    >>> from sktseason.datasets import load_airline
+    >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12), lmbda=0).fit(load_airline())
+    >>> model.ma_.round(3), model.seasonal_ma_.round(3)
+    (array([-0.402]), array([-0.557]))
+    >>> round(model.aic_, 2), round(model.criterion(), 2)
+    (989.2, 1086.57)
+    """
+
+    def __init__(
+        self,
+        order: Any = (1, 0, 0),
+        seasonal_order: Any = None,
+        constant: Any = "auto",
+        method: str = "ml",
+        cov_type: str = "observed",
+        lmbda: Any = None,
+        shift: Any = 0,
+        max_iter: int = 200,
+    ) -> None:
+        self.order = order
+        self.seasonal_order = seasonal_order
+        self.constant = constant
+        self.method = method
+        self.cov_type = cov_type
+        self.lmbda = lmbda
+        self.shift = shift
+        self.max_iter = max_iter
+
+    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+        orders = read_orders(self.order, self.seasonal_order, history.calendar)
+        settings = Settings(
+            check_choice(self.method, "method", ("ml", "mss", "uls", "css")),
+            check_choice(self.cov_type, "cov_type", ("observed", "expected")),
+            check_max_iter(self.max_iter),
+        )
+        if isinstance(self.constant, bool | np.bool_):
+            constant = bool(self.constant)
+        elif isinstance(self.constant, str) and self.constant == "auto":
+            constant = not orders.reach
+        else:
+            raise ValueError(
+                f"constant must be True, False or 'auto', not {self.constant!r}."
+            )
+        needed = orders.rows_needed(constant + history.n_regressors)
+        if settings.method == "css":
+            needed += sum(
+                lag for factor, lag in dict(orders.terms).items() if factor % 2 == AR
+            )
+        if history.n_observed < needed:
+            require_rows(history, needed, str(orders))
+        kept = useful_regressors(history, orders.differences, constant)
+
+        def estimate(sample: Sample) -> Estimate:
+            likelihood = likelihood_of(sample, orders.differences, constant, kept)
+            if settings.method == "css" and likelihood.coverage is not None:
+                raise ValueError(
+                    "method='css' cannot step over missing values: use 'ml'."
+                )
+            return maximise(sample, likelihood, orders, kept, settings)
+
+        return estimate, bool(constant or orders.reach)
+
+    def _seasonal(self, side: int) -> Any:
+        estimate = self._estimate
+        seasons = range(1, len(estimate.differences))
+        found = [estimate.arma.factor(2 * season + side)[1] for season in seasons]
+        return found if len(found) > 1 else found[0] if found else np.zeros(0)
+
+    @property
+    def ar_(self) -> Floats:
+        return self._estimate.arma.factor(AR)[1]
+
+    @property
+    def ma_(self) -> Floats:
+        return self._estimate.arma.factor(MA)[1]
+
+    @property
+    def seasonal_ar_(self) -> Any:
+        return self._seasonal(AR)
+
+    @property
+    def seasonal_ma_(self) -> Any:
+        return self._seasonal(MA)
+
+    @property
+    def sigma2_(self) -> float:
+        return (self._part.spread * self._unit) ** 2
+
+    @property
+    def mean_(self) -> float:
+        return float(self._estimate.mean(self._part.fit.boxcox))
+
+    @property
+    def process_(self) -> SARIMAProcess:
+        estimate = self._estimate
+        return process_of(estimate.arma, estimate.differences, self.sigma2_, self.mean_)
+
+
+def process_of(
+    arma: Any, differences: Any, sigma2: float, mean: float
+) -> SARIMAProcess:
+    """Return fitted factors as a process, with zeros at the lags left out."""
+    ar, ma = (
+        [
+            sign * arma.polynomial(2 * i + side)[s::s] + 0.0
+            for i, (_, s) in enumerate(differences)
+        ]
+        for side, sign in ((AR, -1), (MA, 1))
+    )
+    (d, *D), (_, *periods) = zip(*differences, strict=True)
+    seasonal = {"seasonal_ar": ar[1:], "seasonal_ma": ma[1:], "D": D, "period": periods}
+    if len(periods) < 2:
+        seasonal = {name: values[0] for name, values in seasonal.items() if periods}
+    return SARIMAProcess(ar[0], ma[0], d=d, sigma2=sigma2, mean=mean, **seasonal)

@@ -1,0 +1,122 @@
+"""Regressors in the families that have seasonal means."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..._core.arma.dynamics import advance, stationary_state
+from ..._core.arrays import Floats, Mask
+from ..._core.periodic.moments import season_moments
+from ..._core.periodic.profile import SeasonalSample
+from ..._core.regression import independent_columns, least_squares
+from .._fit import Estimate, Sample
+from .estimate import SeasonalEstimate, silenced
+
+_E = TypeVar("_E", bound=SeasonalEstimate)
+
+
+def whitened(estimate: Estimate, sample: Sample, columns: Floats) -> Floats:
+    """Filter columns as the estimate filters the series. Return the covered rows."""
+    history, dynamics = sample.history, estimate.dynamics
+    covered = ~np.isnan(sample.values)
+    divisor = estimate.level(history.calendar, 0, history.size).divisor
+    rows = np.where(covered, columns.T / divisor, np.nan)
+    seasons = estimate.seasons(history.calendar, 0, history.size + dynamics.reach)
+    found = advance(
+        dynamics, stationary_state(dynamics, seasons, len(rows)), rows, seasons
+    )
+    covered[estimate.uncovered] = False
+    return (
+        (rows - found.predictions)[:, covered] / np.sqrt(found.variances[covered])
+    ).T
+
+
+def _deseasonalized(
+    sample: Sample, columns: Floats, period: float, harmonics: int
+) -> Floats:
+    cycle, missing = sample.history.cycle(period), np.isnan(sample.values)
+    result = np.empty_like(columns)
+    for i, column in enumerate(columns.T):
+        seasonal = SeasonalSample(np.where(missing, np.nan, column), cycle)
+        result[:, i] = seasonal.centred(harmonics)
+    return result
+
+
+def generalised_slopes(
+    estimate: SeasonalEstimate, sample: Sample, kept: Mask
+) -> tuple[Floats, Floats]:
+    """Return the slopes given the dynamics, and their covariance."""
+    if not kept.any():
+        return np.zeros(0), np.zeros((0, 0))
+    columns = np.column_stack([sample.history.regressors[:, kept], sample.values])
+    columns = _deseasonalized(
+        sample, columns, estimate.season_length, estimate.mean_harmonics
+    )
+    columns = whitened(estimate, sample, columns)
+    slopes, covariance = least_squares(columns[:, :-1], columns[:, -1])
+    return slopes, covariance * (0.0 if estimate.exact else estimate.sigma**2)
+
+
+def without_regressors(estimate: Estimate, sample: Sample) -> Sample:
+    return sample._replace(
+        values=sample.values - sample.history.regressors @ estimate.slopes
+    )
+
+
+def _unaffected_seasons(sample: Sample, period: float) -> Mask:
+    """Mark the seasons in which a regressor varies and the series does not.
+
+    Left in, such a season would pull every slope to 0, where its density is infinite.
+    """
+    cycle, missing = sample.history.cycle(period), np.isnan(sample.values)
+    counts, _, stds = season_moments(sample.values, cycle.seasons, cycle.count)
+    flat, moving = (counts > 2) & (stds <= sample.floor), np.zeros(cycle.count, bool)
+    for column in sample.history.regressors.T if flat.any() else ():
+        column = np.where(missing, np.nan, column)
+        moving |= season_moments(column, cycle.seasons, cycle.count)[2] > 0
+    return flat & moving
+
+
+def with_regressors(
+    sample: Sample,
+    period: float,
+    harmonics: int,
+    estimate: Callable[[Sample], _E],
+    like: _E | None = None,
+) -> _E:
+    """Estimate a family on the series less its regressors, and those given it, in turn.
+
+    The two are nearly orthogonal, so a few rounds settle both. A refit keeps the
+    choices of the estimate that it is `like`.
+    """
+    if not sample.history.n_regressors:
+        return estimate(sample)
+    unaffected = (
+        _unaffected_seasons(sample, period) if like is None else like.unaffected
+    )
+    sample = silenced(sample, period, unaffected)
+    regressors, seen = sample.history.regressors, ~np.isnan(sample.values)
+    columns = np.column_stack([regressors, sample.values])
+    columns = _deseasonalized(sample, columns, period, harmonics)[seen]
+    originals = regressors[seen]
+    kept = like.kept if like else independent_columns(columns[:, :-1], originals)
+    slopes = np.zeros(len(kept))
+    if kept.any():
+        slopes[kept] = least_squares(columns[:, :-1][:, kept], columns[:, -1])[0]
+    for rounds_left in range(7, -1, -1):
+        found = estimate(sample._replace(values=sample.values - regressors @ slopes))
+        better, covariance = generalised_slopes(found, sample, kept)
+        errors = np.sqrt(np.diag(covariance))
+        if (
+            found.exact
+            or not rounds_left
+            or (np.abs(better - slopes[kept]) <= 1e-3 * errors).all()
+        ):
+            break
+        slopes[kept] = better
+    count = found.n_parameters + int(kept.sum())
+    return replace(
+        found, slopes=slopes, kept=kept, unaffected=unaffected, n_parameters=count
+    )

@@ -1,0 +1,155 @@
+"""The likelihood-ratio test of nested models."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..._runtime.checks import warn
+from .._residuals import Factor, Residuals, model_record
+from .._result import CheckResult, judged
+
+_ADVICE = "The larger model fits significantly better: keep its extra parameters."
+_USE_AIC = "Compare them by criterion() or aic_scorer instead."
+
+
+def likelihood_ratio_test(
+    smaller: Any, larger: Any, *, level: float = 0.95
+) -> CheckResult:
+    """Test whether a model fits as well as a larger one that contains it.
+
+    Parameters
+    ----------
+    smaller, larger : fitted models or searches
+        In either order. They must be fitted to the same rows of the same series, with
+        the same differences. Lags and fixed Box-Cox powers are checked for nesting;
+        regressors and harmonics are not.
+    level : float, default=0.95
+        The test fails when its p-value is below ``1 - level``.
+
+    Returns
+    -------
+    CheckResult
+        It passes if the smaller model is enough. The statistic is twice the gain in
+        log-likelihood, with a degree of freedom for each extra parameter that is
+        estimated: a fixed power is not one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktseason import SARIMAEstimator
+    >>> from sktseason.stats import likelihood_ratio_test
+    >>> y = np.random.default_rng(0).normal(size=200)
+    >>> fits = [SARIMAEstimator((p, 0, 0)).fit(y) for p in (1, 3)]
+    >>> likelihood_ratio_test(*fits).df
+    2
+    """
+    fits = [_with_likelihood(smaller), _with_likelihood(larger)]
+    (smaller, inner), (larger, outer) = sorted(fits, key=lambda f: _n_free(f[0]))
+    _require_same_data(inner, outer)
+    df = _n_free(larger) - _n_free(smaller)
+    if df == 0:
+        reason = "they have the same number of parameters"
+    else:
+        reason = _lags_outside(inner, outer) or _power_outside(smaller, larger)
+    if reason:
+        raise ValueError(f"The models are not nested: {reason}. {_USE_AIC}")
+    statistic = 2 * (larger.loglik_ - smaller.loglik_)
+    if statistic < -0.01:
+        warn(
+            "The larger model has the lower likelihood: either the models are not "
+            "nested, or it was not fitted to its maximum likelihood."
+        )
+    statistic = max(statistic, 0.0)
+    pvalue = special.chdtrc(df, statistic)
+    return judged("Likelihood ratio", statistic, pvalue, level, _ADVICE, df=df)
+
+
+def _with_likelihood(model: Any) -> tuple[Any, Residuals]:
+    record = model_record(model)
+    while not hasattr(model, "loglik_") and hasattr(model, "best_estimator_"):
+        model = getattr(model, "_best", model.best_estimator_)
+    if not hasattr(model, "loglik_"):
+        raise ValueError(
+            f"A {type(model).__name__} has no loglik_, and that of its last step lacks "
+            "the Jacobians of the others. Use SeasonalPipeline, or set lmbda and the "
+            "differences on the model itself."
+        )
+    return model, record
+
+
+def _last_step(model: Any) -> Any:
+    """Return the estimator that holds the power: earlier steps gave the same data."""
+    while hasattr(model, "steps") or hasattr(model, "best_estimator_"):
+        if hasattr(model, "steps"):
+            model = model.steps[-1][1]
+        else:
+            model = getattr(model, "_best", model.best_estimator_)
+    return model
+
+
+def _power(model: Any) -> Any:
+    power = getattr(_last_step(model), "lmbda", None)
+    return 1 if power is None else power
+
+
+def _n_free(model: Any) -> int:
+    """Leave out a fixed power, which the information criteria count."""
+    return int(model.n_parameters_) - (_power(model) not in (1, "mle"))
+
+
+def _require_same_data(one: Residuals, other: Residuals) -> None:
+    if not np.array_equal(one.observed, other.observed, equal_nan=True):
+        raise ValueError("The models were fitted to different data.")
+    if _differences(one) != _differences(other):
+        raise ValueError(
+            "The models take different differences, so their likelihoods cover "
+            f"different rows. {_USE_AIC}"
+        )
+    if not np.array_equal(np.isnan(one.values), np.isnan(other.values)):
+        raise ValueError(f"The models' likelihoods cover different rows. {_USE_AIC}")
+
+
+def _differences(record: Residuals) -> Counter[int]:
+    return Counter(period for times, period in record.differences for _ in range(times))
+
+
+def _lags_outside(inner: Residuals, outer: Residuals) -> str:
+    """Say what the smaller model has that the larger lacks, if that is evident."""
+    small, large = inner.season_coefficients, outer.season_coefficients
+    if small is not None:
+        if large is None:
+            return "only the smaller one is periodic"
+        if len(small) != len(large):
+            return "their periods differ"
+        if np.any(np.greater(small, large)):
+            return "the smaller one has the higher order in some season"
+    elif large is not None:
+        # The seasons' own coefficients may stand for any of the smaller model's lags.
+        return ""
+    for kind, few, many in (
+        ("AR", inner.ar_factors, outer.ar_factors),
+        ("MA", inner.ma_factors, outer.ma_factors),
+    ):
+        if missing := _reach(few) - _reach(many):
+            return f"only the smaller one has an {kind} term at lag {min(missing)}"
+    return ""
+
+
+def _reach(factors: list[Factor]) -> set[int]:
+    """Return the lags of the product of the factors."""
+    reach = {0}
+    for lags, _ in factors:
+        reach |= {start + lag for start in reach for lag in lags}
+    return reach
+
+
+def _power_outside(smaller: Any, larger: Any) -> str:
+    small, large = _power(smaller), _power(larger)
+    shifts = {getattr(_last_step(model), "shift_", 0) for model in (smaller, larger)}
+    if small != 1 and len(shifts) > 1:
+        return "their shifts differ"
+    if isinstance(large, str) or small == large:
+        return ""
+    return f"the larger one fixes lmbda at {large}, and the smaller has {small!r}"
