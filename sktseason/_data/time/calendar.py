@@ -10,7 +10,7 @@ from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import MAX_PERIOD
 from ..._runtime.saving import record
 from . import day_numbers
-from .day_numbers import DAY, NANO
+from .day_numbers import DAY, NANO, YEAR_DAYS
 from .labels import date_labels, row_labels
 from .zones import utc_offsets
 
@@ -126,6 +126,29 @@ class Calendar:
                 "the number of rows in one cycle."
             )
         return cycle // self.step
+
+    def cycles(self) -> tuple[float, ...]:
+        """Return the rows in each of the day, week and year, if there are 2 or more.
+
+        A whole number of rows is an int. `phases` ties each cycle to the calendar.
+
+        Examples
+        --------
+        >>> Calendar("ticks", step=3600).cycles()
+        (24, 168, 8766)
+        """
+        if self.kind == "rows":
+            return ()
+        if self.kind == "months":
+            spans: list[float] = [12 * len(self.days)]
+        elif self.kind == "weekdays":
+            week = self.weekmask.count("1")
+            spans = [week, week * YEAR_DAYS / 7]
+        else:
+            day = 1 if self.kind == "days" else DAY * self.rate
+            spans = [day, 7 * day, YEAR_DAYS * day]
+        rows = [span / self.step for span in spans]
+        return tuple(n if n % 1 else int(n) for n in rows if n >= 2)
 
     def seasons(self, positions: Any, period: float) -> Integers:
         """Return each position's season, from 0 to `floor(period) - 1`."""

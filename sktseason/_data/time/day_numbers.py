@@ -13,6 +13,7 @@ RATES = {"s": 1, "ms": 10**3, "us": 10**6, "ns": NANO}
 UNITS = {rate: unit for unit, rate in RATES.items()}
 INT64_MAX = 2**63 - 1
 MONTH_END = 31
+YEAR_DAYS = 365.25
 MONDAY_TO_FRIDAY = "1111100"
 # 1 January 1970 was a Thursday, three days after a Monday.
 SINCE_MONDAY = 3
