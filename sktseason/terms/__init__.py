@@ -1,0 +1,22 @@
+"""Regressors that a model makes from its own dates, so that it needs no future X."""
+
+from ._base import Term
+from ._calendar import TradingDays, Trend
+from ._fourier import Fourier
+from ._holidays import Holidays
+from ._intervention import Intervention
+from ._rows import Rows
+
+__all__ = [
+    "Fourier",
+    "Holidays",
+    "Intervention",
+    "Rows",
+    "Term",
+    "TradingDays",
+    "Trend",
+]
+
+# Saved models name these classes, so they go by the path that is promised to last.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

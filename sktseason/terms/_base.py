@@ -1,0 +1,125 @@
+"""What every term is: parameters, and a rule that turns rows into columns."""
+
+import copy
+from collections.abc import Hashable, Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from .._core.arrays import Floats
+from .._runtime.saving import Saved
+from ._rows import Rows
+
+
+class Term(Saved, BaseEstimator):
+    """The base of all terms. Subclass it to write your own.
+
+    Define `columns`. Define `labels` too if there is more than one column, and
+    `settle` if something must be chosen from the training series. As in any
+    scikit-learn object, `__init__` only stores its arguments under their own names.
+    Terms with the same class and attributes are equal.
+
+    Examples
+    --------
+    >>> from sktseason.terms import Term
+    >>> class Payday(Term):
+    ...     def __init__(self, day=25):
+    ...         self.day = day
+    ...
+    ...     def columns(self, rows):
+    ...         into_month = rows.starts.astype("M8[D]") - rows.starts.astype("M8[M]")
+    ...         return into_month.astype(int) + 1 == self.day
+    >>> Payday(15).labels(), Payday(15) == Payday(day=15)
+    (['Payday(day=15)'], True)
+    """
+
+    def columns(self, rows: Rows) -> ArrayLike:
+        """Return the term's regressors.
+
+        A row's values must depend on that row alone, not on which others are asked
+        for with it.
+
+        Parameters
+        ----------
+        rows : Rows
+            Consecutive rows, of the past or the future.
+
+        Returns
+        -------
+        array-like of shape (n_rows,) or (n_rows, n_labels)
+            Finite numbers.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} must define `columns(self, rows)`."
+        )
+
+    def labels(self) -> list[str]:
+        """Name the columns of a settled term.
+
+        Returns
+        -------
+        list of str
+            One name for each column. By default there is one, named as the term is.
+        """
+        return [self._title()]
+
+    def settle(self, rows: Rows, values: Floats) -> Self:
+        """Fix every choice that depends on the training series.
+
+        A model calls this on its own copy of the term, which may be changed.
+
+        Parameters
+        ----------
+        rows : Rows
+            The training rows.
+        values : ndarray of shape (n_rows,)
+            The series on the model's scale, with NaN in its gaps.
+
+        Returns
+        -------
+        Term
+            The term itself, with its choices in attributes that end in "_".
+        """
+        return self
+
+    def _title(self) -> str:
+        """Name the whole term, in messages and among the components."""
+        return " ".join(repr(self).split())
+
+    def _with(self, **attributes: object) -> Self:
+        """Return a copy with other attributes."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **attributes)
+        return changed
+
+    def _own_copy(self) -> Self:
+        """Return a copy that later changes to the user's arguments cannot reach."""
+        return self._with(**copy.deepcopy(vars(self)))
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return self is other or _frozen(vars(self)) == _frozen(vars(other))
+
+    def __hash__(self) -> int:
+        return hash((type(self), _frozen(vars(self))))
+
+
+def _frozen(item: object) -> Hashable:
+    """Return a stand-in for an attribute that can be hashed and compared."""
+    if isinstance(item, str | int | float | None):
+        return item
+    if isinstance(item, Mapping):
+        return frozenset((key, _frozen(value)) for key, value in item.items())
+    if isinstance(item, list | tuple):
+        return tuple(map(_frozen, item))
+    if isinstance(item, set):
+        return frozenset(item)
+    if hasattr(item, "__array__") and np.ndim(item):  # type: ignore[arg-type]
+        array = np.asarray(item)
+        if array.dtype.hasobject:
+            return _frozen(array.tolist())
+        return array.dtype.str, array.shape, array.tobytes()
+    return item if isinstance(item, Hashable) else repr(item)

@@ -1,0 +1,146 @@
+"""What models call: from the `terms` argument to a matrix of regressors."""
+
+from collections.abc import Sequence
+from typing import TypeGuard
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._data import Calendar
+from .._runtime.checks import MAX_CELLS, check_limit
+from ._base import Term
+from ._intervention import Intervention
+from ._rows import Rows
+
+MAX_TERMS = 500
+MAX_COLUMNS = 2_000
+
+Terms = Term | Sequence[Term] | None
+
+
+def check_terms(terms: object) -> tuple[Term, ...]:
+    """Return the `terms` argument, which is None, one term or a list, as a tuple."""
+    if terms is None:
+        return ()
+    listed = tuple(terms) if isinstance(terms, list | tuple) else (terms,)
+    check_limit(len(listed), MAX_TERMS, "The number of terms")
+    for term in listed:
+        if isinstance(term, type) and issubclass(term, Term):
+            raise TypeError(
+                f"terms holds the class {term.__name__}. Call it to make a term: "
+                f"{term.__name__}(...)."
+            )
+        if not isinstance(term, Term):
+            raise TypeError(
+                "terms must be a term from sktseason.terms or a flat list of them, "
+                f"such as [Fourier(365.25), Trend()], not a {type(term).__name__}. "
+                "Columns of your own go in X."
+            )
+    return listed
+
+
+def settle_terms(
+    terms: Sequence[Term], calendar: Calendar, values: Floats
+) -> tuple[Term, ...]:
+    """Return copies of the terms with every choice that needs the data made.
+
+    `values` is the series on the model's scale from position 0, with NaN in its gaps.
+    """
+    if not terms:
+        return ()
+    rows = Rows(calendar, 0, len(values))
+    settled = tuple(_settle(term, rows, values) for term in terms)
+    check_limit(sum(term_widths(settled)), MAX_COLUMNS, "The number of terms' columns")
+    return settled
+
+
+def _settle(term: Term, rows: Rows, values: Floats) -> Term:
+    settled = term._own_copy().settle(rows, values.copy())
+    if not isinstance(settled, Term):
+        raise TypeError(
+            f"{type(term).__name__}.settle must return the term: end it with "
+            "`return self`."
+        )
+    return settled
+
+
+def term_columns(
+    settled: Sequence[Term], calendar: Calendar, start: int, stop: int
+) -> Floats:
+    """Return the terms' columns side by side, at any positions."""
+    widths = term_widths(settled)
+    check_limit((stop - start) * sum(widths), MAX_CELLS, "Rows times terms' columns")
+    columns = np.empty((stop - start, sum(widths)))
+    if not columns.size:
+        return columns
+    rows, first = Rows(calendar, start, stop), 0
+    for term, width in zip(settled, widths, strict=True):
+        columns[:, first : first + width] = _checked_columns(term, rows, width)
+        first += width
+    return columns
+
+
+def _checked_columns(term: Term, rows: Rows, width: int) -> Floats:
+    columns = np.asarray(term.columns(rows), np.float64)
+    if columns.ndim == 1:
+        columns = columns[:, None]
+    if columns.shape != (len(rows), width):
+        raise ValueError(
+            f"{type(term).__name__}.columns gave the shape {columns.shape} for "
+            f"{len(rows)} rows and {width} labels. It must give one row for each row, "
+            "and one column for each name that `labels` returns."
+        )
+    if not np.isfinite(columns).all():
+        position = rows.positions[np.isfinite(columns).all(axis=1).argmin()]
+        raise ValueError(
+            f"{type(term).__name__}.columns gave NaN or infinity at "
+            f"{rows._calendar.describe(int(position))}. A term must have a finite "
+            "value on every row, past and future."
+        )
+    return columns
+
+
+def term_labels(settled: Sequence[Term]) -> list[str]:
+    """Return a distinct name for each column."""
+    return distinct([str(label) for term in settled for label in term.labels()])
+
+
+def term_titles(settled: Sequence[Term]) -> list[str]:
+    """Return a distinct name for each term."""
+    return distinct([term._title() for term in settled])
+
+
+def term_widths(settled: Sequence[Term]) -> list[int]:
+    """Return each term's number of columns."""
+    return [len(term.labels()) for term in settled]
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Number the names that repeat an earlier one."""
+    found: dict[str, None] = {}
+    for name in names:
+        free, copies = name, 1
+        while free in found:
+            copies += 1
+            free = f"{name} #{copies}"
+        found[free] = None
+    return list(found)
+
+
+def has_free_rate(term: Term) -> TypeGuard[Intervention]:
+    """Whether the term has a rate to be estimated."""
+    return isinstance(term, Intervention) and term._estimates_rate
+
+
+def count_rates(settled: Sequence[Term]) -> int:
+    """Return the number of parameters that are estimated beside the slopes."""
+    return sum(map(has_free_rate, settled))
+
+
+def with_rates(settled: Sequence[Term], rates: Sequence[float]) -> tuple[Term, ...]:
+    """Return the terms with these values, in order, for their estimated rates."""
+    values = iter(rates)
+    return tuple(
+        term._with(rate_=float(next(values))) if has_free_rate(term) else term
+        for term in settled
+    )

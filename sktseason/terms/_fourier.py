@@ -1,0 +1,134 @@
+"""A smooth fixed cycle, and the choice of its number of harmonics."""
+
+import math
+from typing import Literal, Self
+
+import numpy as np
+from scipy import fft
+
+from .._core.arrays import Floats
+from .._runtime.checks import MAX_ROWS, check_count, check_limit, check_number
+from ._base import Term
+from ._rows import Rows
+
+MAX_HARMONICS = 200
+# Twenty draw features a fortnight wide in a year. Sharper ones are holidays.
+_MOST_CHOSEN = 20
+# Between AIC's 4 and BIC's price for two slopes: noise passes it one time in twenty.
+_PRICE = 6.0
+# The fewest frequencies on each side from which the noise near a harmonic is judged.
+_NEIGHBOURS = 6
+
+
+class Fourier(Term):
+    """A smooth fixed cycle of any period: sines and cosines.
+
+    With dates the cycle is tied to the calendar. A period of about a year (365.25
+    days, 52.18 weeks, 8766 hours) follows the calendar's years, leap days included,
+    and one of 30.44 days follows its months.
+
+    Parameters
+    ----------
+    period : float
+        The cycle's length in rows, 2 or more. It need not be whole.
+    harmonics : int or "auto", default="auto"
+        The number of sine and cosine pairs, at most half the period. "auto" takes
+        those, up to 20, that stand out from the noise at neighbouring frequencies.
+
+    Attributes
+    ----------
+    harmonics_ : int
+        The number used, on a fitted model's copy of the term.
+
+    See Also
+    --------
+    Holidays : Features of the year that are too sharp for a smooth cycle.
+
+    Examples
+    --------
+    >>> from sktseason.terms import Fourier
+    >>> Fourier(365.25, harmonics=4)
+    Fourier(harmonics=4, period=365.25)
+    """
+
+    harmonics_: int
+
+    def __init__(
+        self, period: float, harmonics: int | Literal["auto"] = "auto"
+    ) -> None:
+        self.period = period
+        self.harmonics = harmonics
+
+    def settle(self, rows: Rows, values: Floats) -> Self:
+        expected = "a number of rows, 2 or more"
+        period = check_number(self.period, "The period of a Fourier term", expected)
+        if period < 2:
+            raise ValueError(
+                f"The period of a Fourier term must be {expected}, not {self.period!r}."
+            )
+        check_limit(period, MAX_ROWS, "The period of a Fourier term")
+        if isinstance(self.harmonics, str) and self.harmonics == "auto":
+            self.harmonics_ = _choose_harmonics(rows.phases(period), values, period)
+            return self
+        name = 'harmonics, unless it is "auto",'
+        self.harmonics_ = check_count(self.harmonics, name, 1, MAX_HARMONICS)
+        if self.harmonics_ > period / 2:
+            raise ValueError(
+                f"A cycle of {period:g} rows has at most {int(period / 2)} harmonics, "
+                f"not {self.harmonics_}. Ask for fewer."
+            )
+        return self
+
+    def labels(self) -> list[str]:
+        names = [
+            f"{wave}{harmonic}({self.period:g})"
+            for harmonic in range(1, self.harmonics_ + 1)
+            for wave in ("cos", "sin")
+        ]
+        return names[: self._width()]
+
+    def columns(self, rows: Rows) -> Floats:
+        waves = _waves(rows.phases(float(self.period)), self.harmonics_)
+        return waves[:, : self._width()]
+
+    def _width(self) -> int:
+        # At half the period the sine is zero on every row.
+        return 2 * self.harmonics_ - int(2 * self.harmonics_ == self.period)
+
+    def _title(self) -> str:
+        return f"Fourier({self.period:g})"
+
+
+def _waves(phases: Floats, harmonics: int) -> Floats:
+    """Return the cosine and then the sine of each harmonic."""
+    first = np.exp(2j * np.pi * phases)
+    # Powers of the first wave cost far less than a sine and a cosine each.
+    powers = np.cumprod(np.broadcast_to(first[:, None], (len(first), harmonics)), 1)
+    return np.ascontiguousarray(powers).view(np.float64)
+
+
+def _choose_harmonics(phases: Floats, values: Floats, period: float) -> int:
+    """Return the number of harmonics whose power over the noise best repays it."""
+    seen = np.flatnonzero(~np.isnan(values))
+    # A quarter of the rows at most go on slopes.
+    most = min(int(period / 2), _MOST_CHOSEN, len(seen) // 8)
+    if most <= 1:
+        return 1
+    line = np.column_stack([np.ones(len(seen)), seen / len(values)])
+    design = np.column_stack([line, _waves(phases[seen], most)])
+    slopes = np.linalg.lstsq(design.T @ design, design.T @ values[seen], 1e-10)[0]
+    rest = np.zeros(len(values))
+    rest[seen] = values[seen] - design @ slopes
+    spectrum = np.abs(fft.rfft(rest)) ** 2 / len(seen)
+    cycles = len(values) / period
+    reach = max(math.ceil(cycles / 2), _NEIGHBOURS)
+    noise = np.empty(most)
+    for index in range(most):
+        centre = round((index + 1) * cycles)
+        noise[index] = spectrum[max(centre - reach, 1) : centre + reach + 1].mean()
+    # The fit has emptied one frequency in every `cycles`.
+    noise /= max(1 - 1 / cycles, 0.01)
+    power = (slopes[2:] ** 2).reshape(most, 2).sum(axis=1) * len(seen) / 2
+    least_noise = 1e-20 * np.mean(values[seen] ** 2) * len(seen) + 1e-300
+    gains = np.cumsum(power / np.maximum(noise, least_noise) - _PRICE)
+    return int(gains.argmax()) + 1

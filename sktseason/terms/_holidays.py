@@ -1,0 +1,173 @@
+"""Named days, from the `holidays` package or from the user."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from .._core.arrays import Floats, Integers
+from .._data.time.day_numbers import DAY
+from .._runtime.checks import check_count, check_limit, optional
+from ._base import Term
+from ._dates import DateLike, read_date
+from ._rows import Rows
+
+MAX_HOLIDAYS = 1_000
+MAX_WINDOW = 366
+
+# A settled term holds its dates this far ahead, so that a saved model's forecasts do
+# not change with the `holidays` package, nor need it.
+_YEARS_AHEAD = 30
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Holidays(Term):
+    """One effect for each holiday.
+
+    A daily row gets 1 on the holiday, and an hourly row gets its day's. A weekly or
+    monthly row gets the number of its days that are affected, so a moving Easter
+    works. A holiday that never falls in the training rows has no effect.
+
+    Parameters
+    ----------
+    calendar : str or mapping
+        A country's code such as "US", or a region's such as "DE-BY", which need the
+        `holidays` package. Or a mapping from each holiday's name to its dates, which
+        must reach as far as you will forecast.
+    before, after : int, default=0
+        The days on each side that share the holiday's effect.
+
+    Attributes
+    ----------
+    days_ : dict
+        Each holiday's days since 1970, on a fitted model's copy of the term.
+    years_ : tuple of int
+        The first and last year for which `days_` is complete.
+
+    See Also
+    --------
+    Fourier : The smooth part of the year.
+
+    Examples
+    --------
+    >>> from sktseason.terms import Holidays
+    >>> Holidays({"Fair": ["2024-05-11", "2025-05-10"]}, after=1).after
+    1
+    """
+
+    days_: dict[str, Integers]
+    years_: tuple[int, int]
+
+    def __init__(
+        self,
+        calendar: str | Mapping[str, Iterable[DateLike] | DateLike],
+        before: int = 0,
+        after: int = 0,
+    ) -> None:
+        self.calendar = calendar
+        self.before = before
+        self.after = after
+
+    def settle(self, rows: Rows, values: Floats) -> Self:
+        check_count(self.before, "before", 0, MAX_WINDOW)
+        check_count(self.after, "after", 0, MAX_WINDOW)
+        if not rows.dated:
+            raise ValueError(
+                "Holidays needs dates, and this series has none. Pass a series with a "
+                "date index or a date column."
+            )
+        first, after = rows._days()
+        self.years_ = (_year(first[0]) - 1, _year(after[-1]) + _YEARS_AHEAD)
+        if not isinstance(self.calendar, str):
+            self.days_ = _read_mapping(self.calendar)
+            return self
+        known = _public_holidays(self.calendar, *self.years_)
+        seen = ~np.isnan(values)
+        self.days_ = {
+            name: days
+            for name, days in known.items()
+            if self._count(days, first, after)[seen].any()
+        }
+        return self
+
+    def labels(self) -> list[str]:
+        return list(self.days_)
+
+    def columns(self, rows: Rows) -> Floats:
+        columns = np.zeros((len(rows), len(self.days_)))
+        if not columns.size:
+            return columns
+        first, after = rows._days()
+        known = self._days_in(_year(first[0] - self.after), _year(after[-1]) + 1)
+        for index, days in enumerate(known):
+            columns[:, index] = self._count(days, first, after)
+        return columns
+
+    def _days_in(self, first_year: int, last_year: int) -> list[Integers]:
+        """Return each holiday's days, reaching past the stored years if need be."""
+        known = list(self.days_.values())
+        if not isinstance(self.calendar, str):
+            return known
+        for years in (first_year, self.years_[0] - 1), (self.years_[1] + 1, last_year):
+            if years[0] <= years[1]:
+                more = _public_holidays(self.calendar, *years)
+                known = [
+                    np.union1d(days, more.get(name, days))
+                    for name, days in zip(self.days_, known, strict=True)
+                ]
+        return known
+
+    def _count(self, days: Integers, first: Integers, after: Integers) -> Integers:
+        """Count the affected days in each row."""
+        if self.before or self.after:
+            window = np.arange(-int(self.before), int(self.after) + 1)
+            days = np.unique(days[:, None] + window)
+        return np.searchsorted(days, after) - np.searchsorted(days, first)
+
+    def _title(self) -> str:
+        is_code = isinstance(self.calendar, str)
+        return f"Holidays({self.calendar})" if is_code else "Holidays"
+
+
+def _year(day: int) -> int:
+    return int(np.datetime64(int(day), "D").astype("M8[Y]").astype(np.int64)) + 1970
+
+
+def _read_mapping(calendar: object) -> dict[str, Integers]:
+    """Return the sorted days of each name in the user's mapping."""
+    if not isinstance(calendar, Mapping) or not calendar:
+        raise ValueError(
+            'The calendar of Holidays must be a code such as "US" or "DE-BY", or a '
+            'mapping from names to dates such as {"Fair": ["2024-05-11"]}.'
+        )
+    check_limit(len(calendar), MAX_HOLIDAYS, "The number of holidays")
+    found = {}
+    for name, dates in calendar.items():
+        if isinstance(dates, str) or not isinstance(dates, Iterable):
+            dates = [dates]
+        stamps = [read_date(when) for when in dates]
+        days = [int(each.local()[0]) // (each.rate * DAY) for each in stamps]
+        found[str(name)] = np.unique(np.array(days, np.int64))
+    return found
+
+
+@lru_cache(maxsize=64)
+def _public_holidays(code: str, first_year: int, last_year: int) -> dict[str, Integers]:
+    """Return the sorted days of each of a country's holidays in these years."""
+    package = optional("holidays", f"Holidays({code!r})")
+    country, _, region = code.partition("-")
+    years = range(max(first_year, 1), min(last_year, 9998) + 1)
+    try:
+        table = package.country_holidays(country, region or None, years=years)
+    except NotImplementedError as error:
+        raise ValueError(
+            f"The holidays package has no calendar {code!r}: {error}. Give a code such "
+            'as "US" or "DE-BY", or a mapping from names to dates.'
+        ) from None
+    found: dict[str, list[int]] = {}
+    for day in sorted(table):
+        for name in table.get_list(day):
+            found.setdefault(name, []).append(day.toordinal() - _EPOCH)
+    return {name: np.array(days, np.int64) for name, days in found.items()}
