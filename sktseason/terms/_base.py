@@ -90,8 +90,8 @@ class Term(Saved, BaseEstimator):
 
     def _with(self, **attributes: object) -> Self:
         """Return a copy with other attributes."""
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), **attributes)
+        changed: Self = object.__new__(type(self))
+        changed.__dict__.update(vars(self), **attributes)
         return changed
 
     def _own_copy(self) -> Self:
@@ -117,7 +117,7 @@ def _frozen(item: object) -> Hashable:
         return tuple(map(_frozen, item))
     if isinstance(item, set):
         return frozenset(item)
-    if hasattr(item, "__array__") and np.ndim(item):  # type: ignore[arg-type]
+    if hasattr(item, "__array__") and np.ndim(item):
         array = np.asarray(item)
         if array.dtype.hasobject:
             return _frozen(array.tolist())
