@@ -1,9 +1,18 @@
-"""The reference series, found through SKTSEASON_REFERENCE_DATA."""
+"""The series that have published results.
+
+Those that the package bundles are always at hand. The others are found through
+SKTSEASON_REFERENCE_DATA, and their tests skip without it.
+"""
 
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from sktseason import datasets
+
+BUNDLED = {"airline": datasets.load_airline, "nile": datasets.load_nile}
 
 
 def folder():
@@ -19,10 +28,12 @@ def table(name):
 
 
 def series(name):
+    if name in BUNDLED:
+        pytest.importorskip("pandas")
+        return BUNDLED[name]()
     return table(name).iloc[:, 0].astype(float)
 
 
 def rivers():
-    np = pytest.importorskip("numpy")
     files = sorted((folder() / "rivers").glob("*.csv"))
     return {file.stem: np.loadtxt(file, skiprows=1) for file in files}

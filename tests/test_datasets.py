@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import reference
 
 from sktseason import datasets
 
@@ -41,6 +42,11 @@ def test_series(stem):
     assert (series.name, series.index.freqstr) == (name, freq)
     assert list(series.index) == list(pd.date_range(first, last, freq=freq))
     np.testing.assert_array_equal(series, load(as_series=False))
+
+
+def test_the_airline_series_is_the_published_one():
+    published = reference.table("airline").iloc[:, 0]
+    assert datasets.load_airline().to_dict() == published.to_dict()
 
 
 def test_without_pandas(monkeypatch):

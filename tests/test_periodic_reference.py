@@ -19,6 +19,7 @@ from sktseason import (
     forecast,
     simulate,
 )
+from sktseason.datasets import load_river
 
 SAUGEEN = {
     5: [5498.48, 5474.50, 5481.31, 5473.27, 5471.17, 5472.12, 5472.01],
@@ -143,7 +144,8 @@ def test_one_search_ranks_the_three_families():
 @pytest.mark.parametrize("harmonics", [(5, 4), (0, 0), (2, 0), ("full", "full")])
 @pytest.mark.parametrize("power", [0, 0.5])
 def test_the_model_equals_its_pipeline(harmonics, power):
-    y = reference.series("fraser_monthly")
+    pytest.importorskip("pandas")
+    y = load_river()[2:]  # from March, so that seasons are not rows
     model = DeseasonalizedARMA((1, 1), None, *harmonics, power).fit(y)
     pipe = make_pipeline(
         BoxCoxTransformer(power),

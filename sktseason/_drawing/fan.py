@@ -1,17 +1,22 @@
 """The fan chart: a history, then a forecast inside its intervals."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .lines import draw_series, keep_in_view, outline
-from .style import BLUE, INK, RED, matplotlib
+from .lines import Times, draw_series, keep_in_view, outline
+from .style import BLUE, INK, RED, Style, matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def draw_fan(
-    ax: Any,
-    times: Any,
+    ax: Axes,
+    times: Times,
     past: Floats,
     centre: Floats,
     bands: dict[float, tuple[Floats, Floats]],
@@ -27,6 +32,7 @@ def draw_fan(
     if len(past):
         draw_series(ax, before, past, color=INK, label="Observed")
     if len(centre) > 1 and len(past) and np.isfinite(past[-1]):
+        # Start the fan at the last value seen.
         after = times[len(past) - 1 :]
         limits = np.insert(limits, 0, past[-1], axis=1)
     width = {"linewidth": 1.6} if len(after) < 200 else {}
@@ -36,7 +42,7 @@ def draw_fan(
         lower, upper = limits[2 * i + 1], limits[2 * i + 2]
         # Solid tints, unlike stacked transparent ones, match their legend entries.
         narrowness = sum(other > level for other in bands) / len(bands)
-        style = {
+        style: Style = {
             "color": tuple(1 - (1 - blue) * (0.18 + 0.4 * narrowness)),
             "zorder": 1 + narrowness / 2,
             "label": f"{100 * level:g}% interval",
@@ -48,9 +54,10 @@ def draw_fan(
             ax.fill_between(after[rows], lower[rows], upper[rows], linewidth=0, **style)
 
 
-def draw_actual(ax: Any, times: Any, values: Floats) -> None:
+def draw_actual(ax: Axes, times: Times, values: Floats) -> None:
     """Draw the values that were held out, over the fan."""
-    rows, size = outline(values), 3.5 if len(values) <= 100 else 1.5
+    rows = outline(values)
+    size = 3.5 if len(values) <= 100 else 1.5
     ax.plot(
         times[rows], values[rows], "o", color=RED, ms=size, zorder=4, label="Actual"
     )

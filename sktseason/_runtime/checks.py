@@ -7,9 +7,12 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Literal, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 MAX_ROWS = 20_000_000
 MAX_PERIOD = 100_000
@@ -19,6 +22,11 @@ MAX_STEPS = 10_000_000
 MAX_PATHS = 10_000_000
 MAX_CELLS = 200_000_000
 MAX_CANDIDATES = 100_000
+
+# Squares of values between these can be summed over MAX_ROWS rows without overflow,
+# and stay far enough above the least float to keep their digits.
+_LARGEST = 1e149
+_SMALLEST = 1e-134
 
 
 def check_limit(size: float, limit: int, what: str) -> None:
@@ -31,17 +39,18 @@ def check_limit(size: float, limit: int, what: str) -> None:
         )
 
 
-def check_magnitude(values: Any, what: str = "The values") -> None:
+def check_magnitude(values: ArrayLike, what: str = "The values") -> None:
     """Refuse values whose squares would overflow, or would lose their digits."""
     largest = np.fmax.reduce(np.abs(values))
-    if largest > 1e149 or 0 < largest < 1e-134:
+    if largest > _LARGEST or 0 < largest < _SMALLEST:
+        fault = "large" if largest > 1 else "small"
         raise ValueError(
-            f"{what} are too {'large' if largest > 1 else 'small'} to square: they "
-            f"reach {largest:.3g}. Rescale them to lie nearer 1."
+            f"{what} are too {fault} to square: they reach {largest:.3g}. Rescale "
+            "them to lie nearer 1."
         )
 
 
-def check_not_huge(values: Any, what: str, limit: float = 1e149) -> None:
+def check_not_huge(values: ArrayLike, what: str, limit: float = _LARGEST) -> None:
     """Refuse values that would overflow. They may be as small as they like."""
     largest = np.fmax.reduce(np.abs(values), axis=None, initial=0.0)
     if largest > limit:
@@ -51,7 +60,7 @@ def check_not_huge(values: Any, what: str, limit: float = 1e149) -> None:
         )
 
 
-def check_number(value: Any, name: str, expected: str = "a finite number") -> float:
+def check_number(value: object, name: str, expected: str = "a finite number") -> float:
     """Return `value` as a finite float."""
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
         kind = ValueError if isinstance(value, str) else TypeError
@@ -67,7 +76,7 @@ def check_number(value: Any, name: str, expected: str = "a finite number") -> fl
     return number
 
 
-def check_count(value: Any, name: str, least: int = 0, most: int = MAX_LAG) -> int:
+def check_count(value: object, name: str, least: int = 0, most: int = MAX_LAG) -> int:
     """Return `value` as a whole number in range; 12.0 and NumPy integers pass."""
     if type(value) is int and least <= value <= most:
         return value
@@ -79,12 +88,16 @@ def check_count(value: Any, name: str, least: int = 0, most: int = MAX_LAG) -> i
     return int(number)
 
 
-def check_max_iter(value: Any) -> int:
+def check_max_iter(value: object) -> int:
     """Return the most steps that an optimiser may take."""
     return check_count(value, "max_iter", 1, 10**9)
 
 
-def check_period(value: Any, fractional: bool = False) -> Any:
+@overload
+def check_period(value: object, fractional: Literal[False] = False) -> int: ...
+@overload
+def check_period(value: object, fractional: bool) -> int | float: ...
+def check_period(value: object, fractional: bool = False) -> float:
     """Return a period as an int, or as a float if it may be and is fractional."""
     if not fractional:
         return check_count(value, "period", 1, MAX_PERIOD)
@@ -95,7 +108,7 @@ def check_period(value: Any, fractional: bool = False) -> Any:
     return int(period) if period.is_integer() else period
 
 
-def check_probability(value: Any, name: str = "level") -> float:
+def check_probability(value: object, name: str = "level") -> float:
     """Return a number strictly between 0 and 1."""
     number = check_number(value, name, "a number between 0 and 1")
     if not 0 < number < 1:
@@ -104,7 +117,7 @@ def check_probability(value: Any, name: str = "level") -> float:
     return number
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+def check_choice(value: object, name: str, choices: Sequence[str]) -> str:
     """Return `value` if it is one of the named options."""
     if not isinstance(value, str) or value not in choices:
         options = ", ".join(map(repr, choices))
@@ -112,17 +125,17 @@ def check_choice(value: Any, name: str, choices: Sequence[str]) -> str:
     return str(value)
 
 
-def check_flag(value: Any, name: str) -> bool:
+def check_flag(value: object, name: str) -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def check_generator(random_state: Any) -> np.random.Generator:
+def check_generator(random_state: Seed) -> np.random.Generator:
     """Return a generator from None, a seed, a Generator or a RandomState."""
     if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31 - 1, size=4)
+        return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
@@ -148,5 +161,6 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("sktseason."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -1,27 +1,28 @@
 """The loaders of the bundled series."""
 
 from importlib.resources import files
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from .._data import Layout, has_pandas, read_observations
+from .._data.types import Labelled
 from .._runtime.checks import check_flag
 
 
-def _load(stem: str, as_series: bool | None) -> Any:
+def _load(stem: str, as_series: bool | None) -> Labelled:
     text = files(__package__).joinpath(f"{stem}.csv").read_text(encoding="ascii")
     header, *rows = (line.split(",") for line in text.splitlines())
     values = np.array([float(value or "nan") for _, value in rows])
     if not (has_pandas() if as_series is None else check_flag(as_series, "as_series")):
-        return values
+        return cast(Labelled, values)
     dates = np.array([date for date, _ in rows], np.datetime64).astype("M8[us]")
     table = read_observations(dates, values).series
     series = Layout("pandas", header[1]).series(values, table.calendar, table.positions)
     return series.rename_axis(header[0])
 
 
-def load_airline(*, as_series: bool | None = None) -> Any:
+def load_airline(*, as_series: bool | None = None) -> Labelled:
     """Load monthly international airline passengers, 1949 to 1960.
 
     In thousands. The seasonal swing grows with the trend, which calls for logarithms.
@@ -50,7 +51,7 @@ def load_airline(*, as_series: bool | None = None) -> Any:
     return _load("airline", as_series)
 
 
-def load_river(*, as_series: bool | None = None) -> Any:
+def load_river(*, as_series: bool | None = None) -> Labelled:
     """Load the monthly mean flow of Flat Brook, New Jersey, 1945 to 2024.
 
     In cubic metres a second. Its spread and persistence change with the season.
@@ -79,7 +80,7 @@ def load_river(*, as_series: bool | None = None) -> Any:
     return _load("river", as_series)
 
 
-def load_sea_temperature(*, as_series: bool | None = None) -> Any:
+def load_sea_temperature(*, as_series: bool | None = None) -> Labelled:
     """Load monthly Pacific sea surface temperature, 1950 to 2010.
 
     In degrees Celsius, averaged over the Niño 1+2 region (0-10°S, 90-80°W). The
@@ -109,7 +110,7 @@ def load_sea_temperature(*, as_series: bool | None = None) -> Any:
     return _load("sea_temperature", as_series)
 
 
-def load_co2(*, as_series: bool | None = None) -> Any:
+def load_co2(*, as_series: bool | None = None) -> Labelled:
     """Load weekly carbon dioxide at Mauna Loa, March 1958 to December 2001.
 
     In parts per million by volume. The 59 weeks without a measurement are NaN.
@@ -139,7 +140,7 @@ def load_co2(*, as_series: bool | None = None) -> Any:
     return _load("co2", as_series)
 
 
-def load_nile(*, as_series: bool | None = None) -> Any:
+def load_nile(*, as_series: bool | None = None) -> Labelled:
     """Load the annual flow of the Nile at Aswan, 1871 to 1970.
 
     In units of 1e8 cubic metres. The level drops near 1898.
@@ -168,7 +169,7 @@ def load_nile(*, as_series: bool | None = None) -> Any:
     return _load("nile", as_series)
 
 
-def load_electricity(*, as_series: bool | None = None) -> Any:
+def load_electricity(*, as_series: bool | None = None) -> Labelled:
     """Load half-hourly electricity demand in England and Wales, summer 2000.
 
     In megawatts, for the twelve weeks from Monday 5 June. The series has a daily

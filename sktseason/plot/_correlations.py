@@ -1,22 +1,36 @@
 """The correlation functions that suggest a model."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import stats
 from .._core.arma.polynomials import apply_operator
 from .._data import read_series
+from .._data.types import SeriesLike
 from .._drawing.axis import season_axis, time_axis, whole_numbers
 from .._drawing.lines import draw_series
-from .._drawing.style import INK, add_legend, add_title, one_axes, several_axes
+from .._drawing.style import (
+    INK,
+    AxesArray,
+    AxesLike,
+    add_legend,
+    add_title,
+    one_axes,
+    several_axes,
+)
 from .._runtime.checks import check_flag
 from ..stats._input import differencing
 from ._shared import SERIES_AND_FOUR, draw_correlogram, on_scale
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def plot_identification(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     *,
     lmbda: float | None = None,
@@ -26,8 +40,8 @@ def plot_identification(
     period: int | None = None,
     ar_order: int | None = None,
     level: float = 0.95,
-    axes: Any = None,
-) -> Any:
+    axes: AxesLike | None = None,
+) -> AxesArray:
     """Draw a transformed, differenced series and its four correlation functions.
 
     The ACF and the inverse PACF cut off for a moving average. The PACF and the inverse
@@ -57,8 +71,12 @@ def plot_identification(
     """
     options: dict[str, Any] = {"lmbda": lmbda, "shift": shift, "level": level}
     options.update(d=d, D=D, period=period)
-    results = [function(y, nlags, **options) for function in (stats.acf, stats.pacf)]
-    results += [f(y, nlags, ar_order, **options) for f in (stats.iacf, stats.ipacf)]
+    results = [
+        stats.acf(y, nlags, **options),
+        stats.pacf(y, nlags, **options),
+        stats.iacf(y, nlags, ar_order, **options),
+        stats.ipacf(y, nlags, ar_order, **options),
+    ]
     table = read_series(y)
     operator, period = differencing(table.calendar, d, D, period)
     values, label = on_scale(table, lmbda, shift)
@@ -67,24 +85,24 @@ def plot_identification(
     draw_series(axes[0], times, apply_operator(operator, values), color=INK)
     axes[0].set_ylabel(label)
     taken = [f"d = {d:g}"] * bool(d) + [f"D = {D:g} at lag {period or 1}"] * bool(D)
-    add_title(
-        axes[0], f"Differenced series ({', '.join(taken)})" if taken else "Series"
-    )
+    title = f"Differenced series ({', '.join(taken)})" if taken else "Series"
+    add_title(axes[0], title)
     # One scale for the four, so that their heights can be compared.
     heights = np.concatenate([(r.values[1:], r.limits[1:]) for r in results], axis=1)
-    low, high = np.nanmin([heights[0], -heights[1]]), np.nanmax(heights)
+    low = np.nanmin([heights[0], -heights[1]])
+    high = np.nanmax(heights)
     for ax, result in zip(axes[1:], results, strict=True):
         draw_correlogram(ax, result)
         add_title(ax, result.name)
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     add_legend(axes[1])
-    for ax in axes[2:]:
+    for ax in axes[2:]:  # the legend made room for itself
         ax.set_ylim(axes[1].get_ylim())
     return axes
 
 
 def plot_periodic_acf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     period: int | None = None,
     *,
@@ -92,8 +110,8 @@ def plot_periodic_acf(
     lmbda: float | None = None,
     shift: float | str = 0,
     level: float = 0.95,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw each season's correlation with the rows before it, as a coloured grid.
 
     Colours that change along a row call for a periodic model. A dot marks a value

@@ -1,12 +1,17 @@
 """The picture of a model's residuals."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
+from sklearn.base import BaseEstimator
 
 from .. import stats
+from .._core.arrays import Floats
 from .._core.periodic.moments import periodic_autocovariances
+from .._data.types import SeriesLike
 from .._drawing.axis import season_axis, time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, outline
 from .._drawing.style import (
@@ -15,26 +20,32 @@ from .._drawing.style import (
     INK,
     PALE,
     RED,
+    AxesArray,
+    AxesLike,
+    Style,
     add_legend,
     add_title,
     several_axes,
 )
-from ..stats import Diagnosis
+from ..stats import CheckResult, CumulativePeriodogram, Diagnosis
 from ..stats._correlogram import normal_limit
 from ..stats._residuals import is_model
 from ._shared import SERIES_AND_FOUR, draw_correlogram, draw_stems
 
-_DOTS = {"marker": "o", "linestyle": "none", "ms": 3, "mew": 0, "color": BLUE}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DOTS: Style = {"marker": "o", "linestyle": "none", "ms": 3, "mew": 0, "color": BLUE}
 
 
 def plot_diagnostics(
-    model: Any,
+    model: BaseEstimator | SeriesLike,
     lags: int | None = None,
     level: float = 0.95,
     *,
     period: int | None = None,
-    axes: Any = None,
-) -> Any:
+    axes: AxesLike | None = None,
+) -> AxesArray:
     """Draw a model's residuals, with the checks' p-values in the titles.
 
     Parameters
@@ -70,6 +81,7 @@ def plot_diagnostics(
         )
     values = found.residuals.values
     if not is_model(model):
+        # In two steps, so that the squares cannot overflow.
         values = values / np.nanmax(np.abs(values))
         values /= np.sqrt(np.nanmean(values**2))
     axes = several_axes(axes, SERIES_AND_FOUR, (9, 8))
@@ -86,14 +98,16 @@ def plot_diagnostics(
     return axes
 
 
-def _entitle(ax: Any, title: str, test: str, check: Any) -> None:
+def _entitle(
+    ax: Axes, title: str, test: str, check: CheckResult | CumulativePeriodogram | None
+) -> None:
     if check is not None:
         pvalue = "< 0.001" if check.pvalue < 0.001 else f"= {check.pvalue:.2g}"
         title += f" ({test} p {pvalue})"
     add_title(ax, title)
 
 
-def _draw_residuals(ax: Any, values: Any, found: Diagnosis) -> None:
+def _draw_residuals(ax: Axes, values: Floats, found: Diagnosis) -> None:
     times = time_axis(ax, found.residuals.calendar, found.residuals.positions)
     draw_series(ax, times, values, color=INK, linewidth=0.8)
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -104,8 +118,9 @@ def _draw_residuals(ax: Any, values: Any, found: Diagnosis) -> None:
         add_legend(ax)
 
 
-def _draw_seasons(ax: Any, values: Any, found: Diagnosis) -> None:
-    record, count = found.residuals, found.residuals.period or 1
+def _draw_seasons(ax: Axes, values: Floats, found: Diagnosis) -> None:
+    record = found.residuals
+    count = record.period or 1
     seasons = record.calendar.seasons(record.positions, count)
     variances, covariances = periodic_autocovariances(values, seasons, count, 1).T
     scale = np.sqrt(variances * np.roll(variances, 1))
@@ -118,7 +133,7 @@ def _draw_seasons(ax: Any, values: Any, found: Diagnosis) -> None:
     _entitle(ax, "Lag 1 by season", "periodic correlation", found.periodic_correlation)
 
 
-def _draw_periodogram(ax: Any, values: Any, level: float) -> None:
+def _draw_periodogram(ax: Axes, values: Floats, level: float) -> None:
     ax.set(xlabel="Frequency (cycles per row)", ylabel="Share of the variance")
     try:
         curve = stats.cumulative_periodogram(values, level=level)
@@ -126,16 +141,17 @@ def _draw_periodogram(ax: Any, values: Any, level: float) -> None:
         add_title(ax, "Cumulative periodogram (too few residuals)")
         return
     rows = outline(curve.values)
-    x, (lower, upper) = curve.frequencies[rows], curve.band
+    x = curve.frequencies[rows]
+    lower, upper = curve.band
     ax.fill_between(x, lower[rows], upper[rows], color=PALE, linewidth=0)
     ax.plot(x, curve.values[rows], color=BLUE)
     _entitle(ax, "Cumulative periodogram", "white noise", curve)
 
 
-def _draw_quantiles(ax: Any, values: Any, found: Diagnosis) -> None:
+def _draw_quantiles(ax: Axes, values: Floats, found: Diagnosis) -> None:
     ordered = np.sort(values[np.isfinite(values)])
     n = len(ordered)
-    normal = special.ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))  # Blom's
+    normal = special.ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))  # Blom's scores
     rows = np.arange(n)
     if n > MOST_POINTS:  # even steps along the axis keep the whole of both tails
         steps = np.linspace(normal[0], normal[-1], MOST_POINTS)
@@ -146,7 +162,7 @@ def _draw_quantiles(ax: Any, values: Any, found: Diagnosis) -> None:
     _entitle(ax, "Normality", "Shapiro-Wilk", found.shapiro_wilk)
 
 
-def _draw_spread(ax: Any, values: Any, found: Diagnosis) -> None:
+def _draw_spread(ax: Axes, values: Floats, found: Diagnosis) -> None:
     record = found.residuals
     rows = np.flatnonzero(np.isfinite(values))
     if len(rows) > MOST_POINTS:  # an even sample, and the extremes

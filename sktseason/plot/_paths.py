@@ -1,11 +1,15 @@
 """Simulated paths, after the history that they continue."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
 from .._data import Calendar, read_series, read_table
+from .._data.types import Name, SeriesLike, TableLike
 from .._drawing.axis import time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, keep_in_view, outline, recent
 from .._drawing.style import BLUE, INK, RED, add_legend, literal, one_axes
@@ -13,18 +17,22 @@ from .._runtime.checks import MAX_PATHS, check_count, check_flag
 from ..pipeline._chain import Chain
 from ..stats._residuals import is_model
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _LARGEST = 1e300
+_FAINT = {"color": BLUE, "alpha": 0.3, "linewidth": 0.7}
 
 
 def plot_paths(
-    paths: Any,
-    history: Any = None,
+    paths: TableLike,
+    history: BaseEstimator | SeriesLike | None = None,
     *,
     max_paths: int = 30,
     n_past: int | None = None,
     legend: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw simulated paths, with one picked out to show what a single path is like.
 
     Parameters
@@ -56,36 +64,29 @@ def plot_paths(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['Observed', '30 of 100 paths', 'One of them']
     """
-    most, legend = (
-        check_count(max_paths, "max_paths", 1, MAX_PATHS),
-        check_flag(legend, "legend"),
-    )
+    most = check_count(max_paths, "max_paths", 1, MAX_PATHS)
+    legend = check_flag(legend, "legend")
     whole, calendar, name = _read_history(history)
     # A negative Box-Cox power can give infinite paths, which no series may hold.
-    paths = paths if hasattr(paths, "iloc") else np.asarray(paths, float)
+    if not hasattr(paths, "clip") or isinstance(paths, np.ndarray):
+        paths = np.asarray(paths, float)
     table = read_table(paths.clip(-_LARGEST, _LARGEST), calendar, len(whole))
-    values, total = table.values[:, :most], table.values.shape[1]
+    values = table.values[:, :most]
     past = recent(whole, n_past, 2 * len(values))
     ax = one_axes(ax)
     positions = np.append(len(whole) + np.arange(-len(past), 0), table.positions)
     times = time_axis(ax, table.calendar, positions)
     before, after = times[: len(past)], times[len(past) :]
-    values = np.clip(
-        values, *keep_in_view(ax, np.append(past, np.median(values[0])), values)
-    )
+    core = np.append(past, np.median(values[0]))
+    values = np.clip(values, *keep_in_view(ax, core, values))
     if len(past):
         draw_series(ax, before, past, color=INK, zorder=3, label="Observed")
-    count = values.shape[1]
-    for i, path in enumerate(values.T[1:]):
+    count, total = values.shape[1], table.values.shape[1]
+    label = f"{count} of {total:,} paths" if count < total else f"{count} paths"
+    for path in values.T[1:]:
         rows = outline(path, MOST_POINTS // 10)
-        label = f"{count} of {total:,} paths" if count < total else f"{count} paths"
-        style = {
-            "color": BLUE,
-            "alpha": 0.3,
-            "linewidth": 0.7,
-            "label": "" if i else label,
-        }
-        draw_series(ax, after[rows], path[rows], **style)
+        draw_series(ax, after[rows], path[rows], label=label, **_FAINT)
+        label = ""  # one entry in the legend stands for them all
     label = "One of them" if count > 1 else "Simulated path"
     draw_series(ax, after, values[:, 0], color=RED, label=label)
     ax.set_ylabel(literal(name))
@@ -94,7 +95,9 @@ def plot_paths(
     return ax
 
 
-def _read_history(history: Any) -> tuple[Floats, Calendar | None, Any]:
+def _read_history(
+    history: BaseEstimator | SeriesLike | None,
+) -> tuple[Floats, Calendar | None, Name]:
     if history is None:
         return np.zeros(0), None, None
     if is_model(history):

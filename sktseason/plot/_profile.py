@@ -1,22 +1,38 @@
 """The seasons' own means and spreads, under the curves fitted to them."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import fft
+from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
 from .._core.periodic.profile import SeasonalSample
 from .._data import Calendar, read_series
 from .._data.fitting import cycle_of
+from .._data.types import SeriesLike
 from .._drawing.axis import season_axis
-from .._drawing.style import BLUE, INK, add_legend, add_title, literal, several_axes
+from .._drawing.style import (
+    BLUE,
+    INK,
+    AxesArray,
+    AxesLike,
+    add_legend,
+    add_title,
+    literal,
+    several_axes,
+)
 from ..pipeline._chain import Chain
 from ..preprocessing import BoxCoxTransformer, FourierDeseasonalizer
 from ..stats._input import read_observed
 from ..stats._residuals import is_model
 from ._shared import on_scale, scale_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class _Seasons(NamedTuple):
@@ -31,16 +47,16 @@ class _Seasons(NamedTuple):
 
 
 def plot_seasonal_profile(
-    source: Any,
-    y: Any = None,
+    source: BaseEstimator | SeriesLike,
+    y: SeriesLike | None = None,
     *,
     period: float | None = None,
-    mean_harmonics: Any = "auto",
-    std_harmonics: Any = "auto",
+    mean_harmonics: int | str = "auto",
+    std_harmonics: int | str = "auto",
     lmbda: float | None = None,
     shift: float | str = 0,
-    axes: Any = None,
-) -> Any:
+    axes: AxesLike | None = None,
+) -> AxesArray:
     """Draw each season's mean and standard deviation, with their Fourier fits.
 
     Parameters
@@ -86,13 +102,17 @@ def plot_seasonal_profile(
     else:
         table = read_observed(source)
         values, label = on_scale(table, lmbda, shift)
-        found = _fitted_to(values, table.calendar, label, *options[:3])
+        found = _fitted_to(
+            values, table.calendar, label, period, mean_harmonics, std_harmonics
+        )
     axes = several_axes(axes, [[0, 1]], (10, 3.8))
     _draw(axes, found)
     return axes
 
 
-def _sample(values: Floats, calendar: Calendar, period: float, start: int = 0) -> Any:
+def _sample(
+    values: Floats, calendar: Calendar, period: float, start: int = 0
+) -> SeasonalSample:
     positions = start + np.arange(len(values))
     return SeasonalSample(values, cycle_of(calendar, positions, period))
 
@@ -101,9 +121,9 @@ def _fitted_to(
     values: Floats,
     calendar: Calendar,
     label: str,
-    period: Any,
-    means: Any = "auto",
-    stds: Any = "auto",
+    period: float | None,
+    means: int | str = "auto",
+    stds: int | str = "auto",
 ) -> _Seasons:
     rows = replace(read_series(values), calendar=calendar)
     ((profile, period),) = FourierDeseasonalizer(period, means, stds)._learn(rows)
@@ -114,24 +134,28 @@ def _fitted_to(
     return _Seasons(calendar, period, label, sample, mean, std)
 
 
-def _curves(owner: Any) -> tuple[tuple[Floats, int], tuple[Floats, int] | None]:
+def _curves(
+    owner: BaseEstimator,
+) -> tuple[tuple[Floats, int], tuple[Floats, int] | None]:
     if not hasattr(owner, "seasonal_std_"):  # periodic: only its noise has a spread
         return (owner.seasonal_mean_, owner._estimate.mean.harmonics), None
     mean = owner.seasonal_mean_, owner.mean_harmonics_
     return mean, (owner.seasonal_std_, owner.std_harmonics_)
 
 
-def _of_step(step: FourierDeseasonalizer, y: Any) -> _Seasons:
+def _of_step(step: FourierDeseasonalizer, y: SeriesLike | None) -> _Seasons:
     if step.seasonal_mean_.ndim > 1:
         raise ValueError("This picture is of one series. Fit the step to one column.")
-    calendar, period, sample = step._calendar, step.period_, None
+    calendar = step._calendar
+    period = step.period_
+    sample = None
     if y is not None:
         table = read_series(y, calendar)
         sample = _sample(table.values[:, 0], calendar, period, table.start)
     return _Seasons(calendar, period, literal(step._name), sample, *_curves(step))
 
 
-def _of_model(estimator: Any) -> _Seasons:
+def _of_model(estimator: BaseEstimator) -> _Seasons:
     chain = Chain(estimator)
     history = chain.history
     model: Any = chain.model._best
@@ -158,8 +182,9 @@ def _of_model(estimator: Any) -> _Seasons:
     return _Seasons(history.calendar, model.period_, label, sample, *_curves(model))
 
 
-def _draw(axes: Any, found: _Seasons) -> None:
-    sample, std = found.sample, found.std
+def _draw(axes: AxesArray, found: _Seasons) -> None:
+    sample = found.sample
+    std = found.std
     if std is not None and not std[1]:  # nothing is divided out: the spread is pooled
         std = None
         if sample is not None:
@@ -184,7 +209,7 @@ def _draw(axes: Any, found: _Seasons) -> None:
             add_legend(ax)
 
 
-def _draw_curve(ax: Any, table: Floats, harmonics: int) -> None:
+def _draw_curve(ax: Axes, table: Floats, harmonics: int) -> None:
     count = len(table)
     if harmonics == count // 2:
         ax.plot(table, color=BLUE, label="Fitted in full")

@@ -1,18 +1,27 @@
 """The best candidates of a search."""
 
+from __future__ import annotations
+
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
+from .._core.arrays import Integers
 from .._drawing.style import BLUE, GREY, INK, add_title, literal, one_axes
 from .._runtime.checks import MAX_CANDIDATES, check_count
 from ..model_selection import AutoSARIMA, ranking
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _RESULTS = ("criterion", "delta", "plausibility")
 
 
-def plot_ranking(search: Any, top: int = 15, *, ax: Any = None) -> Any:
+def plot_ranking(
+    search: BaseEstimator, top: int = 15, *, ax: Axes | None = None
+) -> Axes:
     """Draw how far each of the best candidates lies behind the winner.
 
     Parameters
@@ -37,8 +46,10 @@ def plot_ranking(search: Any, top: int = 15, *, ax: Any = None) -> Any:
     >>> len(ax.get_yticklabels()), ax.texts[0].get_text()
     (5, '1.00')
     """
-    top, table = check_count(top, "top", 1, MAX_CANDIDATES), ranking(search)
-    delta, plausibility = (np.asarray(table[name], float) for name in _RESULTS[1:])
+    top = check_count(top, "top", 1, MAX_CANDIDATES)
+    table = ranking(search)
+    delta = np.asarray(table["delta"], float)
+    plausibility = np.asarray(table["plausibility"], float)
     rows = np.flatnonzero(np.isfinite(delta))[:top]
     if not len(rows):
         raise ValueError("No candidate has a finite criterion: see ranking(search).")
@@ -48,7 +59,8 @@ def plot_ranking(search: Any, top: int = 15, *, ax: Any = None) -> Any:
     else:
         labels = _settings(columns, rows)
     lines = max(label.count("\n") for label in labels) + 1
-    ax = one_axes(ax, (9, min(1.1 + len(rows) * (0.1 + 0.18 * lines), 100)))
+    inches = 1.1 + len(rows) * (0.1 + 0.18 * lines)  # margins, gaps and lines of text
+    ax = one_axes(ax, (9, min(inches, 100)))
     places = np.arange(len(rows))
     ax.hlines(places, 0, delta[rows], color=BLUE, linewidth=1.2)
     ax.plot(delta[rows], places, "o", color=BLUE)
@@ -81,14 +93,14 @@ def _model_name(row: dict[str, Any]) -> str:
     return name if _unset(row["lmbda"]) else f"{name}, λ = {row['lmbda']:g}"
 
 
-def _settings(columns: dict[str, list[Any]], rows: Any) -> list[str]:
+def _settings(columns: dict[str, list[Any]], rows: Integers) -> list[str]:
     """Name candidates by the parameters that differ between any in the search."""
     texts = {name: list(map(_text, column)) for name, column in columns.items()}
     shown = [name for name in texts if len(set(texts[name])) > 1] or list(texts)
     short = [name.rpartition("__")[2] for name in shown]
-    names = dict(
-        zip(shown, short if len(set(short)) == len(short) else shown, strict=True)
-    )
+    if len(set(short)) < len(short):  # two steps have a parameter of the same name
+        short = shown
+    names = dict(zip(shown, short, strict=True))
     labels = (", ".join(f"{names[k]}={texts[k][i]}" for k in shown) for i in rows)
     return [
         literal(textwrap.fill(label, 64, max_lines=4, placeholder=" …"), "Defaults")
@@ -96,11 +108,11 @@ def _settings(columns: dict[str, list[Any]], rows: Any) -> list[str]:
     ]
 
 
-def _unset(value: Any) -> bool:
+def _unset(value: object) -> bool:
     return value is None or (isinstance(value, float) and np.isnan(value))
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if _unset(value):
         return "None"
     if isinstance(value, float):
