@@ -1,9 +1,9 @@
 """Seasonal time-series models that are ordinary scikit-learn estimators."""
 
+import typing as _typing
 from importlib import import_module as _import_module
-from types import ModuleType as _Module
 
-from . import datasets, stats
+from . import datasets, stats, terms
 from ._runtime import moved as _moved
 from .model_selection import (
     AutoSARIMA,
@@ -57,13 +57,19 @@ __all__ = [
     "ranking",
     "simulate",
     "stats",
+    "terms",
 ]
 
 
-def __getattr__(name: str) -> _Module:
-    if name == "plot":  # imported on first use, as few programs draw
-        return _import_module(".plot", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# Hidden from type checkers, which would take any misspelt name for a module.
+if _typing.TYPE_CHECKING:
+    from . import plot
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":  # imported on first use, as few programs draw
+            return _import_module(".plot", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

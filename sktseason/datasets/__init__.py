@@ -2,6 +2,7 @@
 
 from ._load import (
     load_airline,
+    load_births,
     load_co2,
     load_electricity,
     load_nile,
@@ -11,6 +12,7 @@ from ._load import (
 
 __all__ = [
     "load_airline",
+    "load_births",
     "load_co2",
     "load_electricity",
     "load_nile",
