@@ -10,7 +10,8 @@ from sklearn.exceptions import FitFailedWarning
 
 from .._data.fitting import not_fitted
 from .._data.panel.layout import PanelLayout
-from .._data.panel.reading import Panel, read_long, read_more, read_panel
+from .._data.panel.matching import places_of, require_same_series
+from .._data.panel.reading import read_long, read_more, read_panel
 from .._runtime import checks
 from .._runtime.job_warnings import Note, listed, repeat_warnings, run_with_warnings
 from .._runtime.saving import Saved, public
@@ -158,21 +159,6 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
             self._cache["estimators"] = Estimators(names, self._batches, self.failures_)
         return self._cache["estimators"]
 
-    def _matched(self, panel: Panel) -> Rows:
-        """Line new data up with the fitted series."""
-        layout, given = self._layout, panel.layout
-        if layout.form == "wide" and "array" in (layout.kind, given.kind):
-            if len(given.names) != len(layout.names):
-                raise ValueError(
-                    f"The panel has {len(layout.names)} series, but these rows have "
-                    f"{len(given.names)} columns. Pass a column for each series."
-                )
-            places = np.arange(len(layout.names))
-        else:
-            where = {name: i for i, name in enumerate(given.names)}
-            places = np.array([where.get(name, -1) for name in layout.names])
-        return Rows(panel.series, places, layout.names, layout.regressors)
-
     def update(self, X: Any, y: Any = None) -> Self:
         """Take in later rows, keeping the parameters. After an error, nothing has changed.
 
@@ -189,8 +175,9 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         """
         layout, old = self._fitted, self._batches
         panel = read_more(_only(X, y), layout, old[0].end(0))
-        rows = self._matched(panel)
-        _require_same_series(panel, rows)
+        places = places_of(layout, panel.layout)
+        require_same_series(layout, panel.layout, places)
+        rows = Rows(panel.series, places, layout.names, layout.regressors)
         due = [batch for batch in old if rows.places[batch.span].max() >= 0]
         tasks = ((batch, rows.of(batch.span)) for batch in due)
         done, notes = self._run(update_batch, tasks, list(map(len, due)))
@@ -221,7 +208,9 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         if X is not None:
             if not layout.regressors:
                 raise ValueError("The panel was fitted without regressors: pass no X.")
-            rows = self._matched(read_long(X, layout.keys, layout, target=False))
+            future = read_long(X, layout.keys, layout, target=False)
+            places = places_of(layout, future.layout)
+            rows = Rows(future.series, places, layout.names, layout.regressors)
         tasks = ((b, rows and rows.of(b.span), *arguments) for b in batches)
         done, notes = self._run(function, tasks, list(map(len, batches)))
         known = len(self.failures_)
@@ -308,22 +297,6 @@ def _only(X: Any, y: Any) -> Any:
             "one long table that has them beside the target."
         )
     return X
-
-
-def _require_same_series(panel: Panel, rows: Rows) -> None:
-    given = panel.layout.names
-    unknown = np.setdiff1d(np.arange(len(given)), rows.places)
-    if unknown.size:
-        raise ValueError(
-            f"Series {listed(unknown.tolist(), lambda i: repr(given[i]))} are not in the "
-            "fitted panel. Leave them out, or fit again."
-        )
-    lacking = np.flatnonzero(rows.places < 0).tolist()
-    if lacking and panel.layout.form == "wide":
-        raise ValueError(
-            f"The new rows lack the columns {listed(lacking, lambda i: repr(rows.names[i]))}. "
-            "A wide table needs every series: use NaN where one has no value."
-        )
 
 
 def _report(

@@ -25,14 +25,14 @@ _EDGE = 100
 
 
 @dataclass(slots=True)
-class Panel:
+class ManySeries:
     """Some series, and how they were given."""
 
     layout: PanelLayout
     series: Part
 
 
-def read_panel(X: Any, keys: tuple[Any, Any, Any], must_be_long: bool) -> Panel:
+def read_panel(X: Any, keys: tuple[Any, Any, Any], must_be_long: bool) -> ManySeries:
     """Read the data to fit; `keys` names a long table's id, time and target."""
     form = _form(X, keys)
     if form == "long" or (must_be_long and form == "wide"):
@@ -40,7 +40,7 @@ def read_panel(X: Any, keys: tuple[Any, Any, Any], must_be_long: bool) -> Panel:
     return _read_mapping(X) if form == "mapping" else _read_wide(X, None)
 
 
-def read_more(X: Any, fitted: PanelLayout, end: Calendar | None) -> Panel:
+def read_more(X: Any, fitted: PanelLayout, end: Calendar | None) -> ManySeries:
     """Read later rows in the fitted form; `end` is a wide table's calendar."""
     form = _form(X, fitted.keys)
     if form != fitted.form:
@@ -73,7 +73,7 @@ def _column_names(X: Any) -> Any:
     return [*levels, *getattr(X, "columns", ())]
 
 
-def _read_mapping(X: Mapping[Any, Any]) -> Panel:
+def _read_mapping(X: Mapping[Any, Any]) -> ManySeries:
     if not X:
         raise ValueError("The mapping is empty. Pass at least one series.")
     sources = [_read_one(series) for series in X.values()]
@@ -81,7 +81,7 @@ def _read_mapping(X: Mapping[Any, Any]) -> Panel:
     kinds = [source.kind for source in read]
     titles = [plain(source.labels[0]) if source.labels else None for source in read]
     layout = PanelLayout("mapping", "array", list(X), kinds=kinds, titles=titles)
-    return Panel(layout, Separate(sources))
+    return ManySeries(layout, Separate(sources))
 
 
 def _read_one(series: Any) -> Source | Exception:
@@ -100,7 +100,7 @@ def _read_one(series: Any) -> Source | Exception:
     return source
 
 
-def _read_wide(X: Any, end: Calendar | None) -> Panel:
+def _read_wide(X: Any, end: Calendar | None) -> ManySeries:
     if isinstance(X, list | tuple) and any(getattr(row, "ndim", 0) for row in X):
         raise TypeError(
             "A list of arrays could be rows or series. Pass series as a mapping, such "
@@ -124,7 +124,9 @@ def _read_wide(X: Any, end: Calendar | None) -> Panel:
     levels = getattr(getattr(X, "columns", None), "names", [None])
     layout = PanelLayout("wide", source.kind, names, titles=list(map(plain, levels)))
     calendar = moved(table.calendar, 0)
-    return Panel(layout, Columns(table.values.T, calendar, table.start, source.kind))
+    return ManySeries(
+        layout, Columns(table.values.T, calendar, table.start, source.kind)
+    )
 
 
 def _unpack_wide(X: Any, end: Calendar | None) -> Source:
@@ -161,7 +163,7 @@ def read_long(
     keys: tuple[Any, ...],
     fitted: PanelLayout | None = None,
     target: bool = True,
-) -> Panel:
+) -> ManySeries:
     """Split a long table; without a `target`, only its regressors are read."""
     X = _with_columns(X, keys if target else keys[:2])
     others = [name for name in X.columns if name not in keys]
@@ -184,7 +186,7 @@ def read_long(
     order = None if (codes[1:] >= codes[:-1]).all() else codes.argsort(kind="stable")
     kind, dated = library(X), stamps is not None
     layout = PanelLayout("long", kind, list(names.to_list()), keys, others, dated)
-    return Panel(layout, Stacked(columns, times, stamps, bounds, order, kind))
+    return ManySeries(layout, Stacked(columns, times, stamps, bounds, order, kind))
 
 
 def _with_columns(X: Any, keys: tuple[Any, ...]) -> Any:
