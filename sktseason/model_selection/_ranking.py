@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data import results_table
 from .._runtime.saving import public
-from ..stats._residuals import require_scored
+from .._runtime.wrappers import require_scored
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer
 
 _NOT_PARAMETERS = ("criterion", "weight", "error")

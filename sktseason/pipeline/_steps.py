@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
+from .._runtime.wrappers import require_scored
 from ..models._base import Model
-from ..stats._residuals import require_scored
 
 Steps = list[tuple[str, Any]]
 

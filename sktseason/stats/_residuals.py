@@ -1,16 +1,14 @@
 """What the checks know of a model: its residual record, and how to find one."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats, Integers
-from .._data import read_series
+from .._data import Calendar, read_series
+from .._data.types import SeriesLike
 from .._runtime.checks import check_period
+from .._runtime.wrappers import Estimator, is_own_model, unwrap
 from ._input import known_period
 
 Factor = tuple[tuple[int, ...], Floats]
@@ -30,7 +28,7 @@ class Residuals:
         Innovations of unit variance on the regular grid; NaN where not covered.
     level : ndarray
         Fitted values on the transformed scale.
-    calendar : object
+    calendar : Calendar
         Turns positions on the grid into dates and seasons.
     start : int
         The position of row 0.
@@ -49,7 +47,7 @@ class Residuals:
 
     values: Floats
     level: Floats
-    calendar: Any
+    calendar: Calendar
     start: int = 0
     period: int | None = None
     ar_factors: list[Factor] = field(default_factory=list)
@@ -74,56 +72,24 @@ class Residuals:
         return sum(len(lags) for lags, _ in [*self.ar_factors, *self.ma_factors])
 
 
-def is_model(source: Any) -> bool:
+def is_model(source: object) -> bool:
     """Tell an estimator from data."""
-    return hasattr(source, "_residual_record") or callable(getattr(source, "fit", None))
+    return is_own_model(source) or callable(getattr(source, "fit", None))
 
 
-def require_fitted(model: Any) -> None:
-    """Raise NotFittedError for an estimator that has not been fitted."""
-    if isinstance(model, BaseEstimator):
-        check_is_fitted(model)
-
-
-def require_scored(search: Any) -> None:
-    """Refuse a search whose "best" is only the first of candidates that all failed."""
-    if np.isnan(getattr(search, "best_score_", 0.0)):
-        raise ValueError(
-            "Every candidate of this search scored NaN, so its best is only its first. "
-            "Fit it with error_score='raise' to see why. An information criterion needs "
-            "both scoring=aic_scorer and cv=FullSample()."
-        )
-
-
-def model_record(model: Any) -> Residuals:
+def model_record(model: Estimator) -> Residuals:
     """Return the record of a model, or of the one inside searches and pipelines."""
-    periods: list[float] = []
-    while not hasattr(model, "_residual_record"):
-        if hasattr(model, "best_estimator_"):
-            require_scored(model)
-            model = model.best_estimator_
-        elif is_model(model) and hasattr(model, "steps"):
-            periods += [getattr(step, "period_", 1) for _, step in model.steps[:-1]]
-            model = model.steps[-1][1]
-        elif isinstance(getattr(model, "estimators_", None), Mapping):
-            raise TypeError(
-                "Expected a fitted sktseason model of one series, not a "
-                f"{type(model).__name__}. Pass one of its models: estimators_[name]."
-            )
-        else:
-            require_fitted(model)
-            raise TypeError(
-                "Expected a fitted sktseason model, a pipeline that ends in one, or a "
-                f"search with refit=True, not {type(model).__name__}."
-            )
-    require_fitted(model)
-    record: Residuals = model._residual_record()
+    steps, last = unwrap(model)
+    record: Residuals = last.estimator._residual_record()
     # A step may have taken the season out before the model saw it.
+    periods = [getattr(step.estimator, "period_", 1) for step in steps]
     period = min((int(period) for period in periods if period >= 2), default=None)
     return replace(record, period=record.period or period)
 
 
-def read_residuals(source: Any, period: Any = None) -> Residuals:
+def read_residuals(
+    source: Residuals | Estimator | SeriesLike, period: int | None = None
+) -> Residuals:
     """Return the record of a model or of plain residuals, with its period settled."""
     if isinstance(source, Residuals):
         record = source
@@ -137,7 +103,7 @@ def read_residuals(source: Any, period: Any = None) -> Residuals:
     return replace(record, period=_settle_period(record, period))
 
 
-def _settle_period(record: Residuals, asked: Any) -> int | None:
+def _settle_period(record: Residuals, asked: int | None) -> int | None:
     """Return the period asked for, else the model's, else the dates'; None for 1."""
     period = None if asked is None else check_period(asked)
     if record.season_coefficients is not None:

@@ -1,0 +1,170 @@
+"""Finding what really runs inside pipelines, searches and other wrappers.
+
+Wrappers are known by what they have, so that other packages' work too: a pipeline has
+`steps`, a search `best_estimator_`, and a target transform `regressor_` and
+`transformer_`.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils.validation import check_is_fitted
+
+# Any object with scikit-learn's methods: it need not inherit from BaseEstimator.
+Estimator = BaseEstimator
+
+
+class NotSupported(TypeError, AttributeError):
+    """An AttributeError too, so that `hasattr` works on a pipeline's properties."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A step or a model, out of its wrappers.
+
+    Attributes
+    ----------
+    estimator : estimator
+    name : str
+        Its name in the nearest pipeline.
+    wrappers : tuple of estimator
+        What it was found in, the outermost first.
+    on_target : bool
+        Whether it transforms `y`, and not `X`.
+    """
+
+    estimator: Estimator
+    name: str = ""
+    wrappers: tuple[Estimator, ...] = ()
+    on_target: bool = False
+
+    @property
+    def frozen_by(self) -> Estimator | None:
+        """The outermost wrapper that keeps it from being fitted again."""
+        return next(filter(is_frozen, self.wrappers), None)
+
+    def __str__(self) -> str:
+        return f"{self.name!r} ({type(self.estimator).__name__})"
+
+
+def is_frozen(estimator: object) -> bool:
+    return isinstance(estimator, FrozenEstimator)
+
+
+def is_own_model(estimator: object) -> bool:
+    """Ask the class, as a wrapper may pass on its estimator's attributes."""
+    return hasattr(type(estimator), "_residual_record")
+
+
+def is_pipeline(estimator: object) -> bool:
+    if is_frozen(estimator) or not hasattr(estimator, "fit"):
+        return False
+    return isinstance(getattr(estimator, "steps", None), list | tuple)
+
+
+def is_search(estimator: object) -> bool:
+    """A model that searches by itself is no wrapper: its best alone lacks the mixture."""
+    if is_frozen(estimator) or is_own_model(estimator):
+        return False
+    return hasattr(estimator, "best_estimator_")
+
+
+def thawed(estimator: Estimator) -> Estimator:
+    """Return an estimator without any `FrozenEstimator` round it."""
+    while is_frozen(estimator):
+        estimator = estimator.estimator
+    return estimator
+
+
+def flatten(estimator: Estimator) -> list[Part]:
+    """List what really runs, in order."""
+    return list(_parts(Part(estimator)))
+
+
+def _parts(part: Part) -> Iterator[Part]:
+    outer = part.estimator
+    if outer is None or (isinstance(outer, str) and outer == "passthrough"):
+        return
+    if is_own_model(outer):
+        yield part
+        return
+    inside = replace(part, wrappers=(*part.wrappers, outer))
+    if is_frozen(outer):
+        yield from _parts(replace(inside, estimator=outer.estimator))
+    elif is_pipeline(outer):
+        for name, step in outer.steps:
+            yield from _parts(replace(inside, estimator=step, name=name))
+    elif is_search(outer):
+        yield from _parts(replace(inside, estimator=outer.best_estimator_))
+    elif hasattr(outer, "regressor_") and hasattr(outer, "transformer_"):
+        yield from _parts(
+            Part(outer.transformer_, "transformer", inside.wrappers, True)
+        )
+        yield from _parts(replace(inside, estimator=outer.regressor_))
+    else:
+        yield part
+
+
+def unwrap(estimator: Estimator) -> tuple[list[Part], Part]:
+    """Return the steps, and the fitted sktseason model after them; or refuse."""
+    *steps, last = flatten(estimator) or [Part(estimator)]
+    for wrapper in filter(is_search, last.wrappers):
+        require_scored(wrapper)
+    model = last.estimator
+    if isinstance(getattr(model, "estimators_", None), Mapping):
+        raise NotSupported(
+            "Expected a fitted sktseason model of one series, not a "
+            f"{type(model).__name__}. Pass one of its models: estimators_[name]."
+        )
+    if hasattr(model, "fit") and hasattr(model, "__sklearn_tags__"):
+        check_is_fitted(model)
+    if not is_own_model(model):
+        raise NotSupported(
+            "Expected a fitted sktseason model, a pipeline that ends in one, or a search "
+            f"with refit=True, not {type(model).__name__}."
+        )
+    return steps, last
+
+
+def mean_scores(search: Estimator) -> dict[str, Any]:
+    """Return the candidates' mean test scores, under each scorer's name."""
+    results, prefix = getattr(search, "cv_results_", {}), "mean_test_"
+    return {
+        key.removeprefix(prefix): np.asarray(scores, dtype=float)
+        for key, scores in results.items()
+        if key.startswith(prefix)
+    }
+
+
+def require_scored(search: Estimator) -> None:
+    """Refuse a search whose "best" is only the first of candidates that all failed."""
+    # There is no `best_score_` if `refit` is a function, or False with several scorers.
+    unscored = [np.isnan(scores).all() for scores in mean_scores(search).values()]
+    if (unscored and all(unscored)) or math.isnan(getattr(search, "best_score_", 0.0)):
+        raise ValueError(
+            "Every candidate of this search scored NaN, so its best is only its first. "
+            "Fit it with error_score='raise' to see why. An information criterion needs "
+            "both scoring=aic_scorer and cv=FullSample()."
+        )
+
+
+def nested(estimator: object) -> Iterator[Estimator]:
+    """Yield the estimators at any depth inside one, as in a `ColumnTransformer`."""
+    seen, waiting = {id(estimator)}, list(getattr(estimator, "__dict__", {}).values())
+    while waiting:
+        item = waiting.pop()
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, list | tuple):
+            waiting += item
+        elif isinstance(item, dict):
+            waiting += item.values()
+        elif hasattr(type(item), "fit") and hasattr(item, "__dict__"):
+            yield item
+            waiting += vars(item).values()
