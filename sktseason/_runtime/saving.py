@@ -22,9 +22,37 @@ _TAGS: dict[Any, str] = {}
 _MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any]], Any]] = {}
 
 
+class _PublicModule(str):
+    """The text "sktseason", which as a key of `sys.modules` finds a class's own module.
+
+    A class has one `__module__` for two jobs. pickle and skops write it into files,
+    where only the public path may stand. `inspect` looks it up to find the source, and
+    has no other way to be told.
+    """
+
+    home: str
+
+    def __hash__(self) -> int:
+        return hash(self.home)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self.home)
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
+
+
 def public(item: _T) -> _T:
     """Make a class or function pickle as `sktseason.<name>`."""
-    item.__module__ = "sktseason"
+    if not isinstance(item, type):  # a function's code knows its own file
+        item.__module__ = "sktseason"
+        return item
+    module = _PublicModule("sktseason")
+    module.home = item.__module__
+    line = vars(item).get("__firstlineno__")
+    item.__module__ = module
+    if line is not None:  # from Python 3.13 `inspect` needs it, and a move deletes it
+        item.__firstlineno__ = line  # type: ignore[attr-defined]
     return item
 
 
