@@ -1,18 +1,18 @@
 """Running many fits as jobs that keep to one thread and hand their warnings back."""
 
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TypeVar
 
 import joblib
 from threadpoolctl import ThreadpoolController
 
-from .checks import warn
-from .jobs import run_jobs
+from .jobs import Filter, current_filters, run_jobs
+from .warning import COLLECTOR, warn
+
+_T = TypeVar("_T")
 
 # What a warning is about, as a number, with its category and text.
 Note = tuple[int, type[Warning], str]
@@ -21,15 +21,40 @@ _MOST_NAMES, _MOST_WARNINGS = 5, 10
 
 
 class Listener:
-    """Collects a job's warnings, each under the subject then being worked on."""
+    """Collects the library's warnings in a job, each under the subject being worked on.
+
+    Other packages' warnings take their usual road, as only a change to the whole
+    process could catch them.
+    """
 
     def __init__(self) -> None:
         self.subject = 0
         self.notes: list[Note] = []
+        self._filters = current_filters()
+
+    def take(self, text: str, category: type[Warning]) -> bool:
+        """Note a warning, unless code inside the job has set a filter to deal with it."""
+        rule = _first_filter(current_filters(), text, category)
+        if rule and rule[0] in ("ignore", "error") and rule not in self._filters:
+            return False
+        self.notes.append((self.subject, category, text))
+        return True
+
+
+def _first_filter(
+    filters: list[Filter], text: str, category: type[Warning]
+) -> Filter | None:
+    """Return the filter that decides on a warning, among those for every module."""
+    for rule in filters:
+        _, message, kind, module, _ = rule
+        fits = issubclass(category, kind) and (message is None or message.match(text))
+        if fits and module is None:
+            return rule
+    return None
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()  # finding the libraries takes milliseconds
 
 
@@ -46,79 +71,29 @@ def _one_blas_thread() -> Iterator[None]:
         yield
 
 
-class _Process:
-    """Warning filters belong to a process, and jobs may be threads.
-
-    So the first job to start changes them, and the last one to end puts them back.
-    """
-
-    def __init__(self) -> None:
-        self.lock, self.changes = threading.Lock(), ExitStack()
-        self.listeners: dict[int, list[Listener]] = {}
-
-    def _show(self, message: Any, category: type[Warning], *place: Any) -> None:
-        own = self.listeners.get(threading.get_ident())
-        if own:
-            own[-1].notes.append((own[-1].subject, category, str(message)))
-        else:
-            self.show_others(message, category, *place)
-
-    @contextmanager
-    def listening(self) -> Iterator[Listener]:
-        thread, listener = threading.get_ident(), Listener()
-        with self.lock:
-            if not self.listeners:
-                self.changes.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("always")
-                self.show_others = warnings.showwarning
-                warnings.showwarning = self._show  # type: ignore[assignment]
-            self.listeners.setdefault(thread, []).append(listener)
-        try:
-            yield listener
-        finally:
-            with self.lock:
-                self.listeners[thread].pop()
-                if not self.listeners[thread]:
-                    del self.listeners[thread]
-                if not self.listeners:
-                    self.changes.close()
-
-
-_PROCESS = _Process()
-
-
-@dataclass(slots=True)
-class _Job:
-    """Arguments that joblib cannot refer to weakly, and so never scatters on Dask.
-
-    Scattered data is lost with its worker; the scheduler can send a task's own again.
-    """
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-def _run(job: _Job) -> tuple[Any, list[Note]]:
-    with (
-        _one_blas_thread(),
-        _PROCESS.listening() as listener,
-        joblib.parallel_config("sequential"),
-    ):
-        return job.function(listener, *job.arguments), listener.notes
+def run_one(function: Callable[..., _T], *arguments: object) -> tuple[_T, list[Note]]:
+    """Return `function(listener, *arguments)`, run on one thread, and its warnings."""
+    listener = Listener()
+    outer = COLLECTOR.set(listener.take)
+    try:
+        with _one_blas_thread(), joblib.parallel_config("sequential"):
+            return function(listener, *arguments), listener.notes
+    finally:
+        COLLECTOR.reset(outer)
 
 
 def run_with_warnings(
-    function: Callable[..., Any],
-    tasks: Iterable[tuple[Any, ...]],
+    function: Callable[..., _T],
+    tasks: Iterable[tuple[object, ...]],
     sizes: list[int],
-    n_jobs: Any,
-    verbose: Any,
+    n_jobs: int | None,
+    verbose: bool,
     unit: str,
-) -> tuple[list[Any], list[Note]]:
+) -> tuple[list[_T], list[Note]]:
     """Return `function(listener, *task)` for each task, and the distinct warnings."""
-    jobs = ((_Job(function, task),) for task in tasks)
+    jobs = ((function, *task) for task in tasks)
     with _one_blas_thread():  # for jobs that are threads of this process
-        done = run_jobs(_run, jobs, sizes, n_jobs, verbose, unit)
+        done = run_jobs(run_one, jobs, sizes, n_jobs, verbose, unit)
     notes = dict.fromkeys(note for _, own in done for note in own)
     return [result for result, _ in done], list(notes)
 
@@ -127,7 +102,7 @@ def reason(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def listed(subjects: Sequence[Any], name: Callable[[Any], str]) -> str:
+def listed(subjects: Sequence[_T], name: Callable[[_T], str]) -> str:
     """Name the first few subjects, and count the others."""
     rest = len(subjects) - _MOST_NAMES
     shown = ", ".join(map(name, subjects[:_MOST_NAMES]))
@@ -140,10 +115,30 @@ def repeat_warnings(notes: list[Note], noun: str, name: Callable[[int], str]) ->
     for subject, category, text in notes:
         grouped.setdefault(category, {}).setdefault(text, []).append(subject)
     for category, texts in grouped.items():
-        pairs = list(texts.items())
+        pairs = []
+        for text, subjects in texts.items():
+            awaited = _as_awaited(text, category, f"{noun} {listed(subjects, name)}")
+            if awaited is None:
+                pairs.append((text, subjects))
+            else:
+                warn(awaited, category)
         for text, subjects in pairs[:_MOST_WARNINGS]:
             warn(f"{noun} {listed(subjects, name)}: {text}", category)
         rest = sorted({s for _, subjects in pairs[_MOST_WARNINGS:] for s in subjects})
         if rest:
             example = pairs[_MOST_WARNINGS][0]
             warn(f"{noun} {listed(rest, name)}: more warnings, as: {example}", category)
+
+
+def _as_awaited(text: str, category: type[Warning], about: str) -> str | None:
+    """Word a warning for the user's filter on its text, if there is one.
+
+    A filter matches from the first letter, so the subjects cannot come first.
+    """
+    for _, message, kind, _, _ in current_filters():
+        if message is not None and issubclass(category, kind) and message.match(text):
+            if message.match(f"{about}: {text}"):
+                return None
+            named = f"{text} ({about})"
+            return named if message.match(named) else text
+    return None
