@@ -1,7 +1,6 @@
 """Every public name has an example, and every example in the package runs.
 
-Docstrings are read from the source: `public` changes a class's `__module__`, which hides
-it and its methods from doctest's own finder.
+Docstrings are read from the source, so that each runs once, with only its own imports.
 """
 
 import ast

@@ -1,10 +1,15 @@
-"""Imports point down the layers, and optional packages stay where they belong."""
+"""The package keeps its shape: imports point down, folders are small, types are real."""
 
 import ast
 import subprocess
 import sys
+from collections import Counter, defaultdict
+from functools import cache
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import sktseason
 
@@ -24,6 +29,22 @@ LAYERS = [
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+# The folders inside a layer, likewise from the bottom up.
+SUBLAYERS = {
+    "_core": [["kernels"], ["arma"], ["periodic", "fractional"], ["predictive"]],
+    "_data": [["time"], ["containers"], ["panel"]],
+    "stats": [["_identification"], ["_checks"]],
+    "models": [
+        ["_report", "_seasonal"],
+        ["_sarima"],
+        ["_deseasonalized", "_periodic", "_fractional"],
+        ["_multisite"],
+    ],
+    "model_selection": [["_backtest"], ["_auto"]],
+}
+MOST_FILES = 15
+MOST_LINES = 500
+MOST_ANY = 0.08
 REQUIRED = {
     "sktseason",
     "numpy",
@@ -37,12 +58,15 @@ OPTIONAL = {"pandas", "polars", "matplotlib", "tqdm", "dask", "distributed", "ho
 FRAMES = {"pandas", "polars"}
 
 
+@cache
 def modules():
-    """Yield each file's path in the package, its part, and its syntax tree's nodes."""
+    """Return each file's path in the package, its part, and its syntax tree's nodes."""
+    found = []
     for file in sorted(ROOT.rglob("*.py")):
         path = file.relative_to(ROOT)
         nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
-        yield path, path.parts[0].removesuffix(".py"), nodes
+        found.append((path, path.parts[0].removesuffix(".py"), nodes))
+    return found
 
 
 def imported(path, nodes):
@@ -72,6 +96,26 @@ def fetched(nodes):
             yield from (name.partition(".")[0] for name in names)
 
 
+def dotted(path):
+    """Return the parts of a module's name, below the package."""
+    return tuple(part for part in path.with_suffix("").parts if part != "__init__")
+
+
+@cache
+def edges():
+    """Return each pair of a module and another of the package's that it imports."""
+    known = {dotted(path) for path, _, _ in modules()}
+    found = set()
+    for path, _, nodes in modules():
+        for name in imported(path, nodes):
+            top, *target = name.split(".")
+            while target and tuple(target) not in known:
+                target.pop()
+            if top == "sktseason" and tuple(target) != dotted(path):
+                found.add((dotted(path), tuple(target)))
+    return sorted(found)
+
+
 def test_every_part_has_a_layer():
     assert {part for _, part, _ in modules()} <= LEVEL.keys()
 
@@ -87,6 +131,53 @@ def test_imports_point_down():
                 if LEVEL.get(target, LEVEL["__init__"]) >= LEVEL[part]:
                     upward.append(f"{path} imports {name}")
     assert seen and not upward
+
+
+@pytest.mark.parametrize("layer", SUBLAYERS)
+def test_imports_point_down_within_a_layer(layer):
+    level = {name: i for i, names in enumerate(SUBLAYERS[layer]) for name in names}
+    folders = {path.parent.name for path in (ROOT / layer).glob("*/__init__.py")}
+    assert folders <= level.keys()
+    upward = []
+    for source, target in edges():
+        if source[:1] == target[:1] == (layer,):
+            importer, imports = "".join(source[1:2]), "".join(target[1:2])
+            between = importer != imports and {importer, imports} <= folders
+            if between and level[imports] >= level[importer]:
+                upward.append((source, target))
+    assert not upward
+
+
+def test_no_module_imports_itself_through_others():
+    needs = defaultdict(set)
+    for source, target in edges():
+        needs[source].add(target)
+    assert len(needs) > 100
+    TopologicalSorter(needs).prepare()  # its error lists the cycle
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path, _, _ in modules() if path.stem != "__init__")
+    assert not {str(folder): n for folder, n in sizes.items() if n > MOST_FILES}
+
+
+def test_no_file_is_long():
+    sizes = {
+        str(path): (ROOT / path).read_text(encoding="utf-8").count("\n")
+        for path, _, _ in modules()
+    }
+    assert not {path: n for path, n in sizes.items() if n > MOST_LINES}
+
+
+def test_few_annotations_are_a_bare_any():
+    annotations = [
+        ast.unparse(annotation)
+        for _, _, nodes in modules()
+        for node in nodes
+        for field in ("annotation", "returns")
+        if (annotation := getattr(node, field, None))
+    ]
+    assert annotations.count("Any") / len(annotations) < MOST_ANY
 
 
 def test_only_the_data_layer_knows_pandas_and_polars():

@@ -15,7 +15,6 @@ from pathlib import Path
 import pytest
 
 import sktseason
-from sktseason._runtime import checks
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -109,7 +108,9 @@ def test_the_reference_lists_every_public_name():
         for name in re.findall(r"^   ~?([\w.]+)$", section, re.M):
             module, _, name = f"{section.split()[0]}.{name}".rpartition(".")
             listed.add(getattr(import_module(module), name))
-    for module in sktseason, sktseason.stats, sktseason.plot, sktseason.datasets:
+    folders = Path(sktseason.__file__).parent.glob("[!_]*/__init__.py")
+    layers = [import_module(f"sktseason.{path.parent.name}") for path in folders]
+    for module in sktseason, *layers:
         items = [getattr(module, name) for name in module.__all__]
         assert {item for item in items if callable(item)} <= listed
 
@@ -122,11 +123,20 @@ def table(page, heading):
 
 
 def test_the_stated_sizes_are_those_of_the_code():
-    stated = {
-        f"MAX_{name.upper()}": int(size.replace(",", ""))
+    """Each constant `MAX_SOME_SIZE` in the package has a row called "Some size"."""
+    stated = [
+        (name.upper().replace(" ", "_"), int(size.replace(",", "")))
         for name, size, _ in table("limits.md", "Sizes")
-    }
-    assert stated == {k: v for k, v in vars(checks).items() if k.startswith("MAX_")}
+    ]
+    defined = []
+    root = Path(sktseason.__file__).parent
+    for file in root.rglob("*.py"):
+        parts = file.relative_to(root.parent).with_suffix("").parts
+        for name in re.findall(r"^MAX_(\w+) = ", read(file), re.M):
+            defined.append(
+                (name, getattr(import_module(".".join(parts)), f"MAX_{name}"))
+            )
+    assert sorted(stated) == sorted(defined)
 
 
 def test_the_stated_defaults_are_those_of_the_search():

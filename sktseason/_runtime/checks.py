@@ -2,15 +2,15 @@
 
 import math
 import numbers
-import sys
-import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from .warning import warn as warn
 
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
@@ -154,13 +154,3 @@ def optional(module: str, purpose: str) -> ModuleType:
         raise ImportError(
             f"{purpose} needs {package}. Install it with `pip install {package}`."
         ) from error
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line of the user's code that led here."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("sktseason."):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, category, stacklevel=level)

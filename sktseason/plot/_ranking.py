@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from .._core.arrays import Integers
 from .._drawing.style import BLUE, GREY, INK, add_title, literal, one_axes
 from .._runtime.checks import MAX_CANDIDATES, check_count
+from .._runtime.wrappers import thawed
 from ..model_selection import AutoSARIMA, ranking
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def plot_ranking(
     if not len(rows):
         raise ValueError("No candidate has a finite criterion: see ranking(search).")
     columns = {name: list(table[name]) for name in table if name not in _RESULTS}
-    if isinstance(search, AutoSARIMA):
+    if isinstance(thawed(search), AutoSARIMA):
         labels = [_model_name({k: v[i] for k, v in columns.items()}) for i in rows]
     else:
         labels = _settings(columns, rows)
