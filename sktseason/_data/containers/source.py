@@ -67,6 +67,21 @@ class Source:
             return [str(label) for label in labels]
         return None
 
+    def placed(
+        self, calendar: Calendar, start: int, rows: Any = None, *, by_date: bool = False
+    ) -> Any:
+        """Return the rows on a grid; `rows` is the grid row of each, from 0."""
+        from .table import Table, _layout
+
+        values = self.values
+        if rows is not None:
+            size, width = int(rows.max()) + 1, values.shape[1]
+            check_limit(size, MAX_ROWS, "The number of rows from the first to the last")
+            check_limit(size * width, MAX_CELLS, "The number of values on the grid")
+            values = np.full((size, width), np.nan)
+            values[rows] = self.values
+        return Table(values, start, calendar, _layout(self), by_date, self, rows)
+
 
 def unpack(
     X: Any,

@@ -46,6 +46,14 @@ class Table:
     rows: Integers | None = None
 
     @property
+    def kind(self) -> str:
+        return self.source.kind
+
+    @property
+    def ndim(self) -> int:
+        return self.source.ndim
+
+    @property
     def positions(self) -> Integers:
         """The position of each grid row."""
         return np.arange(self.start, self.start + len(self.values))

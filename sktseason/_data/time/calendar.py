@@ -11,7 +11,7 @@ from ..._runtime.checks import MAX_PERIOD
 from ..._runtime.saving import record
 from . import day_numbers
 from .day_numbers import DAY, NANO, YEAR_DAYS
-from .labels import date_labels, row_labels
+from .labels import date_labels, pandas_index, row_labels
 from .zones import utc_offsets
 
 
@@ -178,6 +178,10 @@ class Calendar:
         """
         positions = np.asarray(positions, np.int64)
         return (date_labels if self.dated else row_labels)(self, positions)
+
+    def index(self, positions: Any) -> Any:
+        """Return the labels as a pandas index, dated or not."""
+        return pandas_index(self, positions)
 
     def describe(self, position: int) -> str:
         """Name a position for a message, as "1998-09" or "row 17"."""
