@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 
@@ -13,15 +13,11 @@ from .._data.time.text import parse_dates
 from .._runtime.checks import MAX_ROWS, MAX_STEPS
 from ._rows import row_bounds
 
-DateLike = str | int | date | np.datetime64
-
 _FARTHEST = MAX_ROWS + MAX_STEPS
 
 
 def read_date(when: object) -> Stamps:
-    """Read a date given as text, a year, or a date of Python, NumPy or pandas."""
-    if isinstance(when, numbers.Integral):
-        when = str(when)
+    """Read a date given as text, or as a date of Python, NumPy or pandas."""
     if hasattr(when, "start_time"):  # a pandas Period
         when = when.start_time
     stamps = None
@@ -29,11 +25,8 @@ def read_date(when: object) -> Stamps:
         stamps = from_datetime64(np.array([when]))
     elif isinstance(when, str | date):
         text = str(when).strip()
-        if isinstance(when, datetime) and when == when:  # NaT equals nothing
-            text = when.isoformat()
         try:
-            is_year = re.fullmatch(r"\d{4}", text)
-            stamps = parse_dates([f"{text}-01" if is_year else text or "?"])
+            stamps = parse_dates([f"{text}-01" if _is_year(text) else text or "?"])
         except ValueError:
             stamps = None
     if stamps is None or stamps.ticks[0] == BLANK:
@@ -48,6 +41,14 @@ def locate(when: object, calendar: Calendar) -> int:
     """Return the position of the row in which a date falls, or else of the next."""
     if not calendar.dated:
         return _locate_label(when, calendar)
+    if _is_year(when) and calendar.spacing == "1 year":
+        # By its label, because a water year or a tax year does not begin in January.
+        return int(str(when)) - int(calendar.describe(0))
+    if isinstance(when, numbers.Number):
+        raise ValueError(
+            f"The series has dates, so give the event's date, such as "
+            f"{calendar.describe(0)!r}, and not the number {when}."
+        )
     stamps = read_date(when)
     if calendar.kind == "ticks":
         return _locate_moment(stamps, calendar)
@@ -63,6 +64,21 @@ def locate(when: object, calendar: Calendar) -> int:
             return low if over == 0 else high
         low, high = int(probes[over - 1]) + 1, int(probes[over])
     return low
+
+
+def date_of(position: int, calendar: Calendar) -> str | int:
+    """Return a date, or a row's label, that `locate` puts at this position."""
+    if not calendar.dated:
+        return int(calendar.labels([position])[0])
+    text = calendar.describe(position)
+    if locate(text, calendar) == position:
+        return text
+    # The short form is ambiguous, as is the hour that comes twice in autumn.
+    return str(calendar.labels([position])[0])
+
+
+def _is_year(when: object) -> bool:
+    return re.fullmatch(r"\d{4}", str(when)) is not None
 
 
 def _locate_moment(stamps: Stamps, calendar: Calendar) -> int:

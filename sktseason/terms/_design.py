@@ -9,6 +9,7 @@ from .._core.arrays import Floats
 from .._data import Calendar
 from .._runtime.checks import MAX_CELLS, check_limit
 from ._base import Term
+from ._fourier import Fourier, rough_slopes
 from ._intervention import Intervention
 from ._rows import Rows
 
@@ -49,9 +50,29 @@ def settle_terms(
     if not terms:
         return ()
     rows = Rows(calendar, 0, len(values))
-    settled = tuple(_settle(term, rows, values) for term in terms)
-    check_limit(sum(term_widths(settled)), MAX_COLUMNS, "The number of terms' columns")
-    return settled
+    open_cycles = {i: term for i, term in enumerate(terms) if chooses_harmonics(term)}
+    settled = {
+        i: _settle(term, rows, values)
+        for i, term in enumerate(terms)
+        if i not in open_cycles
+    }
+    # Harmonics are chosen last, shortest cycle first, from what the other terms leave:
+    # a year should not spend them on Christmas, nor a week on the shape of its days.
+    for i in sorted(open_cycles, key=lambda i: open_cycles[i]._checked_period()):
+        rest = _unexplained(list(settled.values()), calendar, values)
+        settled[i] = _settle(terms[i], rows, rest)
+    in_order = tuple(settled[i] for i in range(len(terms)))
+    term_widths(in_order)
+    return in_order
+
+
+def _unexplained(settled: Sequence[Term], calendar: Calendar, values: Floats) -> Floats:
+    """Return the series less what least squares gives to these terms."""
+    seen = ~np.isnan(values)
+    if not settled or not seen.any():
+        return values
+    columns = term_columns(settled, calendar, 0, len(values))
+    return values - columns @ rough_slopes(columns[seen], values[seen])
 
 
 def _settle(term: Term, rows: Rows, values: Floats) -> Term:
@@ -111,8 +132,10 @@ def term_titles(settled: Sequence[Term]) -> list[str]:
 
 
 def term_widths(settled: Sequence[Term]) -> list[int]:
-    """Return each term's number of columns."""
-    return [len(term.labels()) for term in settled]
+    """Return each term's number of columns, and refuse too many."""
+    widths = [len(term.labels()) for term in settled]
+    check_limit(sum(widths), MAX_COLUMNS, "The number of terms' columns")
+    return widths
 
 
 def distinct(names: Sequence[str]) -> list[str]:
@@ -125,6 +148,11 @@ def distinct(names: Sequence[str]) -> list[str]:
             free = f"{name} #{copies}"
         found[free] = None
     return list(found)
+
+
+def chooses_harmonics(term: Term) -> TypeGuard[Fourier]:
+    """Whether the term is a cycle whose number of harmonics is left to the data."""
+    return isinstance(term, Fourier) and term._is_auto
 
 
 def has_free_rate(term: Term) -> TypeGuard[Intervention]:

@@ -7,13 +7,22 @@ import numpy as np
 from scipy import fft
 
 from .._core.arrays import Floats
-from .._runtime.checks import MAX_ROWS, check_count, check_limit, check_number
+from .._runtime.checks import (
+    MAX_CELLS,
+    MAX_ROWS,
+    check_count,
+    check_limit,
+    check_number,
+)
 from ._base import Term
 from ._rows import Rows
 
 MAX_HARMONICS = 200
 # Twenty draw features a fortnight wide in a year. Sharper ones are holidays.
 _MOST_CHOSEN = 20
+# Until much of a cycle has come twice, its fine detail cannot be told from noise.
+_ENOUGH_CYCLES = 1.5
+_MOST_UNREPEATED = 3
 # Between AIC's 4 and BIC's price for two slopes: noise passes it one time in twenty.
 _PRICE = 6.0
 # The fewest frequencies on each side from which the noise near a harmonic is judged.
@@ -60,14 +69,8 @@ class Fourier(Term):
         self.harmonics = harmonics
 
     def settle(self, rows: Rows, values: Floats) -> Self:
-        expected = "a number of rows, 2 or more"
-        period = check_number(self.period, "The period of a Fourier term", expected)
-        if period < 2:
-            raise ValueError(
-                f"The period of a Fourier term must be {expected}, not {self.period!r}."
-            )
-        check_limit(period, MAX_ROWS, "The period of a Fourier term")
-        if isinstance(self.harmonics, str) and self.harmonics == "auto":
+        period = self._checked_period()
+        if self._is_auto:
             self.harmonics_ = _choose_harmonics(rows.phases(period), values, period)
             return self
         name = 'harmonics, unless it is "auto",'
@@ -91,6 +94,20 @@ class Fourier(Term):
         waves = _waves(rows.phases(float(self.period)), self.harmonics_)
         return waves[:, : self._width()]
 
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self.harmonics, str) and self.harmonics == "auto"
+
+    def _checked_period(self) -> float:
+        expected = "a number of rows, 2 or more"
+        period = check_number(self.period, "The period of a Fourier term", expected)
+        if period < 2:
+            raise ValueError(
+                f"The period of a Fourier term must be {expected}, not {self.period!r}."
+            )
+        check_limit(period, MAX_ROWS, "The period of a Fourier term")
+        return period
+
     def _width(self) -> int:
         # At half the period the sine is zero on every row.
         return 2 * self.harmonics_ - int(2 * self.harmonics_ == self.period)
@@ -107,28 +124,48 @@ def _waves(phases: Floats, harmonics: int) -> Floats:
     return np.ascontiguousarray(powers).view(np.float64)
 
 
+def rough_slopes(columns: Floats, target: Floats) -> Floats:
+    """Return the slopes beside a constant, quickly, by the normal equations."""
+    centred = columns - columns.mean(axis=0)
+    norms = np.sqrt((centred**2).sum(axis=0))
+    # A column of rounding errors is left as small as it is, and so is ignored.
+    norms[norms <= 1e-9 * np.abs(columns).max(axis=0)] = np.inf
+    centred /= norms
+    products = centred.T @ (target - target.mean())
+    return np.linalg.lstsq(centred.T @ centred, products, 1e-10)[0] / norms
+
+
 def _choose_harmonics(phases: Floats, values: Floats, period: float) -> int:
     """Return the number of harmonics whose power over the noise best repays it."""
     seen = np.flatnonzero(~np.isnan(values))
     # A quarter of the rows at most go on slopes.
     most = min(int(period / 2), _MOST_CHOSEN, len(seen) // 8)
+    cycles = (seen[-1] - seen[0] + 1) / period if len(seen) else 0.0
+    if cycles < _ENOUGH_CYCLES:
+        most = min(most, _MOST_UNREPEATED if cycles > 1 else 1)
     if most <= 1:
         return 1
-    line = np.column_stack([np.ones(len(seen)), seen / len(values)])
-    design = np.column_stack([line, _waves(phases[seen], most)])
-    slopes = np.linalg.lstsq(design.T @ design, design.T @ values[seen], 1e-10)[0]
+    values = values[seen[0] : seen[-1] + 1]
+    phases, seen = phases[seen], seen - seen[0]
+    check_limit(2 * most * len(seen), MAX_CELLS, "Rows times terms' columns")
+    design = np.column_stack([seen, _waves(phases, most)])
+    if 2 * most == period:
+        design[:, -1] = 0.0
+    slopes = rough_slopes(design, values[seen])
     rest = np.zeros(len(values))
     rest[seen] = values[seen] - design @ slopes
+    rest[seen] -= rest[seen].mean()
     spectrum = np.abs(fft.rfft(rest)) ** 2 / len(seen)
-    cycles = len(values) / period
     reach = max(math.ceil(cycles / 2), _NEIGHBOURS)
     noise = np.empty(most)
     for index in range(most):
         centre = round((index + 1) * cycles)
         noise[index] = spectrum[max(centre - reach, 1) : centre + reach + 1].mean()
     # The fit has emptied one frequency in every `cycles`.
-    noise /= max(1 - 1 / cycles, 0.01)
-    power = (slopes[2:] ** 2).reshape(most, 2).sum(axis=1) * len(seen) / 2
-    least_noise = 1e-20 * np.mean(values[seen] ** 2) * len(seen) + 1e-300
+    noise /= 1 - 1 / cycles
+    squares = slopes**2 * (design**2).sum(axis=0)
+    power = squares[1:].reshape(most, 2).sum(axis=1)
+    # In a series without noise, rounding error must not pass for a harmonic.
+    least_noise = 1e-20 * (values[seen] ** 2).sum() + np.finfo(float).tiny
     gains = np.cumsum(power / np.maximum(noise, least_noise) - _PRICE)
     return int(gains.argmax()) + 1

@@ -1,5 +1,6 @@
 """Named days, from the `holidays` package or from the user."""
 
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import lru_cache
@@ -8,10 +9,11 @@ from typing import Self
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._data.time.day_numbers import DAY
+from .._data.time.day_numbers import DAY, weekdays_of
+from .._data.types import DateLike
 from .._runtime.checks import check_count, check_limit, optional
 from ._base import Term
-from ._dates import DateLike, read_date
+from ._dates import read_date
 from ._rows import Rows
 
 MAX_HOLIDAYS = 1_000
@@ -20,6 +22,12 @@ MAX_WINDOW = 366
 # A settled term holds its dates this far ahead, so that a saved model's forecasts do
 # not change with the `holidays` package, nor need it.
 _YEARS_AHEAD = 30
+_ON_A_WEEKEND = "holiday on a weekend"
+# These give one holiday several names. A lunar feast is "estimated" only in coming
+# years, so under that name it would never have been seen, and would have no effect.
+_REMARKS = re.compile(
+    r"^Alternative holiday for | \((observed|estimated|in lieu|substituted)[^)]*\)"
+)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -29,6 +37,10 @@ class Holidays(Term):
     A daily row gets 1 on the holiday, and an hourly row gets its day's. A weekly or
     monthly row gets the number of its days that are affected, so a moving Easter
     works. A holiday that never falls in the training rows has no effect.
+
+    With a country's code and rows of a day or less, a day off in place of a holiday
+    shares its effect. One more column, "holiday on a weekend", then lets holidays
+    matter less on days that are quiet already.
 
     Parameters
     ----------
@@ -45,6 +57,10 @@ class Holidays(Term):
         Each holiday's days since 1970, on a fitted model's copy of the term.
     years_ : tuple of int
         The first and last year for which `days_` is complete.
+    weekend_ : tuple of int
+        The weekend's days, with Monday as 0, if it has a column.
+    substitutes_ : bool
+        Whether days off in place of holidays count.
 
     See Also
     --------
@@ -59,6 +75,8 @@ class Holidays(Term):
 
     days_: dict[str, Integers]
     years_: tuple[int, int]
+    weekend_: tuple[int, ...]
+    substitutes_: bool
 
     def __init__(
         self,
@@ -80,29 +98,45 @@ class Holidays(Term):
             )
         first, after = rows._days()
         self.years_ = (_year(first[0]) - 1, _year(after[-1]) + _YEARS_AHEAD)
+        self.weekend_ = ()
+        # A longer row would count one holiday twice.
+        self.substitutes_ = bool((after - first == 1).all())
         if not isinstance(self.calendar, str):
             self.days_ = _read_mapping(self.calendar)
             return self
-        known = _public_holidays(self.calendar, *self.years_)
+        known, weekend = _public_holidays(
+            self.calendar, self.substitutes_, *self.years_
+        )
         seen = ~np.isnan(values)
+        first, after = first[seen], after[seen]
         self.days_ = {
             name: days
             for name, days in known.items()
-            if self._count(days, first, after)[seen].any()
+            if self._count(days, first, after).any()
         }
+        counts = [self._count(days, first, after) for days in self.days_.values()]
+        resting = np.isin(weekdays_of(first), weekend)
+        # It can be told from the holidays only if one of them has met both kinds of day.
+        if self.substitutes_ and any(
+            c[resting].any() and c[~resting].any() for c in counts
+        ):
+            self.weekend_ = weekend
         return self
 
     def labels(self) -> list[str]:
-        return list(self.days_)
+        return [*self.days_, *([_ON_A_WEEKEND] if self.weekend_ else [])]
 
     def columns(self, rows: Rows) -> Floats:
-        columns = np.zeros((len(rows), len(self.days_)))
+        columns = np.zeros((len(rows), len(self.labels())))
         if not columns.size:
             return columns
         first, after = rows._days()
-        known = self._days_in(_year(first[0] - self.after), _year(after[-1]) + 1)
-        for index, days in enumerate(known):
+        years = _year(first[0] - self.after), _year(after[-1] + self.before)
+        for index, days in enumerate(self._days_in(*years)):
             columns[:, index] = self._count(days, first, after)
+        if self.weekend_:
+            resting = np.isin(weekdays_of(first), self.weekend_)
+            columns[:, -1] = resting & columns.any(axis=1)
         return columns
 
     def _days_in(self, first_year: int, last_year: int) -> list[Integers]:
@@ -112,7 +146,7 @@ class Holidays(Term):
             return known
         for years in (first_year, self.years_[0] - 1), (self.years_[1] + 1, last_year):
             if years[0] <= years[1]:
-                more = _public_holidays(self.calendar, *years)
+                more, _ = _public_holidays(self.calendar, self.substitutes_, *years)
                 known = [
                     np.union1d(days, more.get(name, days))
                     for name, days in zip(self.days_, known, strict=True)
@@ -142,6 +176,11 @@ def _read_mapping(calendar: object) -> dict[str, Integers]:
             'The calendar of Holidays must be a code such as "US" or "DE-BY", or a '
             'mapping from names to dates such as {"Fair": ["2024-05-11"]}.'
         )
+    if any(isinstance(name, date) for name in calendar):
+        raise ValueError(
+            "The calendar of Holidays maps dates to names, and must map names to dates. "
+            'For a calendar of the holidays package, pass its code: Holidays("US").'
+        )
     check_limit(len(calendar), MAX_HOLIDAYS, "The number of holidays")
     found = {}
     for name, dates in calendar.items():
@@ -154,20 +193,33 @@ def _read_mapping(calendar: object) -> dict[str, Integers]:
 
 
 @lru_cache(maxsize=64)
-def _public_holidays(code: str, first_year: int, last_year: int) -> dict[str, Integers]:
-    """Return the sorted days of each of a country's holidays in these years."""
+def _public_holidays(
+    code: str, substitutes: bool, first_year: int, last_year: int
+) -> tuple[dict[str, Integers], tuple[int, ...]]:
+    """Return the sorted days of each of a country's holidays, and its weekend."""
     package = optional("holidays", f"Holidays({code!r})")
     country, _, region = code.partition("-")
-    years = range(max(first_year, 1), min(last_year, 9998) + 1)
+    years = range(max(first_year, date.min.year), min(last_year + 1, date.max.year))
     try:
-        table = package.country_holidays(country, region or None, years=years)
-    except NotImplementedError as error:
+        # Left to itself, the package names the days in the language of the machine.
+        table = package.country_holidays(
+            country.upper(),
+            region or None,
+            years,
+            observed=substitutes,
+            language="en_US",
+        )
+    except (NotImplementedError, TypeError):
         raise ValueError(
-            f"The holidays package has no calendar {code!r}: {error}. Give a code such "
-            'as "US" or "DE-BY", or a mapping from names to dates.'
+            f"The holidays package has no calendar {code!r}. Give a code such as "
+            '"US" or "DE-BY" (`holidays.list_supported_countries()` has them all), or '
+            "a mapping from names to dates."
         ) from None
     found: dict[str, list[int]] = {}
-    for day in sorted(table):
+    for day in table:
         for name in table.get_list(day):
-            found.setdefault(name, []).append(day.toordinal() - _EPOCH)
-    return {name: np.array(days, np.int64) for name, days in found.items()}
+            found.setdefault(_REMARKS.sub("", name), []).append(
+                day.toordinal() - _EPOCH
+            )
+    days = {name: np.unique(np.array(found[name], np.int64)) for name in sorted(found)}
+    return days, tuple(sorted(table.weekend))

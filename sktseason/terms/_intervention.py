@@ -5,9 +5,10 @@ from typing import Literal, Self
 import numpy as np
 
 from .._core.arrays import Floats
+from .._data.types import DateLike
 from .._runtime.checks import check_choice, check_number
 from ._base import Term
-from ._dates import DateLike, locate
+from ._dates import locate
 from ._rows import Rows
 
 Shape = Literal["pulse", "step", "ramp", "decay", "gradual"]
@@ -75,7 +76,7 @@ class Intervention(Term):
     rate_: float | None
 
     def __init__(
-        self, date: DateLike, shape: Shape = "step", *, rate: float | None = None
+        self, date: DateLike | int, shape: Shape = "step", *, rate: float | None = None
     ) -> None:
         self.date = date
         self.shape = shape
