@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import joblib
 import sklearn
@@ -31,7 +31,8 @@ _INTERPRETER = uuid.uuid4().int
 
 def current_filters() -> list[Filter]:
     """Return the warning filters in force, which from Python 3.14 may be a context's."""
-    return list(getattr(warnings, "_get_filters", lambda: warnings.filters)())
+    own = getattr(warnings, "_get_filters", None)
+    return list(own() if own else cast(list[Filter], warnings.filters))
 
 
 @dataclass(frozen=True, slots=True)

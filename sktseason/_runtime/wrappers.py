@@ -8,15 +8,16 @@ Wrappers are known by what they have, so that other packages' work too: a pipeli
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 # Any object with scikit-learn's methods: it need not inherit from BaseEstimator.
-Estimator = BaseEstimator
+Estimator: TypeAlias = BaseEstimator
 
 
 class NotSupported(TypeError, AttributeError):
@@ -131,7 +132,7 @@ def unwrap(estimator: Estimator) -> tuple[list[Part], Part]:
     return steps, last
 
 
-def mean_scores(search: Estimator) -> dict[str, Any]:
+def mean_scores(search: Estimator) -> dict[str, NDArray[np.float64]]:
     """Return the candidates' mean test scores, under each scorer's name."""
     results, prefix = getattr(search, "cv_results_", {}), "mean_test_"
     return {

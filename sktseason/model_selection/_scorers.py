@@ -1,13 +1,19 @@
 """Scorers for scikit-learn's searches, and the split that criteria need."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Integers
+from .._core.arrays import Floats, Integers
+from .._data.types import SeriesLike, TableLike
 from .._runtime.saving import public
+from .._runtime.wrappers import Estimator
 from ..pipeline._chain import Chain
+
+
+def count_rows(X: TableLike | None) -> int:
+    """A sparse matrix has no length, and a list no shape."""
+    return int(X.shape[0]) if hasattr(X, "shape") else len(X)  # type: ignore[arg-type, union-attr]
 
 
 @public
@@ -22,15 +28,17 @@ class FullSample:
     """
 
     def split(
-        self, X: Any, y: Any = None, groups: Any = None
+        self, X: TableLike | None, y: SeriesLike | None = None, groups: object = None
     ) -> Iterator[tuple[Integers, Integers]]:
         """Yield all the rows as both sets. The arguments are scikit-learn's."""
         if not isinstance(self, FullSample):  # the data has taken the place of self
             raise TypeError("cv needs the parentheses: cv=FullSample().")
-        rows = np.arange(len(y if X is None else X))
+        rows = np.arange(count_rows(y if X is None else X))
         yield rows, rows.copy()
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(
+        self, X: object = None, y: object = None, groups: object = None
+    ) -> int:
         """Return 1. The arguments are scikit-learn's."""
         return 1
 
@@ -39,7 +47,9 @@ class FullSample:
 
 
 @public
-def aic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def aic_scorer(
+    estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
+) -> float:
     """Return minus the AIC, on one scale across powers, differencing and families.
 
     Use it with ``cv=FullSample()``: rows other than the training data are refused.
@@ -68,7 +78,9 @@ def aic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
 
 @public
-def aicc_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def aicc_scorer(
+    estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
+) -> float:
     """Return minus the small-sample AIC; otherwise as `aic_scorer`.
 
     Examples
@@ -82,7 +94,9 @@ def aicc_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
 
 @public
-def bic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+def bic_scorer(
+    estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
+) -> float:
     """Return minus the BIC; otherwise as `aic_scorer`.
 
     Examples
@@ -96,17 +110,19 @@ def bic_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
 
 class _ForecastScorer:
-    def __init__(self, metric: Callable[[Any, Any], float]) -> None:
+    def __init__(self, metric: Callable[[Floats, Floats], float]) -> None:
         self.metric = metric
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+    def __call__(
+        self, estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
+    ) -> float:
         true, mean = Chain(estimator).held_out(X, y)
         known = ~np.isnan(true)
         if not known.any():
             raise ValueError("Every test row is missing, so there is nothing to score.")
         return -float(self.metric(true[known], mean[known]))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return forecast_scorer, (self.metric,)
 
     def __repr__(self) -> str:
@@ -114,7 +130,7 @@ class _ForecastScorer:
 
 
 @public
-def forecast_scorer(metric: Callable[[Any, Any], float]) -> Callable[..., float]:
+def forecast_scorer(metric: Callable[[Floats, Floats], float]) -> Callable[..., float]:
     """Make a scorer that forecasts the test rows from the end of training.
 
     Dated test rows must come after the training rows. Undated ones are taken to follow

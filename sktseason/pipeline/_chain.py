@@ -13,11 +13,12 @@ from .._core.criteria import Totals
 from .._core.predictive.distribution import Distribution
 from .._data import Table, read_series
 from .._runtime.checks import warn
+from .._runtime.wrappers import unwrap
 from ..models import Forecast
 from ..models._history import History
 from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ..preprocessing._base import SeriesTransformer
-from ._steps import ScalerStep, split, with_protocol
+from ._steps import ScalerStep, with_protocol
 
 _OTHER_ROWS = (
     "An information criterion scores the rows that the model was fitted to, and these "
@@ -33,7 +34,9 @@ class Chain:
     """
 
     def __init__(self, estimator: Any) -> None:
-        named, self.model = split(estimator)
+        parts, last = unwrap(estimator)
+        named = [(part.name, part.estimator) for part in parts]
+        self.model = last.estimator
         self.history = self.model._seen
         # A SeasonalPipeline keeps the series itself, with any dates that a step drops.
         self.original: History | None = getattr(estimator, "_series", None)

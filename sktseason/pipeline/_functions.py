@@ -1,14 +1,15 @@
 """Forecasts and paths from any model, pipeline or search."""
 
-from typing import Any
-
+from .._data.types import Frame, TableLike
+from .._runtime.checks import Seed
 from .._runtime.saving import public
+from .._runtime.wrappers import Estimator
 from ..models import Forecast
 from ._chain import Chain
 
 
 @public
-def forecast(model: Any, steps: int, X: Any = None) -> Forecast:
+def forecast(model: Estimator, steps: int, X: TableLike | None = None) -> Forecast:
     """Forecast in the series' original units, undoing a pipeline's steps.
 
     Parameters
@@ -37,13 +38,13 @@ def forecast(model: Any, steps: int, X: Any = None) -> Forecast:
 
 @public
 def simulate(
-    model: Any,
+    model: Estimator,
     steps: int,
     n_paths: int = 1,
     start: str = "end",
-    random_state: Any = None,
-    **options: Any,
-) -> Any:
+    random_state: Seed = None,
+    **options: TableLike | str | bool | None,
+) -> Frame:
     """Draw paths in the series' original units, undoing a pipeline's steps.
 
     Parameters

@@ -9,13 +9,13 @@ from sklearn.pipeline import Pipeline
 from .._core.criteria import Totals
 from .._data import read_observations
 from .._runtime.saving import Saved, public
+from .._runtime.wrappers import flatten
 from ..models import Forecast
 from ..models._base import USE_A_SCORER, Model, r_squared
 from ..models._history import History
 from ..models._report.summary import Summary, summarise
 from ..models._scored import Scored
 from ._chain import Chain, require_consecutive, restored_on_error
-from ._steps import flatten
 
 
 @public
@@ -68,10 +68,10 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
         -------
         self
         """
-        with restored_on_error([self, *(step for _, step in flatten(self))]):
+        with restored_on_error([self, *(part.estimator for part in flatten(self))]):
             super().fit(X, y, **params)
             self._original = None
-            *steps, (_, last) = flatten(self) or [("", None)]
+            *steps, last = [part.estimator for part in flatten(self)] or [None]
             if y is None and steps and isinstance(last, Model):
                 if not last._seen.calendar.dated:
                     require_consecutive(X, None, 0)

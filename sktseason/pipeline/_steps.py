@@ -1,56 +1,17 @@
-"""Finding the steps and the model inside searches and pipelines."""
+"""Steps on the series, whose Jacobian and inverse must be known."""
 
 import math
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
-from .._runtime.wrappers import require_scored
-from ..models._base import Model
-
-Steps = list[tuple[str, Any]]
+from .._runtime.wrappers import NotSupported
 
 _PROTOCOL = ("log_jacobian", "n_parameters_", "inverse_distribution")
-
-
-class UnknownStep(TypeError, AttributeError):
-    """An AttributeError too, so that `hasattr` works on a pipeline's properties."""
-
-
-def flatten(estimator: Any, name: str = "", strict: bool = False) -> Steps:
-    """List what really runs, through nested pipelines and fitted searches.
-
-    If `strict`, a search that could score no candidate is refused.
-    """
-    if estimator is None or (isinstance(estimator, str) and estimator == "passthrough"):
-        return []
-    if isinstance(estimator, Pipeline):
-        return [
-            pair for own, step in estimator.steps for pair in flatten(step, own, strict)
-        ]
-    if not isinstance(estimator, Model) and hasattr(estimator, "best_estimator_"):
-        if strict:
-            require_scored(estimator)
-        return flatten(estimator.best_estimator_, name, strict)
-    return [(name, estimator)]
-
-
-def split(estimator: Any) -> tuple[Steps, Model]:
-    """Return the steps, and the fitted model after them."""
-    *steps, (_, model) = flatten(estimator, strict=True) or [("", estimator)]
-    if hasattr(model, "fit") and hasattr(model, "__sklearn_tags__"):
-        check_is_fitted(model)
-    if not isinstance(model, Model):
-        raise UnknownStep(
-            "Expected a fitted sktseason model, a pipeline that ends in one, or a search "
-            f"with refit=True, not {type(model).__name__}."
-        )
-    return steps, model
 
 
 def with_protocol(name: str, step: Any) -> Any:
@@ -61,7 +22,7 @@ def with_protocol(name: str, step: Any) -> Any:
         check_is_fitted(step)
     lacking = [part for part in _PROTOCOL if not hasattr(step, part)]
     if lacking:
-        raise UnknownStep(
+        raise NotSupported(
             f"The Jacobian of step {name!r} ({type(step).__name__}) is unknown, so scores "
             "and forecasts cannot be put in the series' own units. Use sktseason's "
             f"transformers or StandardScaler, or give it {', '.join(lacking)}."

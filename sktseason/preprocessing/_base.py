@@ -1,34 +1,42 @@
 """What every transformer shares: reading, dressing and the step protocol."""
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 
 from .._core.arrays import Floats, Integers
 from .._core.predictive.distribution import Distribution
 from .._data import Calendar, Table, check_width, read_table
 from .._data.fitting import not_fitted, note_features, rows_skipped
+from .._data.types import Frame, Name, SeriesLike, TableLike
 from .._runtime.checks import check_not_huge
 from .._runtime.saving import Saved
 
 # Leaves room for the sums that twenty differences make.
 _LARGEST = 1e300
 
+_Record = TypeVar("_Record")
 
-class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+
+class SeriesTransformer(
+    Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstimator, Generic[_Record]
+):
     """Treats each column as its own series, and keeps the rows and the container.
 
     A subclass learns one plain record for each column, and works on grids of values.
     """
 
     _calendar: Calendar
-    _columns: list[Any]
+    _columns: list[_Record]
     _end: int
-    _name: Any
+    _name: Name
     n_features_in_: int
 
-    def _learn(self, table: Table) -> list[Any]:
+    def _learn(self, table: Table) -> list[_Record]:
         raise NotImplementedError
 
     def _forward(self, table: Table) -> Floats:
@@ -53,7 +61,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         check_not_huge(values, "The transformed values", _LARGEST)
         return values
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TableLike, y: SeriesLike | None = None) -> Self:
         """Learn the transform of each column.
 
         Parameters
@@ -72,12 +80,13 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         if y is not None:
             _refuse_series_as_both(table, y, type(self).__name__)
         self._columns = self._learn(table)
-        self._calendar, self._end = table.calendar, len(table.values)
+        self._calendar = table.calendar
+        self._end = len(table.values)
         self._name = table.layout.name
         note_features(self, table.n_features, table.feature_names)
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> Frame:
         """Transform the series.
 
         Parameters
@@ -93,7 +102,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         table = self._read(X)
         return table.dress(self._transformed(table))
 
-    def transform_next(self, X: Any) -> Any:
+    def transform_next(self, X: TableLike) -> Frame:
         """Transform rows that follow those seen so far, without taking them in.
 
         Parameters
@@ -107,7 +116,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         table = self._read(X, following=True)
         return table.dress(self._transformed(table))
 
-    def inverse_transform(self, X: Any) -> Any:
+    def inverse_transform(self, X: TableLike) -> Frame:
         """Undo `transform`.
 
         Parameters
@@ -122,7 +131,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         table = self._read(X)
         return table.dress(self._backward(table))
 
-    def log_jacobian(self, X: Any) -> Floats:
+    def log_jacobian(self, X: TableLike) -> Floats:
         """Return the log of the transform's slope on each row, summed over columns.
 
         Parameters
@@ -138,7 +147,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         table = self._read(X)
         return table.to_given(self._log_jacobian(table).sum(axis=1))
 
-    def update(self, X: Any) -> Self:
+    def update(self, X: TableLike) -> Self:
         """Take in rows that follow those seen so far, keeping the parameters.
 
         Parameters
@@ -155,7 +164,7 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return self
 
     def inverse_distribution(
-        self, distribution: Distribution, X: Any = None
+        self, distribution: Distribution, X: TableLike | None = None
     ) -> Distribution:
         """Map a predictive distribution back through the transform.
 
@@ -179,7 +188,9 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
             )
         return self._undo(distribution, None if X is None else self._read(X))
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | None = None
+    ) -> NDArray[np.object_]:
         """Return the names of the output columns, which are those of the input.
 
         Parameters
@@ -196,16 +207,16 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
         return names
 
     @property
-    def _fitted(self) -> list[Any]:
+    def _fitted(self) -> list[_Record]:
         if not self.__sklearn_is_fitted__():
             raise not_fitted(self)
         return self._columns
 
-    def _each(self, values: list[Any]) -> Any:
+    def _each(self, values: Sequence[float | Floats | None]) -> Any:
         """Return one column's value as it is, and several along the last axis."""
         return values[0] if len(values) == 1 else np.stack(values, axis=-1)
 
-    def _read(self, X: Any, following: bool = False) -> Table:
+    def _read(self, X: TableLike, following: bool = False) -> Table:
         width = len(self._fitted)
         start = self._end if following else 0
         table = read_table(X, self._calendar, start, allow_empty=True)
@@ -223,13 +234,13 @@ class SeriesTransformer(Saved, OneToOneFeatureMixin, TransformerMixin, BaseEstim
     def __sklearn_is_fitted__(self) -> bool:
         return "_columns" in vars(self)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
 
-def _refuse_series_as_both(table: Table, y: Any, owner: str) -> None:
+def _refuse_series_as_both(table: Table, y: SeriesLike, owner: str) -> None:
     if table.values.shape[1] != 1:
         return
     try:

@@ -1,8 +1,10 @@
 """The Box-Cox transformer."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn.utils import Tags
 
 from .._core.arrays import Floats
 from .._core.boxcox import (
@@ -24,10 +26,12 @@ from ._base import SeriesTransformer
 
 # The relative error of a round trip that an estimated power may have.
 _ESTIMATED_ERROR = 2e-10
+# The logarithm of a transformed value whose square is still far from overflow.
+_LARGEST_LOG = 300
 
 
 @public
-class BoxCoxTransformer(SeriesTransformer):
+class BoxCoxTransformer(SeriesTransformer[tuple[BoxCox, bool]]):
     """The power transform ``((x + shift)**lmbda - 1) / lmbda``, or a logarithm at 0.
 
     Parameters
@@ -49,6 +53,19 @@ class BoxCoxTransformer(SeriesTransformer):
     n_parameters_ : int
         One for each power that is estimated or differs from 1.
 
+    See Also
+    --------
+    SARIMAEstimator : Its own `lmbda` estimates the power with the coefficients.
+    SeasonalPipeline : Undoes the transform in forecasts and criteria.
+
+    References
+    ----------
+    Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the
+    Royal Statistical Society B, 26, 211-252.
+
+    Guerrero, V. M. (1993). Time-series analysis supported by power transformations.
+    Journal of Forecasting, 12, 37-48.
+
     Examples
     --------
     >>> from sktseason import BoxCoxTransformer
@@ -60,24 +77,30 @@ class BoxCoxTransformer(SeriesTransformer):
     -0.295
     """
 
-    def __init__(self, lmbda: Any = "mle", shift: Any = 0, period: Any = None) -> None:
+    def __init__(
+        self,
+        lmbda: float | str = "mle",
+        shift: float | str = 0,
+        period: int | None = None,
+    ) -> None:
         self.lmbda = lmbda
         self.shift = shift
         self.period = period
 
     @property
-    def lmbda_(self) -> Any:
+    def lmbda_(self) -> float | Any:  # an array for several columns
         return self._each([boxcox.power for boxcox, _ in self._fitted])
 
     @property
-    def shift_(self) -> Any:
+    def shift_(self) -> float | Any:  # an array for several columns
         return self._each([boxcox.shift for boxcox, _ in self._fitted])
 
     @property
     def n_parameters_(self) -> int:
         return sum(estimated or b.power != 1 for b, estimated in self._fitted)
 
-    def _learn(self, table: Table) -> list[Any]:
+    def _learn(self, table: Table) -> list[tuple[BoxCox, bool]]:
+        """Return each column's transform, and whether its power was estimated."""
         power = check_power(self.lmbda, ("mle", "guerrero"))
         if self.period is not None:
             check_period(self.period)
@@ -86,7 +109,7 @@ class BoxCoxTransformer(SeriesTransformer):
             (self._learn_column(v, power, table), estimated) for v in table.values.T
         ]
 
-    def _learn_column(self, values: Floats, power: Any, table: Table) -> BoxCox:
+    def _learn_column(self, values: Floats, power: float | str, table: Table) -> BoxCox:
         shift = choose_shift(self.shift, values)
         if power != 1:
             require_positive(values, shift, table.describe)
@@ -96,10 +119,12 @@ class BoxCoxTransformer(SeriesTransformer):
         if power == "guerrero":
             period = settle_period(table.calendar, self.period)
             return BoxCox(guerrero_power(shifted, period, _safe_powers(shifted)), shift)
-        require_round_trip(shifted, power)
-        return BoxCox(power, shift)
+        require_round_trip(shifted, float(power))
+        return BoxCox(float(power), shift)
 
-    def _apply(self, table: Table, method: Any) -> Floats:
+    def _apply(
+        self, table: Table, method: Callable[[BoxCox, Floats], Floats]
+    ) -> Floats:
         result = np.empty_like(table.values)
         for i, (boxcox, _) in enumerate(self._fitted):
             if not boxcox.is_linear:
@@ -122,7 +147,7 @@ class BoxCoxTransformer(SeriesTransformer):
     def _undo(self, distribution: Distribution, table: Table | None) -> Distribution:
         return distribution._unboxcox(self._fitted[0][0])
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = self.lmbda != 1 and self.shift != "auto"
         return tags
@@ -131,8 +156,9 @@ class BoxCoxTransformer(SeriesTransformer):
 def _safe_powers(values: Floats) -> tuple[float, float]:
     """Return the range of powers at which subtracting 1 leaves enough digits."""
     powers = np.linspace(0.002, POWER_BOUNDS[1], 1000)
-    logs = np.log([np.nanmax(values), np.nanmin(values)])
+    largest, least = np.log([np.nanmax(values), np.nanmin(values)])
+    # Once x**power falls below exp(-room), rounding x**power - 1 costs x that error.
     room = np.log(_ESTIMATED_ERROR * powers / np.finfo(float).eps)
-    low = powers[(powers * logs[0] < room) & (-powers * logs[1] < 300)]
-    high = powers[(-powers * logs[1] < room) & (powers * logs[0] < 300)]
+    low = powers[(powers * largest < room) & (-powers * least < _LARGEST_LOG)]
+    high = powers[(-powers * least < room) & (powers * largest < _LARGEST_LOG)]
     return -float(low.max(initial=0.0)), float(high.max(initial=0.0))

@@ -1,5 +1,6 @@
 """The deseasonalizing transformer."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ._base import SeriesTransformer
 
 
 @public
-class FourierDeseasonalizer(SeriesTransformer):
+class FourierDeseasonalizer(SeriesTransformer[tuple[Profile, float]]):
     """Subtract the seasonal mean, and divide by the seasonal standard deviation.
 
     Each is taken in full, one value for each season, or as a Fourier series. With
@@ -46,6 +47,16 @@ class FourierDeseasonalizer(SeriesTransformer):
     period_ : float
     n_parameters_ : int
 
+    See Also
+    --------
+    DeseasonalizedARMA : This transform and an ARMA model, chosen together.
+    SeasonalDifferencer : For a seasonal pattern that drifts.
+
+    References
+    ----------
+    Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water Resources and
+    Environmental Systems, chapter 13. Elsevier.
+
     Examples
     --------
     >>> from sktseason import FourierDeseasonalizer
@@ -58,16 +69,16 @@ class FourierDeseasonalizer(SeriesTransformer):
 
     def __init__(
         self,
-        period: Any = None,
-        mean_harmonics: Any = "auto",
-        std_harmonics: Any = "auto",
+        period: float | None = None,
+        mean_harmonics: int | str = "auto",
+        std_harmonics: int | str = "auto",
     ) -> None:
         self.period = period
         self.mean_harmonics = mean_harmonics
         self.std_harmonics = std_harmonics
 
     @property
-    def period_(self) -> Any:
+    def period_(self) -> float:
         return self._fitted[0][1]
 
     @property
@@ -79,11 +90,11 @@ class FourierDeseasonalizer(SeriesTransformer):
         return self._each([profile.std.table.copy() for profile in self._profiles])
 
     @property
-    def mean_harmonics_(self) -> Any:
+    def mean_harmonics_(self) -> int | Any:  # an array for several columns
         return self._each([profile.mean.harmonics for profile in self._profiles])
 
     @property
-    def std_harmonics_(self) -> Any:
+    def std_harmonics_(self) -> int | Any:  # an array for several columns
         return self._each([profile.std.harmonics for profile in self._profiles])
 
     @property
@@ -94,7 +105,7 @@ class FourierDeseasonalizer(SeriesTransformer):
     def _profiles(self) -> list[Profile]:
         return [profile for profile, _ in self._fitted]
 
-    def _learn(self, table: Table) -> list[Any]:
+    def _learn(self, table: Table) -> list[tuple[Profile, float]]:
         period = settle_period(table.calendar, self.period, fractional=True)
         means = check_harmonics(self.mean_harmonics, "mean_harmonics", int(period))
         stds = check_harmonics(self.std_harmonics, "std_harmonics", int(period))
@@ -110,7 +121,9 @@ class FourierDeseasonalizer(SeriesTransformer):
     def _cycle(self, positions: Integers) -> Cycle:
         return cycle_of(self._calendar, positions, self.period_)
 
-    def _apply(self, table: Table, method: Any) -> Floats:
+    def _apply(
+        self, table: Table, method: Callable[[Profile, Floats, Cycle], Floats]
+    ) -> Floats:
         cycle = self._cycle(table.positions)
         pairs = zip(self._profiles, table.values.T, strict=True)
         return np.column_stack([method(profile, v, cycle) for profile, v in pairs])
@@ -122,6 +135,7 @@ class FourierDeseasonalizer(SeriesTransformer):
         return self._apply(table, Profile.inverse)
 
     def _log_jacobian(self, table: Table) -> Floats:
+        # Adding 0 * values makes a missing row's Jacobian NaN.
         return self._apply(
             table, lambda p, values, cycle: p.log_jacobian(cycle) + 0 * values
         )

@@ -1,7 +1,6 @@
 """The differencing transformer."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class _Column:
 
 
 @public
-class SeasonalDifferencer(SeriesTransformer):
+class SeasonalDifferencer(SeriesTransformer[_Column]):
     """Apply ``(1 - B)**d * (1 - B**period)**D``, keeping the number of rows.
 
     The first ``d + period * D`` rows become NaN, as with `pandas.Series.diff`. Dated
@@ -61,6 +60,16 @@ class SeasonalDifferencer(SeriesTransformer):
     n_parameters_ : int
         Always 0.
 
+    See Also
+    --------
+    SARIMAEstimator : Its own `d` and `D` lose no rows to a gap.
+    FourierDeseasonalizer : For a seasonal pattern that is fixed.
+
+    References
+    ----------
+    Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water Resources and
+    Environmental Systems, chapter 12. Elsevier.
+
     Examples
     --------
     >>> from sktseason import SeasonalDifferencer
@@ -72,7 +81,7 @@ class SeasonalDifferencer(SeriesTransformer):
     array([1., 5., 2., 7., 4.])
     """
 
-    def __init__(self, period: Any = None, d: Any = 0, D: Any = 1) -> None:
+    def __init__(self, period: int | None = None, d: int = 0, D: int = 1) -> None:
         self.period = period
         self.d = d
         self.D = D
@@ -91,13 +100,14 @@ class SeasonalDifferencer(SeriesTransformer):
             raise not_fitted(self)
         return 0
 
-    def _learn(self, table: Table) -> list[Any]:
+    def _learn(self, table: Table) -> list[_Column]:
         d, D = check_count(self.d, "d"), check_count(self.D, "D")
         if D:
             period = settle_period(table.calendar, self.period)
         else:
             period = 1 if self.period is None else check_period(self.period)
-        operator, n = difference_operator((d, 1), (D, period)), len(table.values)
+        operator = difference_operator((d, 1), (D, period))
+        n = len(table.values)
         if n < len(operator):
             raise ValueError(
                 f"These differences need at least {len(operator)} rows, but the series "
@@ -123,10 +133,11 @@ class SeasonalDifferencer(SeriesTransformer):
         )
 
     def _log_jacobian(self, table: Table) -> Floats:
-        return self._forward(table) * 0.0
+        return self._forward(table) * 0.0  # NaN on the rows that differencing uses up
 
     def _backward(self, table: Table) -> Floats:
-        result, start = np.empty_like(table.values), table.start
+        result = np.empty_like(table.values)
+        start = table.start
         for i, column in enumerate(self._fitted):
             known = window(joined(column.blocks), start, start + len(result))
             # Only rows that differencing itself lost come from the training series.
@@ -143,6 +154,7 @@ class SeasonalDifferencer(SeriesTransformer):
             return distribution.integrate(column.operator, joined(column.blocks))
         if self._is_identity:
             return distribution
+        # A one-step prediction is that of the difference, less the known earlier terms.
         lag = int(column.operator.nonzero()[0][1])
         rows = np.concatenate([column.before(table.start), table.values[:, 0]])
         past = apply_operator(column.operator[lag:], rows[:-lag])
