@@ -42,7 +42,7 @@ class Rows:
     def arguments(self, i: int, table: Table, estimator: Any) -> tuple[Any, Any]:
         """Return the `X` and `y` of one series, in order and with no row skipped."""
         values, name = without_gaps(table), plain(self.names[i])
-        piece = Slice(moved(table.calendar, 0), len(values), table.source.kind)
+        piece = Slice(moved(table.calendar, 0), len(values), table.kind)
         if self.regressors:
             y = piece.series(values[:, 0], name, False)
             return piece.table(values[:, 1:], self.regressors), y
@@ -55,7 +55,7 @@ class Rows:
             if self.places[i] < 0:
                 raise ValueError("X has no rows for it. Pass a row for each step.")
             table = self.series.table(self.places[i], end, scattered=True)
-            piece = Slice(end, steps, table.source.kind)
+            piece = Slice(end, steps, table.kind)
             X = piece.table(rows_ahead(table, steps), self.regressors)
             chain.model._future(steps, chain.regressors(X))
         except (ValueError, TypeError) as error:

@@ -11,7 +11,7 @@ from ..._runtime.saving import record
 from ..containers.layout import Layout
 from ..containers.slices import polars_labels
 from ..time.calendar import Calendar
-from ..time.labels import get_pandas, pandas_index
+from ..time.labels import get_pandas
 
 
 class Ends(NamedTuple):
@@ -74,7 +74,7 @@ class PanelLayout:
                 result[name] = layout.frame(own, calendar, positions, columns)
                 continue
             if kind == "pandas" and code not in indexes:
-                indexes[code] = pandas_index(ends.calendars[code], positions)
+                indexes[code] = ends.calendars[code].index(positions)
             result[name] = layout.labelled(own.copy(), indexes.get(code))
         return result
 
@@ -100,7 +100,7 @@ class PanelLayout:
             repeated = header.repeat(len(columns))
             levels = [repeated.get_level_values(i) for i in range(header.nlevels)]
             header = pd.MultiIndex.from_arrays([*levels, columns * len(header)])
-        index = pandas_index(calendar, np.arange(steps))
+        index = calendar.index(np.arange(steps))
         return pd.DataFrame(values, index, header, copy=False)
 
     def long(self, values: Floats, ends: Ends, columns: list[Any], kind: str) -> Any:
@@ -120,7 +120,7 @@ class PanelLayout:
             labels = {id_col: ids, time_col: times.gather(rows % len(times))}
             return pl.DataFrame({**labels, **data}, nan_to_null=True)
         pd = get_pandas()
-        first, *rest = (pandas_index(own, np.arange(steps)) for own in ends.calendars)
+        first, *rest = (own.index(np.arange(steps)) for own in ends.calendars)
         times = first.append(rest)
         if rows.min() < 0 and times.dtype.kind == "i":
             times = times.astype("Int64")

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit
-from ..containers.layout import ARRAY
+from ..._runtime.checks import MAX_ROWS, check_limit
 from ..containers.source import Source
 from ..containers.table import Table, arrange
 from ..time.calendar import Calendar
@@ -29,8 +28,7 @@ class Columns:
 
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
         source = Source(self.values[i][:, None].copy(), self.kind)
-        dated = self.calendar.dated
-        return Table(source.values, self.start, self.calendar, ARRAY, dated, source)
+        return source.placed(self.calendar, self.start, by_date=self.calendar.dated)
 
 
 @dataclass(slots=True)
@@ -115,12 +113,7 @@ def _counted(source: Source, times: Integers, calendar: Calendar | None) -> Tabl
             f"which goes on from {calendar.origin} in steps of {calendar.step}."
         )
     start = int(positions.min())
-    size, width = int(positions.max()) + 1 - start, source.values.shape[1]
-    check_limit(size, MAX_ROWS, "The number of rows from the first time to the last")
-    check_limit(size * width, MAX_CELLS, "The number of values on the times' grid")
-    values = np.full((size, width), np.nan)
-    values[positions - start] = source.values
-    return Table(values, start, calendar, ARRAY, False, source, positions - start)
+    return source.placed(calendar, start, positions - start)
 
 
 def name_row(calendar: Calendar, position: int) -> str:

@@ -60,7 +60,7 @@ def read_record(X: Any, y: Any) -> Record:
         table, X_rows, y_rows = read_paired(X, y)
         return PairedRows(table.values[:, 0], table.calendar, X, y, X_rows, y_rows)
     table = read_series(X if y is None else y)
-    layout, as_table = table.layout, table.source.ndim == 2
+    layout, as_table = table.layout, table.ndim == 2
     dress = layout.kind, layout.name, as_table
     return WholeSeries(table.values[:, 0], table.calendar, *dress, y is not None)
 
