@@ -24,8 +24,8 @@ LAYERS = [
     ["preprocessing", "stats"],
     ["models"],
     ["pipeline"],
-    ["model_selection"],
-    ["plot", "panel", "hydrology", "datasets"],
+    ["model_selection", "hydrology"],
+    ["plot", "panel", "datasets"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
