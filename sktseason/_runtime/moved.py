@@ -37,24 +37,31 @@ MODULES = {
 # Classes that did not keep their name, or did not go with their module.
 RENAMED = {
     "_core.gaussian:Recipe": "_core.predictive.gaussian:Undifferenced",
+    "pipeline._steps:Scaling": "pipeline._steps:ScalerStep",
 }
+
+
+def _find(old_module: str, old_name: str) -> object:
+    path = RENAMED.get(f"{old_module}:{old_name}")
+    module, name = path.split(":") if path else (MODULES[old_module], old_name)
+    return getattr(import_module(f"sktseason.{module}"), name)
 
 
 class _MovedModule(ModuleType):
     """Stands at an old path, and finds each name only when a file asks for it."""
 
     def __getattr__(self, name: str) -> object:
-        old = self.__name__.removeprefix("sktseason.")
         if name.startswith("__"):
             raise AttributeError(name)
-        module, _, new = RENAMED.get(
-            f"{old}:{name}", f"{MODULES[old]}:{name}"
-        ).partition(":")
-        return getattr(import_module(f"sktseason.{module}"), new)
+        return _find(self.__name__.removeprefix("sktseason."), name)
 
 
 def install() -> None:
-    """Let pickle import the old paths."""
+    """Let pickle import the old paths. Call it once the package is imported."""
     for old in MODULES:
         name = f"sktseason.{old}"
         sys.modules.setdefault(name, _MovedModule(name))
+    for path in RENAMED:
+        old, name = path.split(":")
+        if old not in MODULES:  # the module is still there, without the name
+            setattr(import_module(f"sktseason.{old}"), name, _find(old, name))
