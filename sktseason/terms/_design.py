@@ -16,6 +16,8 @@ from ._rows import Rows
 MAX_TERMS = 500
 MAX_COLUMNS = 2_000
 
+_OUTLINE = 3
+
 Terms = Term | Sequence[Term] | None
 
 
@@ -59,20 +61,26 @@ def settle_terms(
     # Harmonics are chosen last, shortest cycle first, from what the other terms leave:
     # a year should not spend them on Christmas, nor a week on the shape of its days.
     for i in sorted(open_cycles, key=lambda i: open_cycles[i]._checked_period()):
-        rest = _unexplained(list(settled.values()), calendar, values)
+        rest = _less_terms(list(settled.values()), open_cycles[i], calendar, values)
         settled[i] = _settle(terms[i], rows, rest)
     in_order = tuple(settled[i] for i in range(len(terms)))
     term_widths(in_order)
     return in_order
 
 
-def _unexplained(settled: Sequence[Term], calendar: Calendar, values: Floats) -> Floats:
-    """Return the series less what least squares gives to these terms."""
+def _less_terms(
+    settled: Sequence[Term], cycle: Fourier, calendar: Calendar, values: Floats
+) -> Floats:
+    """Return the series less what least squares gives to these terms, beside a cycle."""
     seen = ~np.isnan(values)
     if not settled or not seen.any():
         return values
-    columns = term_columns(settled, calendar, 0, len(values))
-    return values - columns @ rough_slopes(columns[seen], values[seen])
+    # Without the cycle's broad shape, a summer holiday would take credit for summer.
+    outline = cycle._with(harmonics_=min(_OUTLINE, int(cycle.period / 2)))
+    columns = term_columns([*settled, outline], calendar, 0, len(values))
+    width = sum(term_widths(settled))
+    slopes = rough_slopes(columns[seen], values[seen])
+    return values - columns[:, :width] @ slopes[:width]
 
 
 def _settle(term: Term, rows: Rows, values: Floats) -> Term:
