@@ -1,13 +1,14 @@
 """Sample autocorrelations with gaps, and the result that holds them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft, special
 
 from .._core.arrays import Floats, Integers
 from .._data import to_frame
+from .._data.types import Frame
 from .._runtime.checks import MAX_LAG
 
 # Past this many lags the FFT is quicker than one dot product for each.
@@ -67,13 +68,15 @@ class Correlogram:
         outside = np.abs(self.values[1:]) > self.limits[1:]
         return [int(lag) + 1 for lag in np.flatnonzero(outside)]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return a pandas DataFrame, indexed by lag, of the values and limits."""
         columns = {"value": self.values, "stderr": self.stderr, "limit": self.limits}
         columns["significant"] = np.isin(self.lags, self.significant_lags)
         return to_frame(columns).rename_axis("lag")
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> Floats:
         return np.array(self.values, dtype=dtype)
 
     def __repr__(self) -> str:
@@ -95,6 +98,7 @@ def normal_limit(level: float) -> float:
 
 def default_lags(n: int, period: int | None) -> int:
     """Return about n / 4 lags, with two or three cycles where the data allow."""
+    # Box and Jenkins advise a quarter of the rows; past 40 lags only seasons tell.
     cycle = period or 0
     lags = max(min(n // 4, max(40, 3 * cycle)), 2 * cycle, 5)
     return max(min(lags, n // 2, MAX_LAG), 1)
@@ -105,8 +109,9 @@ def lagged_sums(values: Floats, nlags: int) -> tuple[Floats, Floats]:
     seen = ~np.isnan(values)
     if seen.all():
         return _products(values, nlags), len(values) - np.arange(nlags + 1.0)
-    pairs = np.rint(_products(seen.astype(float), nlags))
-    return _products(np.where(seen, values, 0.0), nlags), np.abs(pairs)
+    # The FFT leaves counts a rounding error from whole, and zeros with either sign.
+    pairs = np.abs(np.rint(_products(seen.astype(float), nlags)))
+    return _products(np.where(seen, values, 0.0), nlags), pairs
 
 
 def autocorrelations(sums: Floats, pairs: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +124,7 @@ def autocorrelations(sums: Floats, pairs: Floats) -> tuple[Floats, Floats]:
     return np.where(pairs > 0, values, np.nan), sizes
 
 
-def standard_errors(variances: Any, sizes: Floats) -> Floats:
+def standard_errors(variances: Floats | float, sizes: Floats) -> Floats:
     """Return sqrt(variances / sizes), with 0 at lag 0, which is 1 by definition."""
     stderr: Floats = np.sqrt(variances / sizes)
     stderr[0] = 0.0

@@ -1,7 +1,6 @@
 """Reading a series for identification: its period, Box-Cox and differences."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from .._core.boxcox import (
     geometric_mean,
     require_positive,
 )
-from .._data import read_series
+from .._data import Calendar, Table, read_series
 from .._data.fitting import settle_period
+from .._data.types import SeriesLike
 from .._runtime.checks import check_count
 
 
@@ -28,7 +28,7 @@ class Prepared:
     period: int | None
 
 
-def known_period(calendar: Any) -> int | None:
+def known_period(calendar: Calendar) -> int | None:
     """Return the period that the dates imply, if they imply one."""
     try:
         return int(calendar.default_period())
@@ -36,7 +36,7 @@ def known_period(calendar: Any) -> int | None:
         return None
 
 
-def read_observed(y: Any) -> Any:
+def read_observed(y: SeriesLike) -> Table:
     """Return the table of a series that has at least one value."""
     table = read_series(y)
     if np.isnan(table.values).all():
@@ -44,10 +44,11 @@ def read_observed(y: Any) -> Any:
     return table
 
 
-def transformed(table: Any, lmbda: Any, shift: Any) -> Floats:
+def transformed(table: Table, lmbda: float | None, shift: float | str) -> Floats:
     """Return the Box-Cox transform of a series, up to its origin and unit."""
     values = table.values[:, 0]
-    power, shift = check_power(lmbda, (None,)), choose_shift(shift, values)
+    power = check_power(lmbda, (None,))
+    shift = choose_shift(shift, values)
     if power is None or power == 1:
         return np.array(values)
     require_positive(values, shift, table.describe)
@@ -55,7 +56,7 @@ def transformed(table: Any, lmbda: Any, shift: Any) -> Floats:
 
 
 def differencing(
-    calendar: Any, d: Any, D: Any, period: Any
+    calendar: Calendar, d: int, D: int, period: int | None
 ) -> tuple[Floats, int | None]:
     """Return the differencing operator, and the period if there is one."""
     d, D = check_count(d, "d"), check_count(D, "D")
@@ -76,13 +77,21 @@ def differenced(operator: Floats, values: Floats) -> Floats:
         raise ValueError(
             f"At least 3 values are needed, but the series has {len(present)}{after}."
         )
+    # The most that rounding can put into a difference of equal values.
     rounding = np.finfo(float).eps * np.abs(operator).sum() * np.nanmax(np.abs(values))
     if np.ptp(present) <= 2 * rounding:
         raise ValueError(f"The series is constant{after}: there is nothing to measure.")
     return result
 
 
-def prepare(y: Any, lmbda: Any, shift: Any, d: Any, D: Any, period: Any) -> Prepared:
+def prepare(
+    y: SeriesLike,
+    lmbda: float | None,
+    shift: float | str,
+    d: int,
+    D: int,
+    period: int | None,
+) -> Prepared:
     """Transform and difference a series. The mean of a differenced one is kept."""
     table = read_observed(y)
     operator, period = differencing(table.calendar, d, D, period)
@@ -93,7 +102,7 @@ def prepare(y: Any, lmbda: Any, shift: Any, d: Any, D: Any, period: Any) -> Prep
     return Prepared(values / np.nanmax(np.abs(values)), n, period)
 
 
-def check_lags(value: Any, name: str, n: int) -> int:
+def check_lags(value: int, name: str, n: int) -> int:
     """Return a number of lags that `n` values can support."""
     lags = check_count(value, name, 1)
     if lags >= n:

@@ -1,9 +1,10 @@
 """A SARIMA model with known coefficients and no data."""
 
-from functools import reduce
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core import kernels
 from .._core.arma.dynamics import Dynamics, stationary_state
@@ -12,6 +13,7 @@ from .._core.arma.polynomials import (
     difference_operator,
     divide,
     is_stable,
+    lag_polynomial,
     product,
     ratio_weights,
 )
@@ -64,39 +66,26 @@ class SARIMAProcess(Saved):
 
     def __init__(
         self,
-        ar: Any = (),
-        ma: Any = (),
-        seasonal_ar: Any = (),
-        seasonal_ma: Any = (),
-        period: Any = None,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+        seasonal_ar: ArrayLike = (),
+        seasonal_ma: ArrayLike = (),
+        period: int | Sequence[int] | None = None,
         *,
-        d: Any = 0,
-        D: Any = 0,
+        d: int = 0,
+        D: int | Sequence[int] = 0,
         sigma2: float = 1.0,
         mean: float = 0.0,
     ) -> None:
-        several = np.ndim(period) > 0
-        given = period if several else [1 if period is None else period]
-        periods = [checks.check_period(s) for s in given]
-        rows = [
-            _by_season(value, name, len(periods), several)
-            for value, name in (
-                (seasonal_ar, "seasonal_ar"),
-                (seasonal_ma, "seasonal_ma"),
-            )
-        ]
-        times = [
-            checks.check_count(n, "D")
-            for n in (D if np.ndim(D) else [D] * len(periods))
-        ]
-        if len(times) != len(periods):
-            raise ValueError(f"D must have one entry for each period, not {D!r}.")
-        if period is None and (times[0] or len(rows[0][0]) or len(rows[1][0])):
-            raise ValueError("Seasonal coefficients and differences need a period.")
-        self.ar, self.ma = _coefficients(ar, "ar"), _coefficients(ma, "ma")
-        self.seasonal_ar, self.seasonal_ma = (r if several else r[0] for r in rows)
-        self.period = periods if several else None if period is None else periods[0]
-        self.d, self.D = checks.check_count(d, "d"), times if several else times[0]
+        self.ar = _coefficients(ar, "ar")
+        self.ma = _coefficients(ma, "ma")
+        # Each is a list, with an entry for each period, if `period` is one.
+        read = _several_seasons if np.asarray(period).ndim else _one_season
+        self.seasonal_ar, self.seasonal_ma, self.period, times = read(
+            seasonal_ar, seasonal_ma, period, D
+        )
+        self.d = checks.check_count(d, "d")
+        self.D = times
         self.sigma2 = checks.check_number(sigma2, "sigma2")
         self.mean = checks.check_number(mean, "mean")
         if self.sigma2 < 0:
@@ -112,17 +101,17 @@ class SARIMAProcess(Saved):
 
     def _factors(self, sign: int) -> list[tuple[Floats, int]]:
         """Return the AR (-1) or MA (1) factors, each in its own power of B."""
-        own, seasonal = (
-            (self.ar, self.seasonal_ar) if sign < 0 else (self.ma, self.seasonal_ma)
-        )
+        own = self.ar if sign < 0 else self.ma
+        seasonal = self.seasonal_ar if sign < 0 else self.seasonal_ma
         pairs = [(own, 1), *self._seasons(seasonal)]
         return [(np.concatenate([[1.0], sign * terms]), s) for terms, s in pairs]
 
     def _operator(self, sign: int) -> Floats:
-        return product(
-            np.kron(factor, np.eye(1, s)[0])[: (len(factor) - 1) * s + 1]
+        operator = product(
+            lag_polynomial(range(s, s * len(factor), s), factor[1:])
             for factor, s in self._factors(sign)
         )
+        return operator + 0.0  # the sum clears negative zeros
 
     def _roots(self, sign: int) -> Floats:
         # Each factor's own roots are far more accurate than those of the product.
@@ -133,7 +122,7 @@ class SARIMAProcess(Saved):
             )
             for factor, s in self._factors(sign)
         ]
-        return reduce(np.append, roots, np.zeros(0, complex))
+        return np.concatenate(roots, axis=None)
 
     @property
     def _differences(self) -> Floats:
@@ -141,11 +130,11 @@ class SARIMAProcess(Saved):
 
     @property
     def ar_operator(self) -> Floats:
-        return self._operator(-1) + 0.0
+        return self._operator(-1)
 
     @property
     def ma_operator(self) -> Floats:
-        return self._operator(1) + 0.0
+        return self._operator(1)
 
     @property
     def generalized_ar_operator(self) -> Floats:
@@ -170,7 +159,7 @@ class SARIMAProcess(Saved):
     def is_invertible(self) -> bool:
         return self._is_stable(1)
 
-    def _autocovariances(self, sign: int, nlags: Any) -> Floats:
+    def _autocovariances(self, sign: int, nlags: int) -> Floats:
         """With the sign 1, AR and MA swap places, which gives the inverse functions."""
         nlags = checks.check_count(nlags, "nlags", 0, checks.MAX_PERIOD)
         operators = self._operator(sign), self._operator(-sign)
@@ -215,19 +204,22 @@ class SARIMAProcess(Saved):
         count = checks.check_count(nlags, "nlags", 0, checks.MAX_STEPS) + 1
         return ratio_weights(self.generalized_ar_operator, self.ma_operator, count)
 
-    def spectrum(self, frequencies: Any) -> Floats:
+    def spectrum(self, frequencies: ArrayLike) -> Floats:
         """Return the spectral density at frequencies in cycles per row.
 
         Its integral from -1/2 to 1/2 is the variance.
         """
-        self._autocovariances(-1, 0)
+        self._autocovariances(-1, 0)  # refuses a process that has no spectrum
         shift = np.exp(-2j * np.pi * np.asarray(frequencies, dtype=float))
         ma = np.polyval(self.ma_operator[::-1], shift)
         ar = np.polyval(self.ar_operator[::-1], shift)
         return self.sigma2 * np.abs(ma / ar) ** 2
 
     def simulate(
-        self, steps: int, n_paths: int = 1, random_state: Any = None
+        self,
+        steps: int,
+        n_paths: int = 1,
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
     ) -> Floats:
         """Draw paths from the exact stationary law. Differences are summed from zero.
 
@@ -245,14 +237,15 @@ class SARIMAProcess(Saved):
         n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
         checks.check_limit(steps * n_paths, checks.MAX_CELLS, "Steps times paths")
         dynamics = Dynamics.from_polynomials(self.ar_operator, self.ma_operator)
-        state, seasons = stationary_state(dynamics, None), np.zeros(steps, np.intp)
+        state = stationary_state(dynamics, None)
+        seasons = np.zeros(steps, np.intp)
         law = Joint.onward(dynamics, state, seasons, self.sigma2**0.5)
         rng = checks.check_generator(random_state)
         paths = law.affine(1.0, self.mean).sample(rng, n_paths)
         return divide(paths, self._differences)
 
     def __repr__(self) -> str:
-        def shown(value: Any) -> Any:
+        def shown(value: object) -> object:
             if isinstance(value, list | np.ndarray):
                 return [shown(item) for item in value]
             return float(f"{value:.4g}") if isinstance(value, float) else value
@@ -261,15 +254,33 @@ class SARIMAProcess(Saved):
         return f"SARIMAProcess({', '.join(f'{k}={v}' for k, v in given.items() if v)})"
 
 
-def _coefficients(value: Any, name: str) -> Floats:
+def _coefficients(value: ArrayLike, name: str) -> Floats:
     items = np.atleast_1d(np.asarray(() if value is None else value, dtype=object))
     checks.check_limit(len(items), checks.MAX_LAG, f"The length of {name}")
     return np.array([checks.check_number(c, f"Each entry of {name}") for c in items])
 
 
-def _by_season(value: Any, name: str, count: int, several: bool) -> list[Floats]:
-    if not several:
-        return [_coefficients(value, name)]
+def _one_season(ar: ArrayLike, ma: ArrayLike, period: Any, D: Any) -> tuple[Any, ...]:
+    """Return the checked seasonal arguments, for one period or none."""
+    periods = [1 if period is None else period]
+    (ar,), (ma,), (checked,), (times,) = _several_seasons([ar], [ma], periods, D)
+    if period is None and (times or np.size(ar) or np.size(ma)):
+        raise ValueError("Seasonal coefficients and differences need a period.")
+    return ar, ma, None if period is None else checked, times
+
+
+def _several_seasons(ar: Any, ma: Any, periods: Any, D: Any) -> tuple[Any, ...]:
+    """Return the checked seasonal arguments, as lists with an entry for each period."""
+    periods = [checks.check_period(period) for period in periods]
+    ar = _by_season(ar, "seasonal_ar", len(periods))
+    ma = _by_season(ma, "seasonal_ma", len(periods))
+    given = D if np.ndim(D) else [D] * len(periods)
+    if len(given) != len(periods):
+        raise ValueError(f"D must have one entry for each period, not {D!r}.")
+    return ar, ma, periods, [checks.check_count(times, "D") for times in given]
+
+
+def _by_season(value: ArrayLike, name: str, count: int) -> list[Floats]:
     rows = (list(value) or [()] * count) if np.iterable(value) else []
     if len(rows) != count:
         raise ValueError(f"{name} must have one list for each of the {count} periods.")

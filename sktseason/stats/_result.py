@@ -1,8 +1,17 @@
 """The result of one statistical test."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
+from scipy import special
+
+from .._data.types import SeriesLike
 from .._runtime.checks import check_probability
+from .._runtime.wrappers import Estimator
+from ._residuals import Residuals
+
+#: What a check takes: a fitted model, pipeline or search, or plain residuals.
+Checked: TypeAlias = Estimator | SeriesLike | Residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,3 +85,10 @@ def judged(
     return CheckResult(
         name, float(statistic), float(pvalue), df, stderr, passed, advice
     )
+
+
+def chi_squared(
+    name: str, statistic: float, df: float, level: float, advice: str
+) -> CheckResult:
+    """Judge a statistic by the upper tail of its chi-squared law."""
+    return judged(name, statistic, special.chdtrc(df, statistic), level, advice, df=df)

@@ -2,17 +2,18 @@
 
 import html
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..._data import to_frame
+from ..._data.types import Frame
 from ..._runtime.checks import check_count, check_probability
 from .._correlogram import Correlogram
 from .._residuals import CannotCheck, Residuals, read_residuals
-from .._result import CheckResult
+from .._result import Checked, CheckResult
 from .normality import kurtosis, shapiro_wilk, skewness
 from .outliers import Outliers, outliers
 from .periodic import periodic_correlation, periodic_portmanteau, worst_season
@@ -90,7 +91,7 @@ class Diagnosis:
         """Return each check's label, statistic, p-value and verdict, as text."""
         return [check._row() for check in self.checks]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return a pandas DataFrame with a row for each check."""
         checks = self.checks
         kinds = dict.fromkeys(["statistic", "df", "stderr", "pvalue"], "float")
@@ -104,25 +105,16 @@ class Diagnosis:
     def __repr__(self) -> str:
         if not self.checks:
             return _NOTHING
-        rows = [HEADINGS, *self._rows()]
-        first, second = (max(len(row[i]) for row in rows) for i in (0, 1))
-        lines = [f"{a:<{first}}  {b:>{second}}  {c:>7}  {d}" for a, b, c, d in rows]
-        notes = [
-            textwrap.fill(f"- {s}", 79, subsequent_indent="  ") for s in self.advice
-        ]
-        return "\n".join([*lines, "", *notes]).rstrip()
+        return checks_as_text(self.checks, self.advice)
 
     def _repr_html_(self) -> str:
         if not self.checks:
             return f"<p>{_NOTHING}</p>"
-        body = "".join(f"<tr>{elements('td', row)}</tr>" for row in self._rows())
-        notes = f"<ul>{elements('li', self.advice)}</ul>" if self.advice else ""
-        head = f"<thead><tr>{elements('th', HEADINGS)}</tr></thead>"
-        return f"<table>{head}<tbody>{body}</tbody></table>{notes}"
+        return checks_as_html(self.checks, self.advice)
 
 
 def diagnose(
-    model: Any,
+    model: Checked,
     lags: int | None = None,
     level: float = 0.95,
     *,
@@ -162,7 +154,8 @@ def diagnose(
     >>> result.skewness.advice.partition(":")[0]
     'The residuals are skewed to the right'
     """
-    level, record = check_probability(level), read_residuals(model, period)
+    level = check_probability(level)
+    record = read_residuals(model, period)
     lags = None if lags is None else check_count(lags, "lags", 1)
     return _run_checks(record, lags, level)
 
@@ -170,7 +163,7 @@ def diagnose(
 def _run_checks(record: Residuals, lags: int | None, level: float) -> Diagnosis:
     seasons = record.period or 1
 
-    def attempt(check: Callable[..., _T], **options: Any) -> _T | None:
+    def attempt(check: Callable[..., _T], **options: int | None) -> _T | None:
         try:
             return check(record, level=level, **options)
         except CannotCheck:
@@ -196,6 +189,23 @@ def _run_checks(record: Residuals, lags: int | None, level: float) -> Diagnosis:
     )
 
 
-def elements(tag: str, texts: Any) -> str:
+def elements(tag: str, texts: Iterable[str]) -> str:
     """Return each text, escaped, in an HTML element."""
     return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+
+def checks_as_text(checks: list[CheckResult], notes: list[str]) -> str:
+    """Return a table of checks, with notes below it."""
+    rows = [HEADINGS, *(check._row() for check in checks)]
+    first, second = (max(len(row[i]) for row in rows) for i in (0, 1))
+    lines = [f"{a:<{first}}  {b:>{second}}  {c:>7}  {d}" for a, b, c, d in rows]
+    bullets = [textwrap.fill(f"- {note}", 79, subsequent_indent="  ") for note in notes]
+    return "\n".join([*lines, "", *bullets]).rstrip()
+
+
+def checks_as_html(checks: list[CheckResult], notes: list[str]) -> str:
+    """Return the same for a notebook."""
+    head = f"<thead><tr>{elements('th', HEADINGS)}</tr></thead>"
+    body = "".join(f"<tr>{elements('td', check._row())}</tr>" for check in checks)
+    bullets = f"<ul>{elements('li', notes)}</ul>" if notes else ""
+    return f"<table>{head}<tbody>{body}</tbody></table>{bullets}"

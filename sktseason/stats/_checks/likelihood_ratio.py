@@ -1,21 +1,20 @@
 """The likelihood-ratio test of nested models."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._runtime.checks import warn
+from ..._runtime.wrappers import Estimator, flatten, unwrap
 from .._residuals import Factor, Residuals, model_record
-from .._result import CheckResult, judged
+from .._result import CheckResult, chi_squared
 
 _ADVICE = "The larger model fits significantly better: keep its extra parameters."
 _USE_AIC = "Compare them by criterion() or aic_scorer instead."
 
 
 def likelihood_ratio_test(
-    smaller: Any, larger: Any, *, level: float = 0.95
+    smaller: Estimator, larger: Estimator, *, level: float = 0.95
 ) -> CheckResult:
     """Test whether a model fits as well as a larger one that contains it.
 
@@ -56,45 +55,42 @@ def likelihood_ratio_test(
     if reason:
         raise ValueError(f"The models are not nested: {reason}. {_USE_AIC}")
     statistic = 2 * (larger.loglik_ - smaller.loglik_)
-    if statistic < -0.01:
+    if statistic < -0.01:  # less than that is the optimisers' tolerance
         warn(
             "The larger model has the lower likelihood: either the models are not "
             "nested, or it was not fitted to its maximum likelihood."
         )
-    statistic = max(statistic, 0.0)
-    pvalue = special.chdtrc(df, statistic)
-    return judged("Likelihood ratio", statistic, pvalue, level, _ADVICE, df=df)
+    return chi_squared("Likelihood ratio", max(statistic, 0.0), df, level, _ADVICE)
 
 
-def _with_likelihood(model: Any) -> tuple[Any, Residuals]:
+def _with_likelihood(model: Estimator) -> tuple[Estimator, Residuals]:
     record = model_record(model)
-    while not hasattr(model, "loglik_") and hasattr(model, "best_estimator_"):
-        model = getattr(model, "_best", model.best_estimator_)
-    if not hasattr(model, "loglik_"):
+    steps, last = unwrap(model)
+    # With steps, only a SeasonalPipeline round all of them knows their Jacobians.
+    for wrapper in last.wrappers:
+        if hasattr(type(wrapper), "loglik_") and len(flatten(wrapper)) > len(steps):
+            return wrapper, record
+    if steps:
         raise ValueError(
             f"A {type(model).__name__} has no loglik_, and that of its last step lacks "
             "the Jacobians of the others. Use SeasonalPipeline, or set lmbda and the "
             "differences on the model itself."
         )
-    return model, record
+    return _last_step(model), record
 
 
-def _last_step(model: Any) -> Any:
+def _last_step(model: Estimator) -> Estimator:
     """Return the estimator that holds the power: earlier steps gave the same data."""
-    while hasattr(model, "steps") or hasattr(model, "best_estimator_"):
-        if hasattr(model, "steps"):
-            model = model.steps[-1][1]
-        else:
-            model = getattr(model, "_best", model.best_estimator_)
-    return model
+    last = unwrap(model)[1].estimator
+    return getattr(last, "_best", last)
 
 
-def _power(model: Any) -> Any:
+def _power(model: Estimator) -> float | str:
     power = getattr(_last_step(model), "lmbda", None)
     return 1 if power is None else power
 
 
-def _n_free(model: Any) -> int:
+def _n_free(model: Estimator) -> int:
     """Leave out a fixed power, which the information criteria count."""
     return int(model.n_parameters_) - (_power(model) not in (1, "mle"))
 
@@ -145,7 +141,7 @@ def _reach(factors: list[Factor]) -> set[int]:
     return reach
 
 
-def _power_outside(smaller: Any, larger: Any) -> str:
+def _power_outside(smaller: Estimator, larger: Estimator) -> str:
     small, large = _power(smaller), _power(larger)
     shifts = {getattr(_last_step(model), "shift_", 0) for model in (smaller, larger)}
     if small != 1 and len(shifts) > 1:

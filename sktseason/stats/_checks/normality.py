@@ -1,21 +1,20 @@
 """Checks that residuals are Gaussian."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ..._core.arrays import Floats
 from .._residuals import read_residuals
-from .._result import CheckResult, judged
+from .._result import Checked, CheckResult, judged
 from .scores import gaussian_values
 
 # The longest sample for which the p-value of W has been calibrated.
 _SHAPIRO_ROWS = 5000
 
 
-def skewness(residuals: Any, *, level: float = 0.95) -> CheckResult:
+def skewness(residuals: Checked, *, level: float = 0.95) -> CheckResult:
     """Test that the residuals are symmetric.
 
     Parameters
@@ -38,7 +37,9 @@ def skewness(residuals: Any, *, level: float = 0.95) -> CheckResult:
     False
     """
     values = _scores(residuals, 8, "The skewness test")
-    n, statistic = len(values), float(np.mean(values**3))
+    n = len(values)
+    statistic = float(np.mean(values**3))
+    # Exact for a Gaussian sample, as is that of the kurtosis.
     stderr = math.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
     # SciPy treats a skewness of exactly zero as a special case, with a p-value below 1.
     pvalue = stats.skewtest(values).pvalue if abs(statistic) > 1e-12 else 1.0
@@ -49,7 +50,7 @@ def skewness(residuals: Any, *, level: float = 0.95) -> CheckResult:
     return judged("Skewness", statistic, pvalue, level, advice, stderr=stderr)
 
 
-def kurtosis(residuals: Any, *, level: float = 0.95) -> CheckResult:
+def kurtosis(residuals: Checked, *, level: float = 0.95) -> CheckResult:
     """Test that the residuals' tails are as heavy as a Gaussian's.
 
     Parameters
@@ -72,7 +73,8 @@ def kurtosis(residuals: Any, *, level: float = 0.95) -> CheckResult:
     False
     """
     values = _scores(residuals, 20, "The kurtosis test")
-    n, statistic = len(values), float(np.mean(values**4)) - 3
+    n = len(values)
+    statistic = float(np.mean(values**4)) - 3
     stderr = math.sqrt(24 * n * (n - 2) * (n - 3) / ((n + 3) * (n + 5))) / (n + 1)
     advice = (
         "The residuals have heavy tails: look for outliers; simulate with noise='bootstrap'."
@@ -83,7 +85,7 @@ def kurtosis(residuals: Any, *, level: float = 0.95) -> CheckResult:
     return judged("Excess kurtosis", statistic, pvalue, level, advice, stderr=stderr)
 
 
-def shapiro_wilk(residuals: Any, *, level: float = 0.95) -> CheckResult:
+def shapiro_wilk(residuals: Checked, *, level: float = 0.95) -> CheckResult:
     """Test that the residuals are Gaussian (Shapiro and Wilk).
 
     The p-value holds up to 5000 values, so of more residuals than that a scattered
@@ -118,7 +120,7 @@ def shapiro_wilk(residuals: Any, *, level: float = 0.95) -> CheckResult:
     return judged("Shapiro-Wilk", statistic, pvalue, level, advice)
 
 
-def _scores(residuals: Any, least: int, check: str) -> Floats:
+def _scores(residuals: Checked, least: int, check: str) -> Floats:
     values = gaussian_values(read_residuals(residuals), least, check)
     values = values[~np.isnan(values)]
     return (values - values.mean()) / values.std()

@@ -1,19 +1,19 @@
 """Residuals too large for a Gaussian sample of their number."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..._core.arrays import Floats, Integers
 from ..._data import to_frame
+from ..._data.types import DateLike, Frame, Labels
 from ..._runtime.checks import check_probability
 from .._residuals import read_residuals
-from .._result import CheckResult
+from .._result import Checked, CheckResult
 from .scores import gaussian_values
 
-_NAMED = 5
+_NAMED = 5  # the most dates that the advice lists
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,18 +41,18 @@ class Outliers(CheckResult):
     """
 
     rows: Integers
-    dates: Any
+    dates: Labels
     scores: Floats
     pvalues: Floats
-    largest: Any
+    largest: DateLike | int
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return a pandas DataFrame with a row for each outlier, indexed by date."""
         columns = {"row": self.rows, "score": self.scores, "pvalue": self.pvalues}
         return to_frame(columns, index=self.dates)
 
 
-def outliers(residuals: Any, *, level: float = 0.95) -> Outliers:
+def outliers(residuals: Checked, *, level: float = 0.95) -> Outliers:
     """Find the residuals that are too large to be chance, with their dates.
 
     The largest residual is compared with the spread of the others by Student's t,
@@ -79,13 +79,15 @@ def outliers(residuals: Any, *, level: float = 0.95) -> Outliers:
     >>> outliers(residuals).rows.tolist()
     [17, 60]
     """
-    level, record = check_probability(level), read_residuals(residuals)
+    level = check_probability(level)
+    record = read_residuals(residuals)
     values = gaussian_values(record, 8, "The search for outliers")
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[np.argsort(-np.abs(values[rows]), kind="stable")]
     scores, pvalues = _step_down(values[rows])
     found = int(np.append(pvalues >= 1 - level, True).argmax())
-    order, positions = np.argsort(rows[:found]), record.start + rows
+    order = np.argsort(rows[:found])
+    positions = record.start + rows
     names = [record.calendar.describe(int(p)) for p in positions[:_NAMED]]
     return Outliers(
         name=f"Largest residual ({names[0]})",

@@ -1,27 +1,25 @@
 """Checks for correlation that differs from season to season."""
 
 import math
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._core.arrays import Floats, Integers
 from ..._core.periodic.moments import season_moments
 from ..._runtime.checks import MAX_CELLS, check_limit, check_probability
 from .._input import check_lags
 from .._residuals import CannotCheck, Residuals, read_residuals, scaled_values
-from .._result import CheckResult, judged
+from .._result import Checked, CheckResult, chi_squared, judged
 from .whiteness import HIGHER_ORDER
 
 _ADVICE = "The correlation changes with the season: try a periodic model, PeriodicAR."
-_LEAST_PAIRS = 3
+_LEAST_PAIRS = 3  # the correlation of fewer is all but fixed
 # Lags past a periodic model's order: enough to outlast most of its memory.
 _EXTRA_LAGS = 4
 
 
 def periodic_correlation(
-    residuals: Any, period: int | None = None, *, level: float = 0.95
+    residuals: Checked, period: int | None = None, *, level: float = 0.95
 ) -> CheckResult:
     """Test for correlation that changes with the season (McLeod, 1993).
 
@@ -55,21 +53,19 @@ def periodic_correlation(
     (4, False)
     """
     record = read_residuals(residuals, period)
-    own, shared, advice = _own_coefficients(record), 0, _ADVICE
-    reach = np.ones(len(own), dtype=int)
-    if record.season_coefficients is not None:
-        reach = np.ceil(own).astype(int) + _EXTRA_LAGS
-        shared, advice = record.n_shared, HIGHER_ORDER
+    own = _own_coefficients(record)
+    periodic = record.season_coefficients is not None
+    reach = np.ceil(own).astype(int) + (_EXTRA_LAGS if periodic else 1)
     statistics, dfs = _season_sums(record, reach)
-    statistic, df = statistics[dfs > 0].sum(), dfs[dfs > 0].sum() - shared
+    statistic = statistics[dfs > 0].sum()
+    df = dfs[dfs > 0].sum() - (record.n_shared if periodic else 0)
     if df <= 0:
         raise CannotCheck("The test for periodic correlation needs more cycles.")
-    pvalue = special.chdtrc(df, statistic)
-    return judged("Periodic correlation", statistic, pvalue, level, advice, df=df)
+    return chi_squared("Periodic correlation", statistic, df, level, _advice(record))
 
 
 def periodic_portmanteau(
-    residuals: Any,
+    residuals: Checked,
     lags: int | None = None,
     period: int | None = None,
     *,
@@ -103,7 +99,8 @@ def periodic_portmanteau(
     >>> periodic_portmanteau(residuals, lags=3, period=4)[1].passed
     False
     """
-    level, record = check_probability(level), read_residuals(residuals, period)
+    level = check_probability(level)
+    record = read_residuals(residuals, period)
     own = _own_coefficients(record)
     if lags is None:
         extra = min(max(record.n // len(own) // 4, _EXTRA_LAGS), 12)
@@ -114,13 +111,11 @@ def periodic_portmanteau(
     dfs -= record.n_shared / len(own)
     if not (dfs > 0).any():
         raise CannotCheck("The portmanteau test of each season needs more cycles.")
-    advice = _ADVICE if record.season_coefficients is None else HIGHER_ORDER
     results = []
     for season, (statistic, df) in enumerate(zip(statistics, dfs, strict=True)):
         name = f"Season {season} (lag {lags})"
         if df > 0:
-            pvalue = special.chdtrc(df, statistic)
-            results.append(judged(name, statistic, pvalue, level, advice, df=df))
+            results.append(chi_squared(name, statistic, df, level, _advice(record)))
         else:
             results.append(CheckResult(name, math.nan, math.nan, None, None, True, ""))
     return results
@@ -130,13 +125,19 @@ def worst_season(results: list[CheckResult], level: float) -> CheckResult:
     """Return the least p-value of the seasons' tests, allowing for their number."""
     pvalues = np.array([result.pvalue for result in results])
     season = int(np.nanargmin(pvalues))
+    # Sidak's correction: the seasons' tests are independent in large samples.
     pvalue = 1 - (1 - pvalues[season]) ** np.isfinite(pvalues).sum()
     advice = (
         f"Correlation is left in season {season}, counting from 0: try a higher order "
         "there."
     )
-    worst, name = results[season], f"Portmanteau, worst season ({season})"
+    worst = results[season]
+    name = f"Portmanteau, worst season ({season})"
     return judged(name, worst.statistic, pvalue, level, advice, df=worst.df)
+
+
+def _advice(record: Residuals) -> str:
+    return _ADVICE if record.season_coefficients is None else HIGHER_ORDER
 
 
 def _own_coefficients(record: Residuals) -> Floats:
@@ -156,7 +157,8 @@ def _own_coefficients(record: Residuals) -> Floats:
 
 def _season_sums(record: Residuals, reach: Integers) -> tuple[Floats, Floats]:
     """Return each season's chi-squared over lags 1 to its reach, and its freedom."""
-    own, count = _own_coefficients(record), len(reach)
+    own = _own_coefficients(record)
+    count = len(reach)
     values = scaled_values(record, _LEAST_PAIRS + 1, "A check of each season")
     last = min(int(reach.max()), len(values) - 1)
     check_limit(last * len(values), 10 * MAX_CELLS, "Lags times rows")
@@ -184,12 +186,14 @@ def _memory(record: Residuals, seasons: Integers, reach: Integers) -> Floats:
 
     That share of a coefficient's degree of freedom falls on lags outside the sum.
     """
-    count, memory = len(reach), np.zeros(len(reach))
+    count = len(reach)
+    memory = np.zeros(count)
     level = np.where(np.isfinite(record.level), record.level, np.nan)
     _, means, stds = season_moments(level, seasons, count)
     scores = (level - means[seasons]) / np.where(stds > 0, stds, np.nan)[seasons]
     for lag in np.unique(reach[reach < len(level)]).tolist():
         squares, pairs = _squared_correlations(scores, seasons, count, lag)
+        # Less what chance alone would explain, as in an adjusted R squared.
         adjusted = squares - (1 - squares) / np.maximum(pairs - 2, 1)
         memory = np.where(reach == lag, np.nan_to_num(adjusted), memory)
     return np.maximum(memory, 0.0)

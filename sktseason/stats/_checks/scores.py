@@ -7,6 +7,7 @@ from ..._core.arrays import Floats
 from ..._core.periodic.moments import season_moments
 from .._residuals import Residuals, scaled_values
 
+# With fewer, Student's t below would have under two degrees of freedom.
 _LEAST_CYCLES = 4
 
 
@@ -16,7 +17,8 @@ def gaussian_values(record: Residuals, least: int, check: str) -> Floats:
     Divided by the spread of its own N cycles, no residual can pass sqrt(N - 1), so a
     right model would show light tails and never an outlier. Student's t undoes that.
     """
-    values, period = scaled_values(record, least, check), record.period
+    values = scaled_values(record, least, check)
+    period = record.period
     if record.season_coefficients is None or period is None:
         return values
     seasons = record.calendar.seasons(record.positions, period)
@@ -25,6 +27,7 @@ def gaussian_values(record: Residuals, least: int, check: str) -> Floats:
     if usable.sum() < 2:
         return values
     variances = stds[usable] ** 2
+    # Chi-squared, if the seasons share one variance and none was fitted.
     scatter = np.sum(counts[usable] * (variances / variances.mean() - 1) ** 2) / 2
     if special.chdtr(usable.sum() - 1, scatter) > 1e-2:
         return values  # the spreads differ as chance would have them: not fitted

@@ -1,7 +1,6 @@
 """Checks that the variance of residuals is constant."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -9,15 +8,16 @@ from scipy import optimize, special
 from ..._core.arrays import Floats
 from ..._core.periodic.moments import season_moments
 from ..._data import read_series
+from ..._data.types import SeriesLike
 from .._residuals import CannotCheck, Residuals, read_residuals, scaled_values
-from .._result import CheckResult, judged
+from .._result import Checked, CheckResult, judged
 
-_LEAST_ROWS = 8
+_LEAST_ROWS = 8  # the p-value is a large-sample one
 # The log variance may change by this much for each standard deviation of the driver.
 _STEEPEST = 50.0
 
 
-def variance_trend(residuals: Any, *, level: float = 0.95) -> CheckResult:
+def variance_trend(residuals: Checked, *, level: float = 0.95) -> CheckResult:
     """Test for a variance that grows or shrinks with time.
 
     Fits ``var(a[t]) = sigma2 * exp(chi * (t - mean(t)))`` by maximum likelihood.
@@ -49,7 +49,7 @@ def variance_trend(residuals: Any, *, level: float = 0.95) -> CheckResult:
 
 
 def variance_level(
-    residuals: Any, fitted: Any = None, *, level: float = 0.95
+    residuals: Checked, fitted: SeriesLike | None = None, *, level: float = 0.95
 ) -> CheckResult:
     """Test for a variance that depends on the level of the series.
 
@@ -115,14 +115,17 @@ def _changing_variance(
     driver = (driver - driver.mean()) / unit
     spread = float(driver.std())
     slope = _log_variance_slope(squares, driver / spread)
-    stderr, unit = math.sqrt(2 / len(squares)), unit * spread
+    unit *= spread
+    # Each Gaussian residual holds half a unit of information on its log variance.
+    stderr = math.sqrt(2 / len(squares))
     verb, change = ("grows", "lower") if slope > 0 else ("shrinks", "higher")
     advice = (
         f"The variance {verb} with the level: try a {change} Box-Cox power, lmbda."
         if what == "level"
         else f"The variance {verb} with time: try another lmbda, or only recent rows."
     )
-    name, pvalue = f"Variance with {what}", 2 * special.ndtr(-abs(slope) / stderr)
+    name = f"Variance with {what}"
+    pvalue = 2 * special.ndtr(-abs(slope) / stderr)
     return judged(name, slope / unit, pvalue, level, advice, stderr=stderr / unit)
 
 

@@ -1,7 +1,6 @@
 """Checks that residuals are uncorrelated: their ACF and the portmanteau tests."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -25,14 +24,14 @@ from .._correlogram import (
 )
 from .._input import check_lags
 from .._residuals import CannotCheck, Residuals, read_residuals, scaled_values
-from .._result import CheckResult, judged
+from .._result import Checked, CheckResult, chi_squared
 
 _ADVICE = "The residuals are autocorrelated: add AR or MA terms where residual_acf stands out."
 HIGHER_ORDER = "Correlation is left in the residuals: try a higher order."
 
 
 def residual_acf(
-    residuals: Any,
+    residuals: Checked,
     nlags: int | None = None,
     *,
     period: int | None = None,
@@ -66,7 +65,8 @@ def residual_acf(
     >>> residual_acf([1, 1, -1, -1] * 10, nlags=3).significant_lags
     [2]
     """
-    level, record = check_probability(level), read_residuals(residuals, period)
+    level = check_probability(level)
+    record = read_residuals(residuals, period)
     values = scaled_values(record, 3, "The residual ACF")
     if nlags is None:
         nlags = default_lags(record.n, record.period)
@@ -80,7 +80,7 @@ def residual_acf(
 
 
 def ljung_box(
-    residuals: Any,
+    residuals: Checked,
     lags: int | None = None,
     n_coefficients: int | None = None,
     *,
@@ -121,7 +121,8 @@ def ljung_box(
     False
     """
     record = read_residuals(residuals, period)
-    values, n = scaled_values(record, 4, "The Ljung-Box test"), record.n
+    values = scaled_values(record, 4, "The Ljung-Box test")
+    n = record.n
     lags, used = _lags_and_loss(record, lags, n_coefficients)
     sums, pairs = _sums(record, values - np.nanmean(values), lags)
     terms = n * (n + 2.0) * (sums / sums[0]) ** 2 / np.maximum(pairs, 1)
@@ -129,7 +130,7 @@ def ljung_box(
 
 
 def li_mcleod(
-    residuals: Any,
+    residuals: Checked,
     lags: int | None = None,
     n_coefficients: int | None = None,
     *,
@@ -179,11 +180,12 @@ def _portmanteau(
         raise CannotCheck(f"Gaps leave too few lags for the {name} test.")
     statistic = terms[1:][paired].sum()
     advice = _ADVICE if record.season_coefficients is None else HIGHER_ORDER
-    name, pvalue = f"{name} (lag {len(paired)})", special.chdtrc(df, statistic)
-    return judged(name, statistic, pvalue, level, advice, df=df)
+    return chi_squared(f"{name} (lag {len(paired)})", statistic, df, level, advice)
 
 
-def _lags_and_loss(record: Residuals, lags: Any, given: Any) -> tuple[int, float]:
+def _lags_and_loss(
+    record: Residuals, lags: int | None, given: int | None
+) -> tuple[int, float]:
     """Return the last lag, and the degrees of freedom that fitting has used."""
     used: float = record.n_shared
     if given is not None:
@@ -199,7 +201,9 @@ def _lags_and_loss(record: Residuals, lags: Any, given: Any) -> tuple[int, float
                 f"lags must exceed the number of coefficients, {used:g}, not {lags}."
             )
         return lags, used
-    cycle, most = record.period or 0, min(record.n // 2, MAX_LAG)
+    # Two cycles if they fit, else one, else the customary 20 lags or a quarter of the rows.
+    cycle = record.period or 0
+    most = min(record.n // 2, MAX_LAG)
     fitting = [reach for reach in (2 * cycle, cycle) if used + 1 <= reach <= most]
     lags = fitting[0] if fitting else max(min(record.n // 4, 20), math.ceil(used) + 3)
     lags = min(lags, record.n - 2)
@@ -241,7 +245,7 @@ def _mcleod_variances(record: Residuals, nlags: int) -> Floats:
     if not factors:
         return np.ones(nlags)
     # X'X is the information matrix only once the weights have died out, which can be
-    # long after the last lag shown.
+    # long after the last lag shown. Two million cells keep the basis quick to find.
     longest = max(max(lags) for lags, _ in factors)
     rows = min(len(record.values), 1000 + 50 * longest, 2_000_000 // record.n_shared)
     rows = max(rows, nlags)

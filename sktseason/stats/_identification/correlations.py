@@ -1,11 +1,10 @@
 """The four correlation functions that suggest a model's orders."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._core.arma.levinson import durbin_levinson, partial_autocorrelations
 from ..._core.arrays import Floats
+from ..._data.types import SeriesLike
 from ..._runtime.checks import check_probability
 from .._correlogram import (
     Correlogram,
@@ -18,7 +17,7 @@ from .._input import Prepared, check_lags, prepare
 
 
 def acf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     *,
     lmbda: float | None = None,
@@ -63,16 +62,18 @@ def acf(
     >>> acf(noise, nlags=5, D=1, period=4, level=0.999).significant_lags
     [4]
     """
-    level, series = check_probability(level), prepare(y, lmbda, shift, d, D, period)
+    level = check_probability(level)
+    series = prepare(y, lmbda, shift, d, D, period)
     sums, pairs = lagged_sums(series.values, _last_lag(series, nlags))
     values, sizes = autocorrelations(sums, pairs)
+    # Bartlett's variance at lag k is (1 + 2 sum of the earlier squares) / n.
     earlier = np.cumsum(np.nan_to_num(values[1:-1]) ** 2)
     stderr = standard_errors(1 + 2 * np.append([0.0, 0.0], earlier), sizes)
     return Correlogram("ACF", values, stderr, series.n, series.period, level)
 
 
 def pacf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     *,
     lmbda: float | None = None,
@@ -103,13 +104,14 @@ def pacf(
     >>> pacf(y, nlags=6, level=0.999).significant_lags
     [1, 2]
     """
-    level, series = check_probability(level), prepare(y, lmbda, shift, d, D, period)
+    level = check_probability(level)
+    series = prepare(y, lmbda, shift, d, D, period)
     values = _autoregression(series, _last_lag(series, nlags))[0]
     return _with_flat_limits("PACF", values, series, level)
 
 
 def iacf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     ar_order: int | None = None,
     *,
@@ -149,13 +151,14 @@ def iacf(
     >>> iacf(y, nlags=6, level=0.999).significant_lags
     [3]
     """
-    level, series = check_probability(level), prepare(y, lmbda, shift, d, D, period)
+    level = check_probability(level)
+    series = prepare(y, lmbda, shift, d, D, period)
     values = _inverse_autocorrelations(series, nlags, ar_order)
     return _with_flat_limits("Inverse ACF", values, series, level)
 
 
 def ipacf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     ar_order: int | None = None,
     *,
@@ -185,14 +188,15 @@ def ipacf(
     >>> ipacf(noise[1:] + 0.6 * noise[:-1], nlags=6, level=0.999).significant_lags
     [1]
     """
-    level, series = check_probability(level), prepare(y, lmbda, shift, d, D, period)
+    level = check_probability(level)
+    series = prepare(y, lmbda, shift, d, D, period)
     values = partial_autocorrelations(
         _inverse_autocorrelations(series, nlags, ar_order)
     )
     return _with_flat_limits("Inverse PACF", values, series, level)
 
 
-def _last_lag(series: Prepared, nlags: Any) -> int:
+def _last_lag(series: Prepared, nlags: int | None) -> int:
     if nlags is None:
         return default_lags(series.n, series.period)
     return check_lags(nlags, "nlags", series.n)
@@ -209,7 +213,9 @@ def _autoregression(series: Prepared, order: int) -> tuple[Floats, Floats]:
     return durbin_levinson(sums / sums[0])
 
 
-def _inverse_autocorrelations(series: Prepared, nlags: Any, ar_order: Any) -> Floats:
+def _inverse_autocorrelations(
+    series: Prepared, nlags: int | None, ar_order: int | None
+) -> Floats:
     last = _last_lag(series, nlags)
     if ar_order is None:
         order = max(last, _last_lag(series, None))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._core.arrays import Floats, Integers
 from ..._core.periodic.moments import (
@@ -12,8 +13,9 @@ from ..._core.periodic.moments import (
     periodic_autocovariances,
     season_moments,
 )
-from ..._data import to_frame
+from ..._data import Table, to_frame
 from ..._data.fitting import settle_period
+from ..._data.types import Frame, SeriesLike
 from ..._runtime.checks import MAX_CELLS, check_limit, check_probability
 from .._correlogram import normal_limit
 from .._input import check_lags, read_observed, transformed
@@ -73,12 +75,14 @@ class PeriodicCorrelogram:
         outside = np.abs(self.values[:, 1:]) > self.limits[:, 1:]
         return [(np.flatnonzero(row) + 1).tolist() for row in outside]
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return the values as a pandas DataFrame of seasons by lags."""
         columns: dict[Any, Floats] = dict(enumerate(self.values.T))
         return to_frame(columns).rename_axis(index="season", columns="lag")
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> Floats:
         return np.array(self.values, dtype=dtype)
 
     def __repr__(self) -> str:
@@ -97,7 +101,7 @@ class PeriodicCorrelogram:
         return "\n".join(line.rstrip() for line in lines)
 
 
-def seasonal_mean(y: Any, period: int | None = None) -> Floats:
+def seasonal_mean(y: SeriesLike, period: int | None = None) -> Floats:
     """Return the mean of each season.
 
     Parameters
@@ -123,7 +127,7 @@ def seasonal_mean(y: Any, period: int | None = None) -> Floats:
     return season_moments(table.values[:, 0], *_seasons(table, period))[1]
 
 
-def seasonal_std(y: Any, period: int | None = None) -> Floats:
+def seasonal_std(y: SeriesLike, period: int | None = None) -> Floats:
     """Return the standard deviation of each season, dividing by its number of values.
 
     Parameters
@@ -147,7 +151,7 @@ def seasonal_std(y: Any, period: int | None = None) -> Floats:
 
 
 def periodic_acf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     period: int | None = None,
     *,
@@ -194,7 +198,7 @@ def periodic_acf(
 
 
 def periodic_pacf(
-    y: Any,
+    y: SeriesLike,
     nlags: int | None = None,
     period: int | None = None,
     *,
@@ -232,7 +236,7 @@ def periodic_pacf(
     return PeriodicCorrelogram("Periodic PACF", values, stderr, counts, level)
 
 
-def _seasons(table: Any, period: Any) -> tuple[Integers, int]:
+def _seasons(table: Table, period: int | None) -> tuple[Integers, int]:
     count = settle_period(table.calendar, period)
     return table.calendar.seasons(table.positions, count), count
 
@@ -244,7 +248,11 @@ def _lagged(by_season: Floats, like: Floats) -> Floats:
 
 
 def _covariances(
-    y: Any, nlags: Any, period: Any, lmbda: Any, shift: Any
+    y: SeriesLike,
+    nlags: int | None,
+    period: int | None,
+    lmbda: float | None,
+    shift: float | str,
 ) -> tuple[Floats, Floats, Integers]:
     """Return autocovariances, standard errors (NaN if undefined) and season sizes."""
     table = read_observed(y)
@@ -257,6 +265,7 @@ def _covariances(
             f"fewer than two cycles of {count} rows."
         )
     n = int(counts.sum())
+    # As for the ACF, a quarter of the values: here those of one season.
     default = min(max(n // count // 4, 1), 12)
     nlags = check_lags(default if nlags is None else nlags, "nlags", n)
     check_limit(nlags * len(values), 10 * MAX_CELLS, "Lags times rows")

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import fft, special
 
 from ..._core.arrays import Floats
 from ..._data import to_frame
+from ..._data.types import Frame, SeriesLike
 from ..._runtime.checks import check_probability
 from .._correlogram import lagged_sums
 from .._input import Prepared, prepare
@@ -54,7 +54,7 @@ class CumulativePeriodogram(CheckResult):
         lower, upper = self.expected - self.limit, self.expected + self.limit
         return np.maximum(lower, 0.0), np.minimum(upper, 1.0)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return a pandas DataFrame, indexed by frequency, of the curve and band."""
         lower, upper = self.band
         columns = {"value": self.values, "lower": lower, "upper": upper}
@@ -62,7 +62,7 @@ class CumulativePeriodogram(CheckResult):
 
 
 def cumulative_periodogram(
-    y: Any,
+    y: SeriesLike,
     *,
     lmbda: float | None = None,
     shift: float | str = 0,
@@ -95,7 +95,8 @@ def cumulative_periodogram(
     >>> cumulative_periodogram(noise + 2 * np.sin(np.arange(300))).passed
     False
     """
-    level, series = check_probability(level), prepare(y, lmbda, shift, d, D, period)
+    level = check_probability(level)
+    series = prepare(y, lmbda, shift, d, D, period)
     if series.n < 8:
         raise ValueError(
             f"The cumulative periodogram needs 8 values, but there are {series.n}."
@@ -110,7 +111,8 @@ def cumulative_periodogram(
     statistic = float(np.abs(values - expected).max())
     # Stephens' (1970) small-sample form of the Kolmogorov law for this statistic.
     size = max((_effective_rows(series) - 1) / 2 - 1, 1.0)
-    offset, factor = 0.4 / size, math.sqrt(size) + 0.2 + 0.68 / math.sqrt(size)
+    offset = 0.4 / size
+    factor = math.sqrt(size) + 0.2 + 0.68 / math.sqrt(size)
     pvalue = special.kolmogorov((statistic + offset) * factor)
     result = judged("Cumulative periodogram", statistic, pvalue, level, _ADVICE)
     return CumulativePeriodogram(
@@ -129,7 +131,7 @@ def _effective_rows(series: Prepared) -> float:
     each is its number of pairs over n squared.
     """
     rows = len(series.values)
-    lags = np.arange(1.0, min(rows, 65))
+    lags = np.arange(1.0, min(rows, 65))  # 64 lags hold 99% of the squared weights
     pairs = lagged_sums(series.values, len(lags))[1][1:]
     share = (pairs / lags**2).sum() / ((rows - lags) / lags**2).sum()
     return float(series.n**2 / rows / share) if share else float(series.n)

@@ -1,10 +1,9 @@
 """The profile likelihood of the Box-Cox power."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -21,11 +20,16 @@ from ..._core.boxcox import (
     require_positive,
 )
 from ..._data import to_frame
+from ..._data.types import Frame, SeriesLike
 from ..._runtime.checks import check_limit, check_probability
+from ..._runtime.wrappers import Estimator
 from .._correlogram import normal_limit
 from .._input import differenced, differencing, read_observed
 
 Loglik = Callable[[float], float]
+
+# Stands in for an infinite fall in the likelihood, which the solvers cannot take.
+_CLIFF = 1e12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +65,7 @@ class BoxCoxProfile:
     cutoff: float
     level: float
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Return a pandas DataFrame of the log-likelihood, indexed by power."""
         return to_frame({"loglik": self.loglik}, index=self.lmbdas).rename_axis("lmbda")
 
@@ -74,10 +78,10 @@ class BoxCoxProfile:
 
 
 def boxcox_profile(
-    y: Any,
-    model: Any = None,
+    y: SeriesLike,
+    model: Estimator | None = None,
     *,
-    lmbdas: Any = None,
+    lmbdas: Collection[float] | None = None,
     shift: float | str = 0,
     d: int = 0,
     D: int = 0,
@@ -117,7 +121,8 @@ def boxcox_profile(
     >>> low < 0 < high < 0.5
     True
     """
-    level, powers = check_probability(level), _read_powers(lmbdas)
+    level = check_probability(level)
+    powers = _read_powers(lmbdas)
     if model is None:
         loglik = cache(_white_noise_loglik(y, shift, d, D, period))
     elif d or D or period is not None:
@@ -128,13 +133,14 @@ def boxcox_profile(
     if not np.isfinite(values).any():
         raise ValueError("The likelihood is not finite at any of the powers.")
     best = _peak(loglik, powers, values)
+    # Twice the fall from the peak is chi-squared on one degree of freedom.
     cutoff = loglik(best) - normal_limit(level) ** 2 / 2
     low = _crossing(loglik, best, powers[powers < best][::-1], cutoff)
     high = _crossing(loglik, best, powers[powers > best], cutoff)
     return BoxCoxProfile(powers, values, best, (low, high), cutoff, level)
 
 
-def _read_powers(lmbdas: Any) -> Floats:
+def _read_powers(lmbdas: Collection[float] | None) -> Floats:
     if lmbdas is None:
         return np.linspace(*POWER_BOUNDS, 41).round(1)
     if not hasattr(lmbdas, "__len__") or isinstance(lmbdas, str):
@@ -146,14 +152,17 @@ def _read_powers(lmbdas: Any) -> Floats:
     return powers
 
 
-def _white_noise_loglik(y: Any, shift: Any, d: Any, D: Any, period: Any) -> Loglik:
+def _white_noise_loglik(
+    y: SeriesLike, shift: float | str, d: int, D: int, period: int | None
+) -> Loglik:
     table = read_observed(y)
     values = table.values[:, 0]
     operator, _ = differencing(table.calendar, d, D, period)
     shift = choose_shift(shift, values)
     require_positive(values, shift, table.describe)
     covered = ~np.isnan(differenced(operator, values))
-    scale, rows = geometric_mean(values + shift), values[len(operator) - 1 :][covered]
+    scale = geometric_mean(values + shift)
+    rows = values[len(operator) - 1 :][covered]
 
     def loglik(power: float) -> float:
         transform = BoxCox(power, shift, scale)
@@ -167,7 +176,7 @@ def _white_noise_loglik(y: Any, shift: Any, d: Any, D: Any, period: Any) -> Logl
     return loglik
 
 
-def _model_loglik(y: Any, model: Any, shift: Any) -> Loglik:
+def _model_loglik(y: SeriesLike, model: Estimator, shift: float | str) -> Loglik:
     if not hasattr(model, "get_params") or "lmbda" not in model.get_params():
         raise TypeError(
             "model must be an estimator with a lmbda parameter, such as "
@@ -185,7 +194,7 @@ def _model_loglik(y: Any, model: Any, shift: Any) -> Loglik:
 def _peak(loglik: Loglik, powers: Floats, values: Floats) -> float:
     best = int(values.argmax())
     found = optimize.minimize_scalar(
-        lambda power: min(values[best] - loglik(float(power)), 1e12),
+        lambda power: min(values[best] - loglik(float(power)), _CLIFF),
         bounds=(powers[max(best - 1, 0)], powers[min(best + 1, len(powers) - 1)]),
         method="bounded",
         options={"xatol": 1e-5},
@@ -197,7 +206,7 @@ def _crossing(loglik: Loglik, inside: float, outwards: Floats, cutoff: float) ->
     """Walk away from the peak to where the likelihood first falls to the cutoff."""
 
     def height(power: float) -> float:
-        return max(loglik(power) - cutoff, -1e12)
+        return max(loglik(power) - cutoff, -_CLIFF)
 
     for power in outwards.tolist():
         if height(power) < 0:
