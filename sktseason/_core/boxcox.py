@@ -8,22 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._runtime.checks import check_number, warn
+from .._runtime.checks import check_number
 from .._runtime.saving import record
-from .arrays import Floats, Mask
+from .arrays import Floats
 
 POWER_BOUNDS = (-2.0, 2.0)
-
-# The pole of a negative power is neglected if it is this many standard deviations away
-# and the integrand has fallen to this fraction of its peak before it climbs again.
-_NEGLIGIBLE_SIGMAS, _NEGLIGIBLE_HEIGHT = 5.0, 0.01
-_TAIL = 9.0
-_CHUNK = 2048
-
-# Gauss-Legendre in the square root, which smooths the cusp at the edge of the range.
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(96)
-_NODES = ((_ROOTS + 1) / 2) ** 2
-_WEIGHTS = _WEIGHTS * (_ROOTS + 1) / 2 / math.sqrt(2 * math.pi)
 
 
 @record("boxcox")
@@ -32,12 +21,15 @@ class BoxCox:
     """The transform of (y + shift) / scale. A power of None only adds the shift.
 
     Dividing by a scale near the data keeps their digits; the textbook transform is
-    then `unit * forward(y) + origin`.
+    then `unit * forward(y) + origin`. Outside `curved`, a range of (y + shift) / scale,
+    the transform goes on along its tangents: it then takes any value, and its inverse
+    grows no faster than a straight line.
     """
 
     power: float | None
     shift: float = 0.0
     scale: float = 1.0
+    curved: tuple[float, float] | None = None
 
     @property
     def is_linear(self) -> bool:
@@ -59,7 +51,17 @@ class BoxCox:
             return shifted
         if self.power == 1:
             return (shifted - self.scale) / self.scale
-        return special.boxcox(shifted / self.scale, self.power)
+        ratios = shifted / self.scale
+        if self.curved is None:
+            return special.boxcox(ratios, self.power)
+        inside = np.minimum(np.maximum(ratios, self.curved[0]), self.curved[1])
+        beyond = (ratios - inside) * inside ** (self.power - 1)
+        return special.boxcox(inside, self.power) + beyond
+
+    @property
+    def joints(self) -> Floats:
+        """Where the curve meets its tangents, on the transformed scale."""
+        return special.boxcox(self.curved or (), self.power or 0.0)
 
     def inverse(self, values: Floats) -> Floats:
         """Map back; a value outside the transform's range gives the range's limit."""
@@ -68,11 +70,13 @@ class BoxCox:
         with np.errstate(over="ignore", divide="ignore"):
             if self.power == 1:
                 result = values + 1.0
-            elif self.power == 0:
-                result = np.exp(values)
+            elif self.curved is None:
+                result = _ratios(values, self.power)
             else:
-                inside = np.maximum(self.power * values, -1.0)
-                result = np.exp(np.log1p(inside) / self.power)
+                low, high = self.joints
+                inside = np.minimum(np.maximum(values, low), high)
+                result = _ratios(inside, self.power)
+                result += (values - inside) * result ** (1 - self.power)
             result *= self.scale
         if self.shift:
             result -= self.shift
@@ -82,108 +86,19 @@ class BoxCox:
         """Return the log of the slope of `forward` at each value."""
         if self.power is None or self.power == 1:
             return values * 0.0 - math.log(self.scale)
-        logs = np.log((values + self.shift) / self.scale)
-        return (self.power - 1) * logs - math.log(self.scale)
-
-    def moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and standard deviation of the inverse of a Gaussian.
-
-        Where a negative power leaves no standard deviation it is infinite, and where
-        it `has_no_mean` the median stands in.
-        """
-        if self.power is None or self.power == 1:
-            return self.inverse(mean), std * self.scale
-        with np.errstate(all="ignore"):
-            if abs(self.power) < 1e-13:
-                level = np.exp(mean + std**2 / 2)
-                spread = np.where(std > 0, level * np.sqrt(np.expm1(std**2)), std)
-            elif self.power == 0.5:
-                level, spread = _square_moments(mean, std)
-            elif self.power > 0:
-                level, spread = _clipped_moments(self.power, mean, std)
-            else:
-                level, spread = _truncated_moments(self.power, mean, std)
-            return self.scale * level - self.shift, self.scale * spread
-
-    def has_no_mean(self, mean: Floats, std: Floats) -> Mask:
-        """Mark the Gaussians that lie too near the pole of a negative power."""
-        if self.power is None or self.power >= 0:
-            return np.zeros(len(mean), bool)
-        with np.errstate(all="ignore"):
-            return np.isnan(_cut(self.power, mean, std, 1)) & ~np.isnan(mean)
+        ratios = (values + self.shift) / self.scale
+        if self.curved is not None:
+            ratios = np.minimum(np.maximum(ratios, self.curved[0]), self.curved[1])
+        return (self.power - 1) * np.log(ratios) - math.log(self.scale)
 
 
-def _edge(power: float, mean: Floats, std: Floats) -> Floats:
-    """Return the standard score at which the transform's range ends."""
-    return np.clip(np.nan_to_num((-1 / power - mean) / std), -1e100, 1e100)
+def _ratios(values: Floats, power: float) -> Floats:
+    if power == 0:
+        return np.exp(values)
+    return np.exp(np.log1p(np.maximum(power * values, -1.0)) / power)
 
 
-def _square_moments(mean: Floats, std: Floats) -> tuple[Floats, Floats]:
-    root, noise = 1 + mean / 2, std / 2
-    level, spread = root**2 + noise**2, noise * np.sqrt(4 * root**2 + 2 * noise**2)
-    # The closed form would square the mass below the range instead of clipping it.
-    near = root < 6 * noise
-    if near.any():
-        level[near], spread[near] = _clipped_moments(0.5, mean[near], std[near])
-    return level, spread
-
-
-def _clipped_moments(power: float, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
-    edge, k = np.minimum(_edge(power, mean, std), 40.0), 2 / power
-    peak = 2 * k / (np.sqrt(edge**2 + 4 * k) - edge)  # of the second moment's integrand
-    return _integrate(power, mean, std, np.maximum(edge, -_TAIL), peak + _TAIL)
-
-
-def _cut(power: float, mean: Floats, std: Floats, moment: int) -> Floats:
-    """Return the score at which a moment's integrand has died away, or else NaN."""
-    edge, k = _edge(power, mean, std), -moment / power
-    trough = (edge + np.sqrt(edge**2 - 4 * k)) / 2
-    peak = k / trough
-    height = k * np.log(trough / peak) - (trough**2 - peak**2) / 2
-    dies = (edge >= _NEGLIGIBLE_SIGMAS) & (height < math.log(_NEGLIGIBLE_HEIGHT))
-    return np.where(dies, np.minimum(trough, peak + _TAIL), np.nan)
-
-
-def _truncated_moments(
-    power: float, mean: Floats, std: Floats
-) -> tuple[Floats, Floats]:
-    first, second = (_cut(power, mean, std, moment) for moment in (1, 2))
-    high = np.where(np.isnan(second), first, second)
-    level, spread = _integrate(power, mean, std, np.full(len(mean), -_TAIL), high)
-    level = np.where(np.isnan(first), BoxCox(power).inverse(mean), level)
-    return level, np.where(np.isnan(second) & ~np.isnan(mean), np.inf, spread)
-
-
-def _integrate(
-    power: float, mean: Floats, std: Floats, low: Floats, high: Floats
-) -> tuple[Floats, Floats]:
-    """Integrate between standard scores; the mass below `low` sits just under it."""
-    inverse = BoxCox(power).inverse
-    level, spread = np.empty((2, len(mean)))
-    for first in range(0, len(mean), _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        width = (high[rows] - low[rows])[:, None]
-        scores = low[rows, None] + width * np.append(-0.1, _NODES)
-        masses = width * _WEIGHTS * np.exp(-(scores[:, 1:] ** 2) / 2)
-        masses = np.column_stack([special.ndtr(low[rows]), masses])
-        centre = inverse(mean[rows])
-        gaps = inverse(mean[rows, None] + std[rows, None] * scores) - centre[:, None]
-        bias = (masses * gaps).sum(axis=1)
-        level[rows] = centre + bias
-        spread[rows] = np.sqrt((masses * (gaps - bias[:, None]) ** 2).sum(axis=1))
-    return level, spread
-
-
-def warn_of_no_mean(count: int) -> None:
-    warn(
-        f"With a negative Box-Cox power, {count} of the predictions reach the edge of "
-        "the transform's range, where the mean is not finite. The median stands for "
-        "the mean there, and upper limits may be infinite. Use a power of 0 or more, "
-        "or a shorter horizon."
-    )
-
-
-def check_power(value: Any, options: tuple[Any, ...]) -> Any:
+def check_power(value: object, options: tuple[str | None, ...]) -> Any:
     """Return `lmbda` as a float, or as one of the named options."""
     if (value is None or isinstance(value, str)) and value in options:
         return value
@@ -194,16 +109,16 @@ def check_power(value: Any, options: tuple[Any, ...]) -> Any:
     return power
 
 
-def choose_shift(shift: Any, values: Floats) -> float:
+def choose_shift(shift: object, values: Floats) -> float:
     """Return the shift. "auto" lifts the least value to a tenth of the spread."""
     if not (isinstance(shift, str) and shift == "auto"):
-        shift = check_number(shift, "shift", "a number or 'auto'")
-        if shift and 0 < np.nanmax(np.abs(values)) < 1e-12 * abs(shift):
+        number = check_number(shift, "shift", "a number or 'auto'")
+        if number and 0 < np.nanmax(np.abs(values)) < 1e-12 * abs(number):
             raise ValueError(
-                f"shift={shift:g} is so much larger than the values that adding it "
+                f"shift={number:g} is so much larger than the values that adding it "
                 "loses their digits. Use shift='auto', or one of their own size."
             )
-        return float(shift)
+        return number
     least = float(np.nanmin(values))
     if least > 0:
         return 0.0

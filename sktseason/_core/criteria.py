@@ -6,17 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.checks import check_choice
+from .arrays import Floats
+
+Numbers = Floats | float
 
 CRITERIA = ("aic", "aicc", "bic", "ozaki")
 
 
-def small_sample_penalty(k: Any, n_covered: Any) -> Any:
+def small_sample_penalty(k: Numbers, n_covered: Numbers) -> Floats:
     """Return what AICc adds to AIC: infinite unless rows are left over."""
     left = n_covered - k - 1
     return np.where(left > 0, 2 * k * (k + 1) / np.maximum(left, 1), np.inf)
 
 
-def criterion(name: str, loglik: Any, k: Any, n: int, n_covered: int) -> Any:
+def criterion(
+    name: str, loglik: Numbers, k: Numbers, n: int, n_covered: Numbers
+) -> Any:
     """Scale the likelihood of the covered rows up to all `n`, and add the penalty."""
     check_choice(name, "The criterion", CRITERIA)
     scale_up = n / n_covered
@@ -44,7 +49,7 @@ class Totals(NamedTuple):
         return self._replace(n_observed=self.n_covered).criterion(name)
 
 
-def rounding_error(values: Any, offset: float = 0.0) -> float:
+def rounding_error(values: Floats, offset: float = 0.0) -> float:
     """Return the residual size below which a fit to these values is perfect."""
     largest = float(np.fmax.reduce(np.abs(values))) + offset
     return max(16 * 2.0**-52 * (largest or 1.0), 1e-150)

@@ -7,19 +7,24 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 
 from .._core.arrays import Floats
 from .._core.boxcox import require_positive
 from .._core.predictive.distribution import Distribution
+from .._core.predictive.moments import warn_of_infinite_paths
 from .._data import Table, read_observations, read_rows, read_series
 from .._data.fitting import not_fitted, note_features
+from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from .._runtime.saving import Saved
 from ..stats._residuals import Residuals
-from ._conditioned import Conditioned
+from ._arguments import Floor, Seed
 from ._fit import Fit
+from ._floor import require_above, settle_floor
 from ._forecast import Forecast
 from ._history import History
+from ._predictor import Predictor
 from ._report.residuals import residual_record
 
 Undo = Callable[[Distribution], Distribution]
@@ -31,19 +36,25 @@ USE_A_SCORER = (
 )
 
 
+# Each family's estimator, by the family's name. Defining one adds it.
+ESTIMATORS: dict[str, Any] = {}
+
+
 class Model(Saved, RegressorMixin, BaseEstimator):
     """A history, and one or more weighted fits to it, the best first."""
 
+    floor: Floor
+    _floor: float | None = None
     _history: History
     _fits: list[Fit]
     _weights: list[float]
     _search: Any  # a record of the candidates tried, or None
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], Any]:
+    def _learn(self, history: History) -> tuple[list[Fit], list[float], object]:
         """Return the fits, their weights, and any record of the candidates tried."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
         """Estimate the model.
 
         Parameters
@@ -58,19 +69,26 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         self
         """
         data = read_observations(X, y)
-        history = History.begin(data)
+        self._fit_history(History.begin(data))
+        note_features(self, data.n_features, data.feature_names)
+        return self
+
+    def _fit_history(self, history: History) -> None:
+        floor = self._floor_of(history)
         fits, weights, search = self._learn(history)
         _warn_about(fits[0], history, type(self).__name__)
         self._adopt(history, fits, weights, search)
-        note_features(self, data.n_features, data.feature_names)
-        return self
+        self._floor = floor
+
+    def _floor_of(self, history: History) -> float | None:
+        return settle_floor(self.floor, history)
 
     def _adopt(
         self,
         history: History,
         fits: list[Fit],
         weights: list[float],
-        search: Any,
+        search: object,
     ) -> None:
         self._history, self._fits, self._weights = history, fits, weights
         self._search, self._cache = search, {}
@@ -82,10 +100,10 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         return self._history
 
     @property
-    def _parts(self) -> list[Conditioned]:
+    def _parts(self) -> list[Predictor]:
         history = self._seen
         if "parts" not in self._cache:
-            self._cache["parts"] = [Conditioned(fit, history) for fit in self._fits]
+            self._cache["parts"] = [predictor(fit, history) for fit in self._fits]
         return self._cache["parts"]
 
     @property
@@ -96,12 +114,28 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     @property
     def n_iter_(self) -> int:
         """The optimiser's steps from its best start; 1 for a direct estimate."""
-        return self._parts[0].estimate.n_iter
+        return self._parts[0].fit.n_iter
 
-    def _mix(self, laws: list[Distribution]) -> Distribution:
-        return laws[0] if len(laws) == 1 else Distribution._mixed(laws, self._weights)
+    @property
+    def floor_(self) -> float | None:
+        """The value at which forecasts are censored, or None."""
+        return self._floor if self._seen else None
 
-    def update(self, X: Any, y: Any = None) -> Self:
+    @property
+    def fitted_values_(self) -> Labelled:
+        """The mean of each row given the earlier ones, in original units."""
+        law = self._mix([part.fitted() for part in self._parts])
+        return self._seen.dress(law.moments()[0])
+
+    def _mix(self, laws: list[Distribution], undo: Undo | None = None) -> Distribution:
+        """Return the model's law, from that of each fit or of a single one.
+
+        A floor is in the series' own units, so after any steps it is `undo`'s to apply.
+        """
+        law = laws[0] if len(laws) == 1 else Distribution._mixed(laws, self._weights)
+        return law.floored(self._floor) if undo is None else undo(law)
+
+    def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
         """Take in later rows, keeping the parameters.
 
         Residuals, likelihood and forecasts become those of the whole series.
@@ -118,19 +152,24 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         """
         data = self._seen.read(X, y, self._seen.size, type(self).__name__)
         self._require_transformable(data.series)
+        floor, table = self._floor, data.series
+        if floor is not None and self.floor != "auto":
+            require_above(floor, table.values[:, 0], table.describe)
         history = self._history.extended(data)
         parts = [part.extended(history) for part in self._parts]
         self._history, self._cache = history, {"parts": parts}
+        if floor is not None and (table.values < floor).any():
+            self._floor = None  # the guess was wrong
         return self
 
     def _require_transformable(self, table: Table) -> None:
         values = table.values[:, 0]
         for boxcox in dict.fromkeys(fit.boxcox for fit in self._fits):
-            if not boxcox.is_linear:
+            if not boxcox.is_linear and not boxcox.curved:
                 require_positive(values, boxcox.shift, table.describe)
             checks.check_not_huge(boxcox.forward(values), "The values")
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: int | TableLike) -> Labelled:
         """Return predicted means, in original units, with the parameters frozen.
 
         Parameters
@@ -147,21 +186,22 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         ndarray or Series
             NaN on the first rows of a differenced series.
         """
-        if isinstance(X, numbers.Number):
-            return self.forecast(X).mean  # type: ignore[arg-type]
+        if isinstance(X, int | numbers.Number):
+            return self.forecast(X).mean
         return self._predict(X)
 
-    def _predict(self, X: Any, undo: Undo | None = None) -> Any:
+    def _predict(self, X: TableLike | None, undo: Undo | None = None) -> Labelled:
         history = self._seen
         table = self._read_rows(X) if history.with_target else self._read_series(X)
         law = self._mix(
-            [part.predictions(table, not history.with_target) for part in self._parts]
+            [part.predictions(table, not history.with_target) for part in self._parts],
+            undo,
         )
-        mean = (law if undo is None else undo(law)).moments()[0]
+        mean = law.moments()[0]
         name = history.layout.name if history.with_target else table.layout.name
         return table.dress_given(mean, name)
 
-    def _read_series(self, X: Any) -> Table:
+    def _read_series(self, X: TableLike | None) -> Table:
         table = read_series(X, self._history.calendar, 0, allow_empty=True)
         span = max(table.start + len(table.values), len(table.values) - table.start)
         checks.check_limit(
@@ -170,7 +210,7 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         self._require_transformable(table)
         return table
 
-    def _read_rows(self, X: Any) -> Table:
+    def _read_rows(self, X: TableLike | None) -> Table:
         history = self._history
         if X is None:
             raise ValueError(
@@ -186,7 +226,7 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         )
         return table
 
-    def _future(self, steps: Any, X: Any) -> tuple[int, Floats | None]:
+    def _future(self, steps: int, X: TableLike | None) -> tuple[int, Floats | None]:
         """Return the horizon, and the regressors over it."""
         history = self._seen
         if X is None and bool(getattr(steps, "shape", ())):
@@ -217,11 +257,13 @@ class Model(Saved, RegressorMixin, BaseEstimator):
             )
         return steps, table.values[history.size - table.start :][:steps]
 
-    def _onward(self, steps: Any, X: Any) -> Distribution:
+    def _onward(
+        self, steps: int, X: TableLike | None, undo: Undo | None = None
+    ) -> Distribution:
         steps, regressors = self._future(steps, X)
-        return self._mix([part.onward(steps, regressors) for part in self._parts])
+        return self._mix([part.onward(steps, regressors) for part in self._parts], undo)
 
-    def forecast(self, steps: int, X: Any = None) -> Forecast:
+    def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
         """Forecast the rows after the last one seen.
 
         Parameters
@@ -241,12 +283,12 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         steps: int,
         n_paths: int = 1,
         start: str = "end",
-        random_state: Any = None,
+        random_state: Seed = None,
         *,
-        X: Any = None,
+        X: TableLike | None = None,
         noise: str = "gaussian",
         parameter_uncertainty: bool = False,
-    ) -> Any:
+    ) -> Frame:
         """Draw paths in original units, on the forecast's dates.
 
         Parameters
@@ -283,15 +325,15 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     def _simulate(
         self,
         undo: Undo | None,
-        steps: Any,
-        n_paths: Any = 1,
+        steps: int,
+        n_paths: int = 1,
         start: str = "end",
-        random_state: Any = None,
+        random_state: Seed = None,
         *,
-        X: Any = None,
+        X: TableLike | None = None,
         noise: str = "gaussian",
         parameter_uncertainty: bool = False,
-    ) -> Any:
+    ) -> Frame:
         steps, regressors = self._future(steps, X)
         n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
         checks.check_limit(steps * n_paths, checks.MAX_CELLS, "Steps times paths")
@@ -305,9 +347,10 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         parts = self._parts
         positions = history.size + np.arange(steps)
         sources = [part.resampled_noise(steps) if resample else None for part in parts]
-        undo = undo or (lambda law: law)
         pairs = zip(parts, sources, strict=True)
-        law = self._mix([p.onward(steps, regressors, stationary, s) for p, s in pairs])
+        law = self._mix(
+            [p.onward(steps, regressors, stationary, s) for p, s in pairs], undo
+        )
         if uncertain:
             paths = np.empty((steps, n_paths))
             for path, i in enumerate(law._draw_components(rng, n_paths)):
@@ -316,12 +359,18 @@ class Model(Saved, RegressorMixin, BaseEstimator):
                     .redrawn(rng)
                     .onward(steps, regressors, stationary, sources[i])
                 )
-                paths[:, path] = undo(own).sample(rng, 1)[:, 0]
+                paths[:, path] = self._mix([own], undo).sample(rng, 1)[:, 0]
         else:
-            paths = undo(law).sample(rng, n_paths)
+            paths = law.sample(rng, n_paths)
+        warn_of_infinite_paths(paths)
         return history.layout.frame(paths, history.calendar, positions)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: TableLike | None,
+        y: SeriesLike | None = None,
+        sample_weight: SeriesLike | None = None,
+    ) -> float:
         """Return the R squared of ``predict(X)`` against `y`, over the known rows.
 
         Parameters
@@ -345,7 +394,11 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         return r_squared(true, mean, sample_weight)
 
     def _forecast_rows(
-        self, X: Any, y: Any, undo: Undo | None, anywhere: bool = False
+        self,
+        X: TableLike | None,
+        y: SeriesLike | None,
+        undo: Undo | None,
+        anywhere: bool = False,
     ) -> tuple[Floats, Floats]:
         """Return rows of the series and their predictions from the history alone."""
         history = self._seen
@@ -367,8 +420,8 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         regressors = np.concatenate(
             [np.zeros((ahead, history.n_regressors)), data.regressors]
         )
-        law = self._mix([part.onward(steps, regressors) for part in self._parts])
-        mean = (law if undo is None else undo(law)).moments()[0]
+        law = self._mix([part.onward(steps, regressors) for part in self._parts], undo)
+        mean = law.moments()[0]
         return table.to_given(table.values[:, 0]), table.to_given(mean[ahead:])
 
     def _residual_record(self) -> Residuals:
@@ -377,14 +430,20 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return "_history" in vars(self)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
         tags.input_tags.allow_nan = True
         return tags
 
 
-def r_squared(y: Any, predicted: Any, sample_weight: Any) -> float:
+def predictor(fit: Fit, history: History) -> Predictor:
+    return ESTIMATORS[fit.family]._family.predictor(fit, history)
+
+
+def r_squared(
+    y: SeriesLike, predicted: SeriesLike, sample_weight: SeriesLike | None
+) -> float:
     from sklearn.metrics import r2_score  # slow to import
 
     table = read_series(y)
@@ -404,15 +463,14 @@ def r_squared(y: Any, predicted: Any, sample_weight: Any) -> float:
 
 
 def _warn_about(fit: Fit, history: History, owner: str) -> None:
-    estimate = fit.estimate
-    if history.n_regressors and not estimate.kept.all():
-        labels = np.array(history.regressor_labels)[~estimate.kept].tolist()
+    if len(fit.kept) and not fit.kept.all():
+        labels = np.array(fit.sample(history).labels)[~fit.kept].tolist()
         checks.warn(
             f"Dropped the regressors {', '.join(map(repr, labels))}: each is constant, "
             "is removed with the differences or the seasonal means, or repeats other "
             "regressors. Their coefficients are 0."
         )
-    if not estimate.converged:
+    if not fit.converged:
         checks.warn(
             f"{owner} stopped before it reached the optimum. Raise max_iter, or use a "
             "smaller model.",

@@ -1,13 +1,14 @@
 """A forecast: the distribution of the coming rows, in original units."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
 from .._data import read_series, to_frame
+from .._data.types import Frame, Labelled, SeriesLike
 from .._drawing.axis import time_axis
 from .._drawing.fan import draw_actual, draw_fan
 from .._drawing.lines import recent
@@ -21,10 +22,14 @@ from .._runtime.checks import (
 )
 from .._runtime.saving import public
 from ._history import History
+from ._predictive import Predictive
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @public
-class Forecast:
+class Forecast(Predictive[Labelled]):
     """The predictive distribution of each coming row, in the series' own units.
 
     Models return one from `forecast`. Results are arrays, or Series on the continued
@@ -53,7 +58,7 @@ class Forecast:
         self,
         distribution: Distribution,
         history: History,
-        restore: Callable[[Any], Any] | None = None,
+        restore: Callable[[History], Floats] | None = None,
     ) -> None:
         self._distribution = distribution
         self._history = history
@@ -64,9 +69,22 @@ class Forecast:
     def __len__(self) -> int:
         return len(self._positions)
 
-    def _dress(self, values: Floats) -> Any:
-        history = self._history
-        return history.layout.series(values, history.calendar, self._positions)
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self._mean, self._std
+
+    def _quantiles(self, probabilities: list[float]) -> Floats:
+        check_limit(len(probabilities) * len(self), MAX_CELLS, "Steps times quantiles")
+        values = np.array([self._distribution.quantile(p) for p in probabilities])
+        return values.reshape(len(probabilities), len(self)).T
+
+    def _dress(self, values: Floats, columns: list[float] | None = None) -> Labelled:
+        layout, calendar = self._history.layout, self._history.calendar
+        if columns is None:
+            return layout.series(values, calendar, self._positions)
+        return layout.frame(values, calendar, self._positions, columns)
+
+    def _table(self, columns: dict[str, Floats]) -> Frame:
+        return to_frame(columns, self._history.calendar.labels(self._positions))
 
     def _past(self) -> Floats:
         """Return the rows before the forecast, in original units."""
@@ -74,79 +92,16 @@ class Forecast:
             return self._history.values
         return np.asarray(self._restore(self._history), dtype=float).ravel()
 
-    @property
-    def mean(self) -> Any:
-        return self._dress(self._mean)
-
-    @property
-    def std(self) -> Any:
-        return self._dress(self._std)
-
-    @property
-    def median(self) -> Any:
-        return self.quantile(0.5)
-
-    def quantile(self, q: Any) -> Any:
-        """Return the value that each row stays below with probability `q`.
-
-        Parameters
-        ----------
-        q : float or sequence of float
-            Between 0 and 1. A sequence gives one column for each.
-
-        Returns
-        -------
-        ndarray, Series or DataFrame
-        """
-        if np.ndim(q) == 0:
-            return self._dress(self._distribution.quantile(check_probability(q, "q")))
-        check_limit(len(q) * len(self), MAX_CELLS, "Steps times quantiles")
-        levels = [check_probability(level, "q") for level in q]
-        values = np.array([self._distribution.quantile(level) for level in levels])
-        history, table = self._history, values.reshape(len(levels), len(self)).T
-        return history.layout.frame(table, history.calendar, self._positions, levels)
-
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """Return the central interval that holds each row with probability `level`.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-
-        Returns
-        -------
-        lower, upper : ndarray or Series
-        """
-        tail = (1 - check_probability(level)) / 2
-        return self.quantile(tail), self.quantile(1 - tail)
-
-    def to_frame(self, level: float = 0.95) -> Any:
-        """Return a DataFrame of the mean, median, std, lower and upper limits.
-
-        Parameters
-        ----------
-        level : float, default=0.95
-            The probability of the interval.
-
-        Returns
-        -------
-        DataFrame
-        """
-        lower, upper = self.interval(level)
-        columns = {"mean": self._mean, "median": self.median, "std": self._std}
-        index = self._history.calendar.labels(self._positions)
-        return to_frame({**columns, "lower": lower, "upper": upper}, index)
-
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
-        level: Any = (0.8, 0.95),
+        level: float | Sequence[float] = (0.8, 0.95),
         n_past: int | None = None,
         point: str = "mean",
-        actual: Any = None,
+        actual: SeriesLike | None = None,
         legend: bool = True,
-    ) -> Any:
+    ) -> "Axes":
         """Draw a fan chart after the history, in original units.
 
         An interval that is infinite, or vast beside the data, runs off the chart.
@@ -180,21 +135,22 @@ class Forecast:
         """
         point = check_choice(point, "point", ("mean", "median"))
         legend, quantile = check_flag(legend, "legend"), self._distribution.quantile
-        levels = sorted(map(check_probability, level if np.ndim(level) else [level]))
+        levels = sorted(map(check_probability, np.ravel(level).tolist()))
         bands = {p: (quantile((1 - p) / 2), quantile((1 + p) / 2)) for p in levels}
         centre = self._mean if point == "mean" else quantile(0.5)
         past, history = recent(self._past(), n_past, 6 * len(self)), self._history
+        seen = None
         if actual is not None:
-            actual = read_series(actual, history.calendar, history.size)
+            seen = read_series(actual, history.calendar, history.size)
         ax = one_axes(ax)
         positions = history.size + np.arange(-len(past), len(self))
         count = len(positions)
-        if actual is not None:
-            positions = np.append(positions, actual.positions)
+        if seen is not None:
+            positions = np.append(positions, seen.positions)
         times = time_axis(ax, history.calendar, positions)
         draw_fan(ax, times[:count], past, centre, bands, f"Forecast {point}")
-        if actual is not None:
-            draw_actual(ax, times[count:], actual.values[:, 0])
+        if seen is not None:
+            draw_actual(ax, times[count:], seen.values[:, 0])
         ax.set_ylabel(literal(history.layout.name))
         if legend:
             add_legend(ax)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._core.arrays import Floats, Integers, appended, joined, rows_from
 from .._core.periodic.profile import Cycle
 from .._data import Calendar, Layout, Observations, match_columns, read_observations
 from .._data.fitting import cycle_of, rows_skipped, window
+from .._data.types import Labelled, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
 
@@ -19,7 +19,8 @@ from .._runtime.saving import record
 class History:
     """The series and its regressors on the grid, in blocks so that they grow cheaply.
 
-    The first `n_fitted` rows gave the parameters; `update` brought the rest.
+    The first `n_fitted` rows gave the parameters; `update` brought the rest. A regressor
+    is NaN where it was never given, which is only where the series is missing.
     """
 
     calendar: Calendar
@@ -89,7 +90,9 @@ class History:
         values, regressors = [self.values[:n]], [self.regressors[:n]]
         return replace(self, blocks=values, regressor_blocks=regressors, size=n)
 
-    def read(self, X: Any, y: Any, start: int, owner: str) -> Observations:
+    def read(
+        self, X: TableLike | None, y: SeriesLike | None, start: int, owner: str
+    ) -> Observations:
         """Read rows in either calling style, with the regressors in the fitted order."""
         data = read_observations(X, y, self.calendar, start, allow_empty=True)
         data.regressors = match_columns(
@@ -104,7 +107,7 @@ class History:
         gap, count = rows_skipped(table, self.size), len(table.values)
         values = window(table.values[:, 0], -gap, count)
         regressors = np.concatenate(
-            [np.zeros((gap, self.n_regressors)), data.regressors]
+            [np.full((gap, self.n_regressors), np.nan), data.regressors]
         )
         return replace(
             self,
@@ -113,7 +116,7 @@ class History:
             size=self.size + gap + count,
         )
 
-    def dress(self, values: Floats) -> Any:
+    def dress(self, values: Floats) -> Labelled:
         """Return one value for each row, in the user's kind of container."""
         return self.layout.series(values, self.calendar, self.positions)
 

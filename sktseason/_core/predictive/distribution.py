@@ -3,24 +3,28 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..arma.coverage import carried
 from ..arma.polynomials import divide
-from ..arrays import Floats
-from ..boxcox import BoxCox, warn_of_no_mean
+from ..arrays import Floats, Integers
+from ..boxcox import BoxCox
+from .gaussian import Joint, Marginals
 from .mixture import IDENTITY, Component, Mixture
+from .moments import warn_of_no_mean
 
-_SCORES, _MASSES = np.polynomial.hermite_e.hermegauss(23)
+# Normal scores and their masses, out to 7.5: further out, a probability rounds to 1.
+_FOR_A_CURVE = np.array(np.polynomial.hermite_e.hermegauss(23))[:, 1:-1]
+_EVEN = np.linspace(-7, 7, 281)
+_FOR_A_CORNER = np.array([_EVEN, np.exp(-(_EVEN**2) / 2)])
 
 
 @dataclass(frozen=True)
 class _Affine:
-    scale: Any
-    offset: Any
+    scale: Floats | float
+    offset: Floats | float
 
     def __call__(self, values: Floats) -> Floats:
         with np.errstate(invalid="ignore"):  # a scale of 0 flattens infinities too
@@ -54,11 +58,12 @@ class Distribution:
 
     components: tuple[Component, ...]
     stages: tuple[Callable[[Floats], Floats], ...] = ()
+    floor: float | None = None  # censors the result, so nothing may follow it
 
     def __len__(self) -> int:
         return len(self.components[0].law.mean)
 
-    def affine(self, scale: Any, offset: Any) -> "Distribution":
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Distribution":
         """Return the law of `scale * row + offset`; each is one number or one a row."""
         if np.any(np.less(scale, 0)):
             raise ValueError("A step must keep the order of values: scale is negative.")
@@ -109,18 +114,29 @@ class Distribution:
     def _is_gaussian(self) -> bool:
         return not self.stages and all(c.boxcox is IDENTITY for c in self.components)
 
-    def _with_laws(self, laws: Sequence[Any]) -> "Distribution":
+    def _with_laws(self, laws: Sequence[Joint | Marginals]) -> "Distribution":
         pairs = zip(self.components, laws, strict=True)
         return Distribution(tuple(Component(c.weight, law) for c, law in pairs))
 
     @cached_property
     def _mixture(self) -> Mixture:
-        return Mixture(self.components)
+        return Mixture(self.components, None if self.stages else self.floor)
 
     def _staged(self, values: Floats) -> Floats:
         for stage in self.stages:
             values = stage(values)
-        return values
+        return values if self.floor is None else np.maximum(values, self.floor)
+
+    def floored(self, floor: float | None) -> "Distribution":
+        """Return the law censored at a least value, if there is one."""
+        return self if floor is None else replace(self, floor=floor)
+
+    def marginals(self) -> "Distribution":
+        """Return the law of each row alone, which is far smaller to keep or send."""
+        slim = (
+            replace(c, law=Marginals(c.law.mean, c.law.std)) for c in self.components
+        )
+        return replace(self, components=tuple(slim))
 
     def quantile(self, probability: float) -> Floats:
         """Return each row's quantile."""
@@ -128,15 +144,19 @@ class Distribution:
 
     def moments(self) -> tuple[Floats, Floats]:
         """Return each row's mean and standard deviation."""
-        if all(isinstance(stage, _Affine) for stage in self.stages):
+        # The floor makes a corner, which needs far more points than a smooth stage.
+        corner = False
+        if self.stages and self.floor is not None:
+            corner = bool((self.quantile(1e-12) <= self.floor).any())
+        if not corner and all(isinstance(stage, _Affine) for stage in self.stages):
             mean, std = self._mixture.moments()
             for stage in self.stages:
                 assert isinstance(stage, _Affine)
                 mean, std = stage(mean), _Affine(stage.scale, 0.0)(std)
             return mean, std
-        inside = np.abs(_SCORES) < 7.5  # further out, a probability rounds to 1
-        masses = _MASSES[inside] / _MASSES[inside].sum()
-        values = np.array([self.quantile(p) for p in special.ndtr(_SCORES[inside])])
+        scores, masses = _FOR_A_CORNER if corner else _FOR_A_CURVE
+        masses = masses / masses.sum()
+        values = np.array([self.quantile(p) for p in special.ndtr(scores)])
         median = values[len(values) // 2]
         with np.errstate(invalid="ignore", over="ignore"):
             mean = median + masses @ (values - median)
@@ -147,7 +167,7 @@ class Distribution:
             mean[unbounded], std[unbounded] = median[unbounded], np.inf
         return mean, std
 
-    def _draw_components(self, rng: np.random.Generator, n_paths: int) -> Any:
+    def _draw_components(self, rng: np.random.Generator, n_paths: int) -> Integers:
         """Choose the component of each path."""
         if len(self.components) == 1:
             return np.zeros(n_paths, np.intp)

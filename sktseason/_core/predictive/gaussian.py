@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class Marginals:
     mean: Floats
     std: Floats
 
-    def affine(self, scale: Any, offset: Any) -> "Marginals":
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Marginals":
         return Marginals(self.mean * scale + offset, self.std * scale)
 
     def integrate(self, operator: Floats, history: Floats) -> "Marginals":
@@ -60,7 +59,7 @@ class Joint:
     """
 
     mean: Floats
-    scale: Any
+    scale: Floats | float
     dynamics: Dynamics
     covariance: Floats
     seasons: Integers
@@ -89,70 +88,54 @@ class Joint:
         ).variances
         return self.scale * np.sqrt(np.maximum(variances, 0.0))
 
-    def affine(self, scale: Any, offset: Any) -> "Joint":
-        undifferenced = (
-            self.undifferenced if np.ndim(scale) == np.ndim(offset) == 0 else None
-        )
-        if undifferenced is not None:
-            level = undifferenced.level * scale + offset * (
-                len(undifferenced.operator) == 1
-            )
-            undifferenced = replace(
-                undifferenced, level=level, sigma=undifferenced.sigma * scale
-            )
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Joint":
+        whole = self.undifferenced if np.ndim(scale) == np.ndim(offset) == 0 else None
+        if whole is not None:
+            level = whole.level * scale + offset * (len(whole.operator) == 1)
+            whole = replace(whole, level=float(level), sigma=float(whole.sigma * scale))
         mean = self.mean * scale + offset
-        return replace(
-            self, mean=mean, scale=self.scale * scale, undifferenced=undifferenced
-        )
+        return replace(self, mean=mean, scale=self.scale * scale, undifferenced=whole)
 
     def integrate(self, operator: Floats, history: Floats) -> "Joint":
-        reach, undifferenced = len(operator) - 1, self.undifferenced
+        reach, whole = len(operator) - 1, self.undifferenced
         if not reach:
             return self
         if self.stationary:
             raise ValueError(NO_STATIONARY_LAW)
-        if undifferenced is not None:
-            undifferenced = replace(
-                undifferenced, operator=np.convolve(undifferenced.operator, operator)
-            )
+        if whole is not None:
+            whole = replace(whole, operator=np.convolve(whole.operator, operator))
         if len(history) < reach or np.isnan(history[-reach:]).any():
-            return self._refiltered(undifferenced, history)
+            return self._refiltered(whole, history)
         law = self._with_one_scale()
         forcing = law.mean.copy()
         forcing[:reach] += carried(operator, history[-reach:])[: len(forcing)]
         mean, dynamics = divide(forcing, operator), law.dynamics.integrated(operator)
-        return replace(law, mean=mean, dynamics=dynamics, undifferenced=undifferenced)
+        return replace(law, mean=mean, dynamics=dynamics, undifferenced=whole)
 
-    def _refiltered(
-        self, undifferenced: Undifferenced | None, history: Floats
-    ) -> "Joint":
+    def _refiltered(self, whole: Undifferenced | None, history: Floats) -> "Joint":
         """Condition on the undifferenced series, whose last rows have gaps."""
         state, n = None, len(history)
-        if undifferenced is not None:
-            drift = undifferenced.level * divide(
-                np.ones(n + len(self.mean)), undifferenced.operator
-            )
+        if whole is not None:
+            drift = whole.level * divide(np.ones(n + len(self.mean)), whole.operator)
             values = history - drift[:n]
-            state = filter_series(
-                undifferenced.dynamics, undifferenced.operator, values, None
-            ).state
-        if undifferenced is None or state is None:
+            state = filter_series(whole.dynamics, whole.operator, values, None).state
+        if whole is None or state is None:
             raise ValueError(
                 "The differences cannot be undone, because the last rows of the series "
                 "have gaps. Use SARIMAEstimator's own d and D in place of the step."
             )
-        dynamics = undifferenced.dynamics.integrated(undifferenced.operator)
-        law = Joint.onward(dynamics, state, self.seasons, undifferenced.sigma)
+        dynamics = whole.dynamics.integrated(whole.operator)
+        law = Joint.onward(dynamics, state, self.seasons, whole.sigma)
         return replace(
             law,
             mean=law.mean + drift[n:],
             noise=self.noise,
-            undifferenced=undifferenced,
+            undifferenced=whole,
         )
 
     def _with_one_scale(self) -> "Joint":
         """Move a scale that varies into the equation, each row being a season."""
-        if np.ndim(self.scale) == 0:
+        if not isinstance(self.scale, np.ndarray) or not self.scale.ndim:
             return self
         largest, steps = float(self.scale.max()), len(self.mean)
         check_limit(steps * self.dynamics.reach, MAX_CELLS, "Steps times lags")

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from ..boxcox import BoxCox, warn_of_no_mean
+from ..boxcox import BoxCox
 from .gaussian import Joint, Marginals
+from .moments import has_no_mean, moments, warn_of_no_mean
 
 IDENTITY = BoxCox(None)
 
@@ -34,10 +35,14 @@ class Mixture:
     """The marginal laws of each row. Arrays here are component by row."""
 
     components: tuple[Component, ...]
+    floor: float | None = None
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        pairs = [c.boxcox.moments(c.law.mean, c.law.std) for c in self.components]
+        pairs = [
+            moments(c.boxcox, c.law.mean, c.law.std, self.floor)
+            for c in self.components
+        ]
         return np.array([m for m, _ in pairs]), np.array([s for _, s in pairs])
 
     @cached_property
@@ -87,7 +92,7 @@ class Mixture:
         return np.where(known, mean, np.nan), np.where(known, std, np.nan)
 
     def _warn_of_poles(self) -> None:
-        near = [c.boxcox.has_no_mean(c.law.mean, c.law.std) for c in self.components]
+        near = [has_no_mean(c.boxcox, c.law.mean, c.law.std) for c in self.components]
         count = int((np.array(near) & (self.weights > 0)).any(axis=0).sum())
         if count:
             warn_of_no_mean(count)

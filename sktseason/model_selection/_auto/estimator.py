@@ -8,26 +8,29 @@ from sklearn.utils.validation import check_is_fitted
 from ..._core.boxcox import check_power, choose_shift
 from ..._core.criteria import CRITERIA
 from ..._data.fitting import note_features, settle_period
-from ..._runtime.checks import check_choice, check_flag, check_max_iter, check_number
+from ..._runtime.checks import check_choice, check_flag, check_number
 from ..._runtime.jobs import run_jobs
 from ..._runtime.saving import public
-from ...models._base import Model
-from ...models._fit import Fit, Transformed
+from ...models._arguments import Floor, Shift, Terms
+from ...models._base import ESTIMATORS, Model
+from ...models._candidate import Candidate, Family
+from ...models._fit import Fit
 from ...models._history import History
 from ...models._report.summary import Summary, summarise
-from ...models._sarima.estimate import Settings
+from ...models._sample import Sample
 from ...models._single import SingleModel
-from .candidates import Batch
-from .families import FAMILIES, estimator_for, other_families
-from .ranges import read_groups, read_range
-from .results import Search
+from ...terms._design import check_terms, settle_terms
+from .heats import Heat
+from .ranges import read_range, read_space
+from .results import Results
 from .tournament import Tournament
 
+FAMILIES = ("sarima", "deseasonalized", "periodic")
 # Up to this many candidates, all are fitted from every start, and not only the leaders.
 _SMALL_SEARCH = 100
 _OF_ONE_MODEL = {
     name for name in dir(SingleModel) if name.endswith("_") and name[0] != "_"
-} - {"n_iter_", "shift_", "fitted_values_"}
+} - {"n_iter_", "shift_", "fitted_values_", "floor_"}
 
 
 @public
@@ -111,10 +114,12 @@ class AutoSARIMA(Model):
         criterion: str = "aicc",
         combine: bool = True,
         temperature: float = 10.0,
-        shift: Any = 0,
+        shift: Shift = 0,
         max_iter: int = 200,
         n_jobs: Any = None,
-        verbose: Any = False,
+        verbose: bool = False,
+        terms: Terms = None,
+        floor: Floor = None,
     ) -> None:
         self.period = period
         self.lmbda = lmbda
@@ -134,41 +139,52 @@ class AutoSARIMA(Model):
         self.max_iter = max_iter
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.terms = terms
+        self.floor = floor
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], Search]:
+    def _learn(self, history: History) -> tuple[list[Fit], list[float], Results]:
         period = settle_period(history.calendar, self.period)
         powers = read_range(
             self.lmbda, "lmbda", lambda value: check_power(value, (None,))
         )
-        groups = read_groups(self, period, len(powers))
+        space = read_space(self, period, len(powers))
         families = read_range(
             self.families,
             "families",
-            lambda f: check_choice(f, "Each family", FAMILIES),
+            lambda f: check_choice(f, "Each family", list(ESTIMATORS)),
         )
         name = check_choice(self.criterion, "criterion", CRITERIA)
         combine = check_flag(self.combine, "combine")
-        settings = Settings(max_iter=check_max_iter(self.max_iter))
         temperature = check_number(self.temperature, "temperature")
         if temperature <= 0:
             raise ValueError(f"temperature must be positive, not {self.temperature!r}.")
-        scales = _scales(history, powers, choose_shift(self.shift, history.values))
-        groups = groups if "sarima" in families else ()
-        sizes = [len(group.orders) for group in groups for _ in scales]
-        how = name, settings, sum(sizes) <= _SMALL_SEARCH
-        tasks = [(group, *scale, *how) for group in groups for scale in scales.items()]
-        batches = run_jobs(
-            Batch, tasks, sizes, self.n_jobs, self.verbose, "candidates", "threads"
-        )
-        tournament = Tournament(batches, history, name)
-        if not groups or tournament.may_be_stationary(period):
-            for entry in other_families(families, scales, period, settings.max_iter):
-                tournament.enter(*entry)
+        shift, terms = choose_shift(self.shift, history.values), check_terms(self.terms)
+        samples = {power: _sample(history, power, shift, terms) for power in powers}
+        tournament = Tournament(history, name)
+
+        def enter(families: list[Family]) -> None:
+            blocks = [
+                [Candidate(family, orders, power, shift, terms) for orders in block]
+                for family in families
+                for block in family.propose(space)
+                for power in powers
+            ]
+            sizes = list(map(len, blocks))
+            thorough = sum(sizes) <= _SMALL_SEARCH
+            tasks = [(b, samples[b[0].power], name, thorough) for b in blocks]
+            how = self.n_jobs, self.verbose, "candidates", "threads"
+            tournament.enter(run_jobs(Heat, tasks, sizes, *how))
+
+        chosen = [ESTIMATORS[family]._family for family in families]
+        first = [family for family in chosen if not family.needs_steady_level]
+        enter(first or chosen)
+        if 0 < len(first) < len(chosen) and tournament.may_be_stationary(period):
+            enter([family for family in chosen if family not in first])
         tournament.polish_leaders(self.n_jobs)
         return tournament.finish(temperature if combine else None, period)
 
     @property
-    def _searched(self) -> Search:
+    def _searched(self) -> Results:
         check_is_fitted(self)
         return self._search
 
@@ -184,7 +200,8 @@ class AutoSARIMA(Model):
         """Return the best fit as an estimator, the same one for the same key."""
         fit = self._parts[0].fit
         if key not in self._cache:
-            best = self._cache[key] = estimator_for(fit)
+            best = self._cache[key] = _estimator_for(fit, self.terms, self.floor)
+            best._floor = self._floor
             best._adopt(self._history, [fit], [1.0], None)
             names = getattr(self, "feature_names_in_", None)
             note_features(best, self.n_features_in_, names)
@@ -211,12 +228,6 @@ class AutoSARIMA(Model):
     def results_(self) -> Any:
         return self._searched.table(self._weights)
 
-    @property
-    def fitted_values_(self) -> Any:
-        return self._seen.dress(
-            self._mix([part.fitted() for part in self._parts]).moments()[0]
-        )
-
     def summary(self) -> Summary:
         """Return the best candidate's summary, with its place in the search.
 
@@ -233,12 +244,19 @@ class AutoSARIMA(Model):
         return summarise(best, best, notes=[note, *self._search.notes()])
 
 
-def _scales(history: History, powers: tuple[Any, ...], shift: float) -> dict[Any, Any]:
+def _sample(history: History, power: Any, shift: float, terms: Any) -> Sample | str:
     """Transform once for each power, or keep the reason that it cannot be done."""
-    scales: dict[Any, Any] = {}
-    for power in powers:
-        try:
-            scales[power] = Transformed.at(history, power, shift)
-        except ValueError as error:
-            scales[power] = str(error)
-    return scales
+    try:
+        sample = Sample.at(history, power, shift)
+    except ValueError as error:
+        return str(error)
+    return sample.with_terms(settle_terms(terms, history.calendar, sample.values))
+
+
+def _estimator_for(fit: Fit, terms: Terms, floor: Floor) -> SingleModel:
+    """Return the unfitted estimator that gives this fit."""
+    estimator = ESTIMATORS[fit.family]
+    shared = {"lmbda": fit.boxcox.power, "shift": fit.boxcox.shift or 0}
+    return estimator(
+        **estimator._family.arguments(fit), **shared, terms=terms, floor=floor
+    )

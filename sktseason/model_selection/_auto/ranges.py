@@ -1,10 +1,11 @@
-"""Reading the ranges of an automatic search into groups of candidates."""
+"""Reading the ranges of an automatic search into the space of its candidates."""
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
-from itertools import product
+from functools import partial
 from typing import Any
+
+from sklearn.base import BaseEstimator
 
 from ..._runtime.checks import (
     MAX_CANDIDATES,
@@ -12,9 +13,10 @@ from ..._runtime.checks import (
     check_count,
     check_flag,
     check_limit,
+    check_max_iter,
 )
-from ...models._sarima.orders import is_sequence, orders_of, read_lags
-from .candidates import Group
+from ...models._candidate import Space
+from ...models._sarima.orders import is_sequence
 
 
 def read_range(value: Any, name: str, check: Callable[[Any], Any]) -> tuple[Any, ...]:
@@ -26,7 +28,7 @@ def read_range(value: Any, name: str, check: Callable[[Any], Any]) -> tuple[Any,
     return tuple(dict.fromkeys(map(check, values)))
 
 
-def read_groups(search: Any, period: int, n_powers: int) -> tuple[Group, ...]:
+def read_space(search: BaseEstimator, period: int, n_powers: int) -> Space:
     ranges = []
     for name in "dDpqPQ":
         check = partial(check_count, name=name, most=MAX_COEFFICIENTS)
@@ -41,39 +43,10 @@ def read_groups(search: Any, period: int, n_powers: int) -> tuple[Group, ...]:
     most = (
         None if search.max_order is None else check_count(search.max_order, "max_order")
     )
-    return _groups(tuple(ranges), constants, most, period)
-
-
-@lru_cache(maxsize=16)
-def _groups(
-    ranges: tuple[tuple[int, ...], ...],
-    constants: tuple[bool, ...],
-    most: int | None,
-    period: int,
-) -> tuple[Group, ...]:
-    shapes = [
-        shape
-        for shape in product(*ranges[2:])
-        if most is None or shape[0] + shape[1] <= most
-    ]
-    if not shapes:
+    d, D, p, q, P, Q = ranges
+    if most is not None and p[0] + q[0] > most:
         raise ValueError(
             f"No p and q add up to at most max_order={most}. Raise it, or set it to None."
         )
-    groups = []
-    for d, D in product(*ranges[:2]):
-        orders = tuple(
-            orders_of(
-                (
-                    (read_lags(p, "p"), d, read_lags(q, "q"), 1),
-                    *[(read_lags(P, "P"), D, read_lags(Q, "Q"), period)] * (period > 1),
-                )
-            )
-            for p, q, P, Q in shapes
-        )
-        # Without a mean, a change of units would change the ranking. With two
-        # differences a constant is a quadratic trend, which has to be asked for.
-        options = (True,) if d + D == 0 else constants
-        options = (False,) if d + D > 1 and len(options) > 1 else options
-        groups += [Group(orders, constant) for constant in options]
-    return tuple(groups)
+    max_iter = check_max_iter(search.max_iter)
+    return Space(period, d, D, p, q, P, Q, most, constants, max_iter)

@@ -8,23 +8,34 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._data import results_table
-from ..._runtime.saving import record
+from ..._runtime.saving import migration, record
+
+# The columns that every table has, with their value for a family that lacks them.
+_USUAL = {**dict.fromkeys("pdqPDQ", 0), "constant": True}
 
 
 @record("search-block")
 @dataclass(frozen=True)
 class Block:
-    """Candidates that differ only in `orders`: a row of p, d, q, P, D, Q for each."""
+    """Candidates of one family and power. `columns` has what sets each apart."""
 
     family: str
     power: float | None
-    constant: bool
-    orders: Integers
+    size: int
+    columns: dict[str, Integers]
+
+
+@migration("search-block", 1)
+def _block_from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+    orders = fields.pop("orders")
+    columns = dict(zip("pdqPDQ", orders.T, strict=True))
+    columns["constant"] = np.full(len(orders), fields.pop("constant"))
+    return {**fields, "size": len(orders), "columns": columns}
 
 
 @record("search")
 @dataclass(frozen=True)
-class Search:
+class Results:
     """Candidates are numbered through the blocks. `chosen` are those of the fits kept."""
 
     period: int
@@ -36,16 +47,15 @@ class Search:
     def table(self, weights: list[float]) -> Any:
         """Return a row for each candidate, best first."""
         order = np.argsort(self.criteria, kind="stable").tolist()
-        owners = [block for block in self.blocks for _ in range(len(block.orders))]
-        orders = np.concatenate([block.orders for block in self.blocks]).astype(int)
+        owners = [block for block in self.blocks for _ in range(block.size)]
+        names = dict.fromkeys([*_USUAL, *(n for b in self.blocks for n in b.columns)])
         shares = np.zeros(len(order))
         shares[self.chosen] = weights
         return results_table(
             {
                 "family": [owners[i].family for i in order],
                 "lmbda": [owners[i].power for i in order],
-                **dict(zip("pdqPDQ", orders[order].T, strict=True)),
-                "constant": [owners[i].constant for i in order],
+                **{name: column(self.blocks, name)[order] for name in names},
                 "criterion": self.criteria[order],
                 "weight": shares[order],
                 "error": [self.errors.get(i) for i in order],
@@ -54,7 +64,7 @@ class Search:
 
     def notes(self) -> list[str]:
         """Name the powers at which no candidate could be fitted, with the reason."""
-        sizes = [len(block.orders) for block in self.blocks]
+        sizes = [block.size for block in self.blocks]
         firsts: dict[float | None, int] = {}
         fitted = set()
         for block, end, size in zip(self.blocks, accumulate(sizes), sizes, strict=True):
@@ -67,3 +77,10 @@ class Search:
         powers = ", ".join("None" if power is None else f"{power:g}" for power in lost)
         reason = self.errors[firsts[lost[0]]]
         return [f"No candidate could be fitted with lmbda {powers}. {reason}"]
+
+
+def column(blocks: list[Block], name: str) -> Integers:
+    """Return one entry of the table for each candidate."""
+    default = _USUAL.get(name, 0)
+    parts = [block.columns.get(name, np.full(block.size, default)) for block in blocks]
+    return np.concatenate(parts).astype(type(default))

@@ -1,15 +1,14 @@
 """Choosing and weighting the candidates of an automatic search."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._core.arrays import Floats
 from ..._runtime.jobs import run_jobs
+from ...models._candidate import Screening
 from ...models._fit import Fit
 from ...models._history import History
-from .candidates import Batch
-from .results import Block, Search
+from .heats import Heat
+from .results import Results, column
 
 # Candidates with one power, differencing and constant forecast alike, so the places in
 # the mixture are shared equally among those blocks, with at least one for each.
@@ -22,29 +21,29 @@ _HALF_USED_UP = "Its differences would use up more than half of the rows."
 
 
 class Tournament:
-    """All candidates in one row: SARIMA batches first, then those of other families."""
+    """All candidates in one row, numbered through their heats."""
 
-    def __init__(self, batches: list[Batch], history: History, name: str) -> None:
-        self.batches, self.history, self.name = batches, history, name
-        self.edges = np.cumsum([0, *(len(batch.criteria) for batch in batches)])
-        self.criteria = np.concatenate(
-            [np.zeros(0), *(batch.criteria for batch in batches)]
-        )
+    def __init__(self, history: History, name: str) -> None:
+        self.history = history
+        self.name = name
+        self.heats: list[Heat] = []
+        self.fits: dict[int, Fit] = {}
+
+    def enter(self, heats: list[Heat]) -> None:
+        self.heats += heats
+        self.blocks = [heat.block for heat in self.heats]
+        self.edges = np.cumsum([0, *(block.size for block in self.blocks)])
+        self.criteria = np.concatenate([[], *(heat.criteria for heat in self.heats)])
         self.errors = {
             int(first + row): error
-            for first, batch in zip(self.edges, batches, strict=False)
-            for row, error in batch.errors.items()
+            for first, heat in zip(self.edges, self.heats, strict=False)
+            for row, error in heat.errors.items()
         }
-        self.fits: dict[int, Fit] = {}
-        self.blocks = [
-            Block("sarima", b.power, b.group.constant, b.group.table) for b in batches
-        ]
         self._drop_starved()
 
     def _drop_starved(self) -> None:
         """A criterion scaled up from a few rows is too noisy to beat one from most."""
-        reach = [batch.group.orders[0].reach for batch in self.batches]
-        starved = 2 * np.repeat(reach, np.diff(self.edges)) > self.history.n_observed
+        starved = np.repeat([heat.starved for heat in self.heats], np.diff(self.edges))
         if starved.any() and np.isfinite(self.criteria[~starved]).any():
             for i in np.flatnonzero(starved & np.isfinite(self.criteria)).tolist():
                 self.criteria[i], self.errors[i] = np.nan, _HALF_USED_UP
@@ -54,43 +53,25 @@ class Tournament:
         if period == 1 or self.history.n_observed < _LEAST_CYCLES * period:
             return False
         # A seasonal difference may only stand for seasonal means, unless it has a drift.
-        level = np.concatenate(
-            [
-                (b.orders[:, 1] == 0) & ~((b.orders[:, 4] > 0) & b.constant)
-                for b in self.blocks
-            ]
-        )
+        d, D, constant = (column(self.blocks, name) for name in ("d", "D", "constant"))
+        level = (d == 0) & ~((D > 0) & constant)
         criteria = np.nan_to_num(self.criteria, nan=np.inf)
         return bool(criteria[level].min(initial=np.inf) < criteria.min() + _NEAR)
 
-    def enter(self, family: str, power: Any, fit: Fit | str) -> None:
-        index, value, orders = len(self.criteria), np.nan, np.zeros((1, 6), np.int16)
-        if isinstance(fit, str):
-            self.errors[index] = fit
-        else:
-            estimate: Any = fit.estimate
-            orders[0, [0, 2]] = estimate.order
-            self.fits[index], value = fit, fit.criterion(self.name, self.history)
-            if np.isinf(value):
-                value = np.nan
-                self.errors[index] = "There are too few rows for its AICc."
-        self.criteria = np.append(self.criteria, value)
-        self.blocks.append(Block(family, power, True, orders))
+    def _place(self, index: int) -> tuple[Screening, int]:
+        heat = int(np.searchsorted(self.edges, index, "right")) - 1
+        return self.heats[heat].screening, index - int(self.edges[heat])
 
-    def _place(self, index: int) -> tuple[Batch, int]:
-        batch = int(np.searchsorted(self.edges, index, "right")) - 1
-        return self.batches[batch], index - int(self.edges[batch])
-
-    def polish_leaders(self, n_jobs: Any) -> None:
+    def polish_leaders(self, n_jobs: int | None) -> None:
         """A polished candidate only improves, so the best is always one of these."""
         leaders = [
             index
             for index in np.argsort(self.criteria, kind="stable")[:_LEADERS].tolist()
-            if index not in self.fits and not np.isnan(self.criteria[index])
+            if not np.isnan(self.criteria[index])
         ]
         n_jobs = n_jobs if self.history.size >= _WORTH_A_POOL else 1
         tasks, sizes = map(self._place, leaders), [1] * len(leaders)
-        fits = run_jobs(Batch.polished, tasks, sizes, n_jobs, False, "", "threads")
+        fits = run_jobs(_polished, tasks, sizes, n_jobs, False, "", "threads")
         for index, fit in zip(leaders, fits, strict=True):
             self.fits[index] = fit
             self.criteria[index] = fit.criterion(self.name, self.history)
@@ -98,13 +79,13 @@ class Tournament:
     def _fit(self, index: int) -> Fit:
         if index in self.fits:
             return self.fits[index]
-        batch, row = self._place(index)
-        return batch.fit(row)
+        screening, row = self._place(index)
+        return screening.rough(row)
 
     def _finalists(self, temperature: float) -> tuple[list[int], Floats]:
         """Return the best few of each block, best first, with their weights."""
         each = max(_FINALISTS // len(self.blocks), 1)
-        ends = np.cumsum([len(block.orders) for block in self.blocks])
+        ends = np.cumsum([block.size for block in self.blocks])
         chosen = np.concatenate(
             [
                 end - len(part) + part.argsort(kind="stable")[:each]
@@ -119,7 +100,7 @@ class Tournament:
 
     def finish(
         self, temperature: float | None, period: int
-    ) -> tuple[list[Fit], list[float], Search]:
+    ) -> tuple[list[Fit], list[float], Results]:
         """Return the fits to keep, their weights, and the record of the search."""
         if np.isnan(self.criteria).all():
             n = self.history.n_observed
@@ -129,5 +110,9 @@ class Tournament:
         chosen, weights = [int(np.nanargmin(self.criteria))], np.ones(1)
         if temperature is not None:
             chosen, weights = self._finalists(temperature)
-        search = Search(period, self.blocks, self.criteria, self.errors, chosen)
+        search = Results(period, self.blocks, self.criteria, self.errors, chosen)
         return [self._fit(index) for index in chosen], weights.tolist(), search
+
+
+def _polished(screening: Screening, row: int) -> Fit:
+    return screening.exact(row)

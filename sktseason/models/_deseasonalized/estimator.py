@@ -1,29 +1,29 @@
 """The deseasonalized ARMA estimator."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._core.arma.factors import AR, MA
 from ..._core.arrays import Floats
-from ..._core.periodic.profile import check_harmonics, n_terms
+from ..._core.periodic.profile import check_harmonics
 from ..._data import results_table
 from ..._data.fitting import settle_period
 from ..._runtime.checks import MAX_CANDIDATES, check_limit, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
-from .._fit import Estimate, Sample, require_rows
+from .._arguments import Floor, Power, Shift, Terms
 from .._history import History
 from .._sarima.estimator import process_of
 from .._sarima.orders import arma_order
-from .._seasonal.regressors import with_regressors
 from .._single import SingleModel
-from .estimate import DeseasonalizedEstimate, HarmonicSearch
+from .family import Deseasonalized, DeseasonalizedOrders
+from .fit import DeseasonalizedFit
 
 
 @public
-class DeseasonalizedARMA(SingleModel):
+class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
     """An ARMA model of a series less its seasonal mean, over its seasonal spread.
 
     It suits a series that is stationary within each season, as most natural ones are.
@@ -47,6 +47,11 @@ class DeseasonalizedARMA(SingleModel):
         The largest orders that "auto" tries.
     max_iter : int, default=200
         The most steps that the optimiser takes from each start.
+    terms : list of terms, optional
+        Regressors that the model makes from its own dates: see `sktseason.terms`.
+    floor : float or "auto", optional
+        The least possible value: forecasts, limits and paths are censored there.
+        "auto" is 0 if the series has no negative value.
 
     Attributes
     ----------
@@ -63,6 +68,16 @@ class DeseasonalizedARMA(SingleModel):
     results_ : DataFrame, or dict of columns without pandas
         The candidates, best first, with their AIC or the reason that they failed.
 
+    See Also
+    --------
+    PeriodicAR : Lets the correlations change with the season too.
+    FourierDeseasonalizer : The same seasonal curves, as a step of a pipeline.
+
+    References
+    ----------
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems, chapter 13. Elsevier.
+
     Examples
     --------
     >>> from sktseason import DeseasonalizedARMA
@@ -72,16 +87,21 @@ class DeseasonalizedARMA(SingleModel):
     array([0.91])
     """
 
+    _family = Deseasonalized()
+
     def __init__(
         self,
-        order: Any = "auto",
-        period: Any = None,
-        mean_harmonics: Any = "auto",
-        std_harmonics: Any = "auto",
-        lmbda: Any = None,
-        shift: Any = 0,
-        max_order: Any = (3, 1),
+        order: Sequence[int] | str = "auto",
+        period: float | None = None,
+        mean_harmonics: int | str = "auto",
+        std_harmonics: int | str = "auto",
+        lmbda: Power = None,
+        shift: Shift = 0,
+        max_order: Sequence[int] = (3, 1),
         max_iter: int = 200,
+        *,
+        terms: Terms = None,
+        floor: Floor = None,
     ) -> None:
         self.order = order
         self.period = period
@@ -91,8 +111,10 @@ class DeseasonalizedARMA(SingleModel):
         self.shift = shift
         self.max_order = max_order
         self.max_iter = max_iter
+        self.terms = terms
+        self.floor = floor
 
-    def _orders(self) -> list[tuple[int, int]]:
+    def _arma_orders(self) -> list[tuple[int, int]]:
         most_p, most_q = arma_order(self.max_order, "max_order")
         if not isinstance(self.order, str):
             return [arma_order(self.order, "order")]
@@ -103,70 +125,50 @@ class DeseasonalizedARMA(SingleModel):
         )
         return [(p, q) for p in range(most_p + 1) for q in range(most_q + 1)]
 
-    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
-        orders = self._orders()
+    def _orders(self, history: History) -> DeseasonalizedOrders:
+        arma = self._arma_orders()
         max_iter = check_max_iter(self.max_iter)
         period = settle_period(history.calendar, self.period, fractional=True)
         count = int(period)
         means = check_harmonics(self.mean_harmonics, "mean_harmonics", count)
         stds = check_harmonics(self.std_harmonics, "std_harmonics", count)
-        fixed = (
-            n_terms(means[0], count) + n_terms(stds[0], count) + history.n_regressors
-        )
-        require_rows(
-            history, max(fixed + sum(orders[0]), count), "This deseasonalized model"
-        )
-        orders = [
-            o for o in orders if 3 * sum(o) + fixed <= history.n_observed
-        ] or orders[:1]
-        richest = _richest(history, period, means) if history.n_regressors else 0
-
-        def search(sample: Sample) -> DeseasonalizedEstimate:
-            return HarmonicSearch(sample, period, max_iter).run(orders, means, stds)
-
-        return lambda sample: with_regressors(sample, period, richest, search), True
+        return DeseasonalizedOrders(period, arma, means, stds, max_iter)
 
     @property
     def ar_(self) -> Floats:
-        return self._estimate.arma.factor(AR)[1]
+        return self._fit.arma.factor(AR)[1]
 
     @property
     def ma_(self) -> Floats:
-        return self._estimate.arma.factor(MA)[1]
+        return self._fit.arma.factor(MA)[1]
 
     @property
     def order_(self) -> tuple[int, int]:
-        return self._estimate.order
+        return self._fit.order
 
     @property
-    def period_(self) -> Any:
-        return self._estimate.period
+    def period_(self) -> float:
+        return self._fit.period
 
     @property
     def mean_harmonics_(self) -> int:
-        return int(self._estimate.mean_harmonics)
+        return int(self._fit.mean_harmonics)
 
     @property
     def std_harmonics_(self) -> int:
-        return int(self._estimate.profile.std.harmonics)
+        return int(self._fit.profile.std.harmonics)
 
     @property
-    def seasonal_mean_(self) -> Any:
-        return (
-            self._estimate.profile.mean.table * self._unit
-            + self._part.fit.boxcox.origin
-        )
+    def seasonal_mean_(self) -> Floats:
+        return self._fit.profile.mean.table * self._unit + self._fit.boxcox.origin
 
     @property
-    def seasonal_std_(self) -> Any:
-        return (
-            self._estimate.profile.std.table
-            * self._estimate.units(self._part.fit.boxcox)[0]
-        )
+    def seasonal_std_(self) -> Floats:
+        return self._fit.profile.std.table * self._fit.units[0]
 
     @property
     def _residual_unit(self) -> float:
-        return float(self._estimate.units(self._part.fit.boxcox)[1])
+        return float(self._fit.units[1])
 
     @property
     def sigma2_(self) -> float:
@@ -174,18 +176,18 @@ class DeseasonalizedARMA(SingleModel):
 
     @property
     def process_(self) -> SARIMAProcess:
-        return process_of(self._estimate.arma, ((0, 1),), self.sigma2_, 0.0)
+        return process_of(self._fit.arma, ((0, 1),), self.sigma2_, 0.0)
 
     @property
     def results_(self) -> Any:
         rows = sorted(
-            self._estimate.tried,
+            self._fit.tried,
             key=lambda r: np.inf if isinstance(r[4], str) else r[4],
         )
         # The search compared models on one scale, which is a constant away from ours.
         key = (*self.order_, self.mean_harmonics_, self.std_harmonics_)
         own = next(row[4] for row in rows if row[:4] == key)
-        offset = self._part.fit.criterion("aic", self._history.training()) - own
+        offset = self._fit.criterion("aic", self._history.training()) - own
         names = ("p", "q", "mean_harmonics", "std_harmonics")
         columns: dict[str, Any] = {
             name: [row[i] for row in rows] for i, name in enumerate(names)
@@ -195,10 +197,3 @@ class DeseasonalizedARMA(SingleModel):
         ]
         columns["error"] = [r[4] if isinstance(r[4], str) else None for r in rows]
         return results_table(columns)
-
-
-def _richest(history: History, period: float, means: list[int]) -> int:
-    """Return the richest seasonal mean that regressors can be told apart from."""
-    seasons = history.cycle(period).seasons[~np.isnan(history.values)]
-    room = min(len(np.unique(seasons)), history.n_observed // 3)
-    return max([h for h in means if n_terms(h, int(period)) <= room], default=means[0])

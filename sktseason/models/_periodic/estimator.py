@@ -1,12 +1,11 @@
 """The periodic estimators: a model of its own for each season."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._core.periodic.profile import check_harmonics, n_terms
+from ..._core.periodic.profile import check_harmonics
 from ..._data.fitting import settle_period
 from ..._runtime.checks import (
     MAX_COEFFICIENTS,
@@ -15,58 +14,37 @@ from ..._runtime.checks import (
     check_max_iter,
 )
 from ..._runtime.saving import public
-from .._fit import Estimate, Sample, require_rows
+from .._arguments import Floor, Power, Shift, Terms
 from .._history import History
 from .._sarima.orders import arma_order, is_sequence
-from .._seasonal.regressors import with_regressors
 from .._single import SingleModel
-from .estimate import PeriodicEstimate, fit_periodic
+from .family import Periodic, PeriodicOrders
+from .fit import PeriodicFit
 from .fitting import PeriodicSettings
 
 
-class PeriodicModel(SingleModel):
+class PeriodicModel(SingleModel[PeriodicFit]):
     """What the two periodic families share."""
-
-    def _planned(
-        self,
-        history: History,
-        settings: PeriodicSettings,
-        orders: Integers,
-        rule: str | None = None,
-    ) -> tuple[Callable[[Sample], Estimate], bool]:
-        each = 2 + settings.ma_order + (0 if rule else int(orders.max()))
-        shared = sum(settings.noise_order) + history.n_regressors
-        needed = max(
-            each * n_terms(settings.mean_harmonics, settings.count) + shared,
-            settings.count,
-        )
-        require_rows(history, needed, "This periodic model")
-
-        def estimate(rest: Sample) -> PeriodicEstimate:
-            return fit_periodic(rest, settings, orders, rule)
-
-        period, harmonics = settings.period, settings.mean_harmonics
-        return lambda sample: with_regressors(sample, period, harmonics, estimate), True
 
     @property
     def ar_(self) -> Floats:
-        return np.array(self._estimate.tables.ar)
+        return np.array(self._fit.tables.ar)
 
     @property
     def sigma2_(self) -> Any:
-        return self._estimate.variances(self._part.fit.boxcox)
+        return self._fit.variances
 
     @property
     def seasonal_mean_(self) -> Any:
-        return self._estimate.mean.table * self._unit + self._part.fit.boxcox.origin
+        return self._fit.mean.table * self._unit + self._fit.boxcox.origin
 
     @property
     def period_(self) -> Any:
-        return self._estimate.period
+        return self._fit.period
 
     @property
     def spectral_radius_(self) -> float:
-        return float(self._estimate.dynamics.spectral_radius())
+        return float(self._fit.dynamics.spectral_radius())
 
     @property
     def is_stationary_(self) -> bool:
@@ -75,7 +53,7 @@ class PeriodicModel(SingleModel):
     @property
     def _residual_unit(self) -> Any:
         seasons = self._history.cycle(self.period_).seasons
-        return self._unit * self._estimate.tables.std[seasons]
+        return self._unit * self._fit.tables.std[seasons]
 
 
 @public
@@ -108,6 +86,11 @@ class PeriodicAR(PeriodicModel):
         The largest order that a rule tries, given five rows in a season for each lag.
     max_iter : int, default=500
         The most steps that the optimiser takes, with `noise_order`.
+    terms : list of terms, optional
+        Regressors that the model makes from its own dates: see `sktseason.terms`.
+    floor : float or "auto", optional
+        The least possible value: forecasts, limits and paths are censored there.
+        "auto" is 0 if the series has no negative value.
 
     Attributes
     ----------
@@ -130,17 +113,22 @@ class PeriodicAR(PeriodicModel):
     ((12, 1), True)
     """
 
+    _family = Periodic()
+
     def __init__(
         self,
         order: Any = 1,
-        period: Any = None,
+        period: float | None = None,
         method: str = "yule-walker",
         noise_order: Any = None,
         harmonics: Any = None,
-        lmbda: Any = None,
-        shift: Any = 0,
+        lmbda: Power = None,
+        shift: Shift = 0,
         max_order: int = 6,
         max_iter: int = 500,
+        *,
+        terms: Terms = None,
+        floor: Floor = None,
     ) -> None:
         self.order = order
         self.period = period
@@ -151,8 +139,10 @@ class PeriodicAR(PeriodicModel):
         self.shift = shift
         self.max_order = max_order
         self.max_iter = max_iter
+        self.terms = terms
+        self.floor = floor
 
-    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+    def _orders(self, history: History) -> PeriodicOrders:
         period = settle_period(history.calendar, self.period, fractional=True)
         count, harmonics = int(period), None
         if self.harmonics is not None:
@@ -172,7 +162,7 @@ class PeriodicAR(PeriodicModel):
         most, rule = check_count(self.max_order, "max_order", 0, MAX_COEFFICIENTS), None
         if isinstance(self.order, str):
             rule = check_choice(self.order, "A rule for order", ("aic", "bic", "pacf"))
-            given = [min(most, history.n_observed // 5 + 1)] * count
+            given = [most] * count
         else:
             given = self.order if is_sequence(self.order) else [self.order] * count
         if len(given) != count:
@@ -185,19 +175,19 @@ class PeriodicAR(PeriodicModel):
             raise ValueError(
                 "With harmonics all seasons have one order: give a number, 'aic' or 'bic'."
             )
-        return self._planned(history, settings, orders, rule)
+        return PeriodicOrders(settings, orders, rule)
 
     @property
     def order_(self) -> Integers:
-        return np.array(self._estimate.orders)
+        return np.array(self._fit.orders)
 
     @property
     def noise_ar_(self) -> Floats:
-        return np.array(self._estimate.tables.noise_ar)
+        return np.array(self._fit.tables.noise_ar)
 
     @property
     def noise_ma_(self) -> Floats:
-        return np.array(self._estimate.tables.noise_ma)
+        return np.array(self._fit.tables.noise_ma)
 
 
 @public
@@ -218,6 +208,11 @@ class PeriodicARMA(PeriodicModel):
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=500
         The most steps that the optimiser takes.
+    terms : list of terms, optional
+        Regressors that the model makes from its own dates: see `sktseason.terms`.
+    floor : float or "auto", optional
+        The least possible value: forecasts, limits and paths are censored there.
+        "auto" is 0 if the series has no negative value.
 
     Attributes
     ----------
@@ -235,27 +230,34 @@ class PeriodicARMA(PeriodicModel):
     True
     """
 
+    _family = Periodic()
+
     def __init__(
         self,
         order: Any = (1, 1),
-        period: Any = None,
-        lmbda: Any = None,
-        shift: Any = 0,
+        period: float | None = None,
+        lmbda: Power = None,
+        shift: Shift = 0,
         max_iter: int = 500,
+        *,
+        terms: Terms = None,
+        floor: Floor = None,
     ) -> None:
         self.order = order
         self.period = period
         self.lmbda = lmbda
         self.shift = shift
         self.max_iter = max_iter
+        self.terms = terms
+        self.floor = floor
 
-    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+    def _orders(self, history: History) -> PeriodicOrders:
         p, q = arma_order(self.order, "order")
         period = settle_period(history.calendar, self.period, fractional=True)
         max_iter = check_max_iter(self.max_iter)
         settings = PeriodicSettings(period, "ml", q, (0, 0), None, max_iter)
-        return self._planned(history, settings, np.full(settings.count, p))
+        return PeriodicOrders(settings, np.full(settings.count, p))
 
     @property
     def ma_(self) -> Floats:
-        return np.array(self._estimate.tables.ma)
+        return np.array(self._fit.tables.ma)

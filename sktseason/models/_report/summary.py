@@ -12,7 +12,7 @@ from ..._core.boxcox import BoxCox
 from ...stats import diagnose
 from ...stats._checks.diagnosis import HEADINGS, elements
 from ...stats._residuals import model_record
-from .._fit import Estimate, Parameter
+from .._fit import Fit, Parameter
 
 _WIDTH, _MOST_SEASONS = 88, 12
 _BY_SEASON = re.compile(r"(mean|std|sigma2|ar\d+|ma\d+)\[(\d+)\]")
@@ -105,19 +105,19 @@ def summarise(
 ) -> Summary:
     """Describe a model; `scores` has the criteria, which allow for any `steps`."""
     part, parameters = model._part, model._parameters
-    history, estimate, page = part.history, part.estimate, Page()
+    history, fit, page = part.history, part.fit, Page()
     name = "the series" if history.layout.name is None else str(history.layout.name)
     first, last = map(history.calendar.describe, (0, history.size - 1))
     record, n = model_record(scores), scores._totals.n_observed
     rows = f"{n} observed rows, {first} to {last}"
-    page.lines([f"{estimate.title()} for {name}: {rows}"], "h4")
-    slopes = zip(history.regressor_labels, model.coef_, strict=True)
-    left = _transform(part.fit.boxcox) + "".join(
+    page.lines([f"{fit.title()} for {name}: {rows}"], "h4")
+    slopes = zip(fit.sample(history).labels, fit.slopes * fit.boxcox.unit, strict=True)
+    left = _transform(fit.boxcox) + "".join(
         signed(-b, f"{x}[t]") for x, b in slopes if b
     )
     before = [f"y[t] is the series after {', '.join(steps)}"] if steps else []
-    page.lines([*before, *estimate.equation(part.fit.boxcox, left)])
-    split = len(parameters) - history.n_regressors
+    page.lines([*before, *fit.equation(left)])
+    split = len(parameters) - len(fit.slopes)
     seasonal = [p for p in parameters[:split] if _BY_SEASON.fullmatch(p.name)]
     plain = [
         p
@@ -129,7 +129,7 @@ def summarise(
     )
     page.table(*_season_table(seasonal))
     if seasonal and history.calendar.dated:
-        seasons = history.cycle(estimate.season_length).seasons
+        seasons = history.cycle(fit.season_length).seasons
         date = history.calendar.describe(int(seasons.argmin()))
         page.lines([f"Season {seasons.min()} is that of {date}."], "p")
     figures = {
@@ -145,8 +145,8 @@ def summarise(
     page.lines(
         [
             *notes,
-            *_warnings(estimate, n, record.period),
-            *estimate.notes(),
+            *_warnings(fit, n, record.period),
+            *fit.notes(),
             *diagnosis.advice,
         ],
         "ul",
@@ -177,17 +177,17 @@ def _season_table(parameters: list[Parameter]) -> tuple[list[str], Rows]:
     return [heading, *cells], rows
 
 
-def _warnings(estimate: Estimate, n: int, period: int | None) -> list[str]:
+def _warnings(fit: Fit, n: int, period: int | None) -> list[str]:
     notes = []
     if n < 50 or n < 7 * (period or 1):
         notes.append(
             "This is little data (under 50 rows or 7 cycles): the intervals are too narrow."
         )
-    if not estimate.converged:
+    if not fit.converged:
         notes.append(
             "The optimiser stopped before it reached the optimum: raise max_iter."
         )
-    if estimate.exact:
+    if fit.exact:
         notes.append(
             "The model fits the series exactly, so its intervals have no width."
         )

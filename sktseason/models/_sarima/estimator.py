@@ -1,24 +1,25 @@
 """The seasonal ARIMA estimator."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core.arma.factors import AR, MA
+from ..._core.arma.factors import AR, MA, Arma
+from ..._core.arma.likelihood import Differences
 from ..._core.arrays import Floats
 from ..._runtime.checks import check_choice, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
-from .._fit import Estimate, Sample, require_rows
+from .._arguments import Floor, Lags, Power, Shift, Terms
 from .._history import History
 from .._single import SingleModel
-from .estimate import Settings, likelihood_of, maximise, useful_regressors
+from .family import Sarima, SarimaOrders
+from .fit import SarimaFit, Settings
 from .orders import read_orders
 
 
 @public
-class SARIMAEstimator(SingleModel):
+class SARIMAEstimator(SingleModel[SarimaFit]):
     """A seasonal ARIMA model, or a regression with such errors, by exact likelihood.
 
     Moving-average terms carry a plus sign, as in R and statsmodels.
@@ -46,6 +47,11 @@ class SARIMAEstimator(SingleModel):
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=200
         The most steps that the optimiser takes from each start.
+    terms : list of terms, optional
+        Regressors that the model makes from its own dates: see `sktseason.terms`.
+    floor : float or "auto", optional
+        The least possible value: forecasts, limits and paths are censored there.
+        "auto" is 0 if the series has no negative value.
 
     Attributes
     ----------
@@ -59,6 +65,16 @@ class SARIMAEstimator(SingleModel):
     process_ : SARIMAProcess
         The fitted process, on the transformed scale.
 
+    See Also
+    --------
+    AutoSARIMA : Chooses the power, the differences and the orders.
+    DeseasonalizedARMA : For a seasonal pattern that stays fixed.
+
+    References
+    ----------
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems, chapter 12. Elsevier.
+
     Examples
     --------
     >>> from sktseason import SARIMAEstimator
@@ -70,16 +86,21 @@ class SARIMAEstimator(SingleModel):
     (989.2, 1086.57)
     """
 
+    _family = Sarima()
+
     def __init__(
         self,
-        order: Any = (1, 0, 0),
-        seasonal_order: Any = None,
-        constant: Any = "auto",
+        order: Sequence[Lags] = (1, 0, 0),
+        seasonal_order: Sequence[Lags | Sequence[Lags | None] | None] | None = None,
+        constant: bool | str = "auto",
         method: str = "ml",
         cov_type: str = "observed",
-        lmbda: Any = None,
-        shift: Any = 0,
+        lmbda: Power = None,
+        shift: Shift = 0,
         max_iter: int = 200,
+        *,
+        terms: Terms = None,
+        floor: Floor = None,
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
@@ -89,8 +110,10 @@ class SARIMAEstimator(SingleModel):
         self.lmbda = lmbda
         self.shift = shift
         self.max_iter = max_iter
+        self.terms = terms
+        self.floor = floor
 
-    def _plan(self, history: History) -> tuple[Callable[[Sample], Estimate], bool]:
+    def _orders(self, history: History) -> SarimaOrders:
         orders = read_orders(self.order, self.seasonal_order, history.calendar)
         settings = Settings(
             check_choice(self.method, "method", ("ml", "mss", "uls", "css")),
@@ -105,45 +128,28 @@ class SARIMAEstimator(SingleModel):
             raise ValueError(
                 f"constant must be True, False or 'auto', not {self.constant!r}."
             )
-        needed = orders.rows_needed(constant + history.n_regressors)
-        if settings.method == "css":
-            needed += sum(
-                lag for factor, lag in dict(orders.terms).items() if factor % 2 == AR
-            )
-        if history.n_observed < needed:
-            require_rows(history, needed, str(orders))
-        kept = useful_regressors(history, orders.differences, constant)
+        return SarimaOrders(orders, constant, settings)
 
-        def estimate(sample: Sample) -> Estimate:
-            likelihood = likelihood_of(sample, orders.differences, constant, kept)
-            if settings.method == "css" and likelihood.coverage is not None:
-                raise ValueError(
-                    "method='css' cannot step over missing values: use 'ml'."
-                )
-            return maximise(sample, likelihood, orders, kept, settings)
-
-        return estimate, bool(constant or orders.reach)
-
-    def _seasonal(self, side: int) -> Any:
-        estimate = self._estimate
-        seasons = range(1, len(estimate.differences))
-        found = [estimate.arma.factor(2 * season + side)[1] for season in seasons]
+    def _seasonal(self, side: int) -> Floats | list[Floats]:
+        fit = self._fit
+        seasons = range(1, len(fit.differences))
+        found = [fit.arma.factor(2 * season + side)[1] for season in seasons]
         return found if len(found) > 1 else found[0] if found else np.zeros(0)
 
     @property
     def ar_(self) -> Floats:
-        return self._estimate.arma.factor(AR)[1]
+        return self._fit.arma.factor(AR)[1]
 
     @property
     def ma_(self) -> Floats:
-        return self._estimate.arma.factor(MA)[1]
+        return self._fit.arma.factor(MA)[1]
 
     @property
-    def seasonal_ar_(self) -> Any:
+    def seasonal_ar_(self) -> Floats | list[Floats]:
         return self._seasonal(AR)
 
     @property
-    def seasonal_ma_(self) -> Any:
+    def seasonal_ma_(self) -> Floats | list[Floats]:
         return self._seasonal(MA)
 
     @property
@@ -152,16 +158,16 @@ class SARIMAEstimator(SingleModel):
 
     @property
     def mean_(self) -> float:
-        return float(self._estimate.mean(self._part.fit.boxcox))
+        return float(self._fit.mean)
 
     @property
     def process_(self) -> SARIMAProcess:
-        estimate = self._estimate
-        return process_of(estimate.arma, estimate.differences, self.sigma2_, self.mean_)
+        fit = self._fit
+        return process_of(fit.arma, fit.differences, self.sigma2_, self.mean_)
 
 
 def process_of(
-    arma: Any, differences: Any, sigma2: float, mean: float
+    arma: Arma, differences: Differences, sigma2: float, mean: float
 ) -> SARIMAProcess:
     """Return fitted factors as a process, with zeros at the lags left out."""
     ar, ma = (

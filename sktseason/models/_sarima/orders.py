@@ -17,7 +17,7 @@ from ..._runtime.checks import MAX_COEFFICIENTS, MAX_LAG, check_count, check_lim
 _SEQUENCES = (tuple, list, range, np.ndarray)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Orders:
     """A SARIMA model's (factor, lag) terms, and its (differences, period) pairs.
 
@@ -30,6 +30,10 @@ class Orders:
     @cached_property
     def reach(self) -> int:
         return sum(times * period for times, period in self.differences)
+
+    def n_own(self, constant: bool) -> int:
+        """Count the coefficients, the constant and the variance."""
+        return len(self.terms) + constant + 1
 
     def rows_needed(self, n_slopes: int) -> int:
         """Return the least rows that leave a residual, and span every lag."""

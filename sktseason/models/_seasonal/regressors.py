@@ -11,23 +11,24 @@ from ..._core.arrays import Floats, Mask
 from ..._core.periodic.moments import season_moments
 from ..._core.periodic.profile import SeasonalSample
 from ..._core.regression import independent_columns, least_squares
-from .._fit import Estimate, Sample
-from .estimate import SeasonalEstimate, silenced
+from .._fit import Fit
+from .._sample import Sample
+from .fit import SeasonalFit, silenced
 
-_E = TypeVar("_E", bound=SeasonalEstimate)
+_E = TypeVar("_E", bound=SeasonalFit)
 
 
-def whitened(estimate: Estimate, sample: Sample, columns: Floats) -> Floats:
-    """Filter columns as the estimate filters the series. Return the covered rows."""
-    history, dynamics = sample.history, estimate.dynamics
+def whitened(fit: Fit, sample: Sample, columns: Floats) -> Floats:
+    """Filter columns as the fit filters the series. Return the covered rows."""
+    history, dynamics = sample.history, fit.dynamics
     covered = ~np.isnan(sample.values)
-    divisor = estimate.level(history.calendar, 0, history.size).divisor
+    divisor = fit.level(history.calendar, 0, history.size).divisor
     rows = np.where(covered, columns.T / divisor, np.nan)
-    seasons = estimate.seasons(history.calendar, 0, history.size + dynamics.reach)
+    seasons = fit.seasons(history.calendar, 0, history.size + dynamics.reach)
     found = advance(
         dynamics, stationary_state(dynamics, seasons, len(rows)), rows, seasons
     )
-    covered[estimate.uncovered] = False
+    covered[fit.uncovered] = False
     return (
         (rows - found.predictions)[:, covered] / np.sqrt(found.variances[covered])
     ).T
@@ -45,24 +46,20 @@ def _deseasonalized(
 
 
 def generalised_slopes(
-    estimate: SeasonalEstimate, sample: Sample, kept: Mask
+    fit: SeasonalFit, sample: Sample, kept: Mask
 ) -> tuple[Floats, Floats]:
     """Return the slopes given the dynamics, and their covariance."""
     if not kept.any():
         return np.zeros(0), np.zeros((0, 0))
-    columns = np.column_stack([sample.history.regressors[:, kept], sample.values])
-    columns = _deseasonalized(
-        sample, columns, estimate.season_length, estimate.mean_harmonics
-    )
-    columns = whitened(estimate, sample, columns)
+    columns = np.column_stack([sample.regressors[:, kept], sample.values])
+    columns = _deseasonalized(sample, columns, fit.season_length, fit.mean_harmonics)
+    columns = whitened(fit, sample, columns)
     slopes, covariance = least_squares(columns[:, :-1], columns[:, -1])
-    return slopes, covariance * (0.0 if estimate.exact else estimate.sigma**2)
+    return slopes, covariance * (0.0 if fit.exact else fit.sigma**2)
 
 
-def without_regressors(estimate: Estimate, sample: Sample) -> Sample:
-    return sample._replace(
-        values=sample.values - sample.history.regressors @ estimate.slopes
-    )
+def without_regressors(fit: Fit, sample: Sample) -> Sample:
+    return sample.with_values(sample.values - sample.regressors @ fit.slopes)
 
 
 def _unaffected_seasons(sample: Sample, period: float) -> Mask:
@@ -72,8 +69,8 @@ def _unaffected_seasons(sample: Sample, period: float) -> Mask:
     """
     cycle, missing = sample.history.cycle(period), np.isnan(sample.values)
     counts, _, stds = season_moments(sample.values, cycle.seasons, cycle.count)
-    flat, moving = (counts > 2) & (stds <= sample.floor), np.zeros(cycle.count, bool)
-    for column in sample.history.regressors.T if flat.any() else ():
+    flat, moving = (counts > 2) & (stds <= sample.rounding), np.zeros(cycle.count, bool)
+    for column in sample.regressors.T if flat.any() else ():
         column = np.where(missing, np.nan, column)
         moving |= season_moments(column, cycle.seasons, cycle.count)[2] > 0
     return flat & moving
@@ -89,15 +86,15 @@ def with_regressors(
     """Estimate a family on the series less its regressors, and those given it, in turn.
 
     The two are nearly orthogonal, so a few rounds settle both. A refit keeps the
-    choices of the estimate that it is `like`.
+    choices of the fit that it is `like`.
     """
-    if not sample.history.n_regressors:
+    if not sample.n_regressors:
         return estimate(sample)
     unaffected = (
         _unaffected_seasons(sample, period) if like is None else like.unaffected
     )
     sample = silenced(sample, period, unaffected)
-    regressors, seen = sample.history.regressors, ~np.isnan(sample.values)
+    regressors, seen = sample.regressors, ~np.isnan(sample.values)
     columns = np.column_stack([regressors, sample.values])
     columns = _deseasonalized(sample, columns, period, harmonics)[seen]
     originals = regressors[seen]
@@ -106,7 +103,7 @@ def with_regressors(
     if kept.any():
         slopes[kept] = least_squares(columns[:, :-1][:, kept], columns[:, -1])[0]
     for rounds_left in range(7, -1, -1):
-        found = estimate(sample._replace(values=sample.values - regressors @ slopes))
+        found = estimate(sample.with_values(sample.values - regressors @ slopes))
         better, covariance = generalised_slopes(found, sample, kept)
         errors = np.sqrt(np.diag(covariance))
         if (
@@ -116,7 +113,4 @@ def with_regressors(
         ):
             break
         slopes[kept] = better
-    count = found.n_parameters + int(kept.sum())
-    return replace(
-        found, slopes=slopes, kept=kept, unaffected=unaffected, n_parameters=count
-    )
+    return replace(found, slopes=slopes, kept=kept, unaffected=unaffected)

@@ -16,13 +16,12 @@ from ..._core.arma.likelihood import (
 )
 from ..._core.arma.polynomials import apply_operator, difference_operator
 from ..._core.arrays import EMPTY, Floats, Mask
-from ..._core.boxcox import BoxCox
 from ..._core.regression import independent_columns
 from ..._data import Calendar
 from ..._runtime.saving import record
-from .._fit import Estimate, Level, Parameter, Sample
-from .._history import History
+from .._fit import Fit, Level, Parameter
 from .._report.summary import number, signed
+from .._sample import Sample
 from .orders import Orders
 
 _NO_REGRESSORS: Mask = np.zeros(0, bool)
@@ -42,9 +41,11 @@ class Settings:
 
 
 @record("sarima")
-@dataclass(frozen=True)
-class SarimaEstimate(Estimate):
+@dataclass(frozen=True, kw_only=True)
+class SarimaFit(Fit):
     """`constant` is the mean of the differenced series, or None if there is none."""
+
+    family = "sarima"
 
     arma: Arma
     differences: Differences
@@ -78,13 +79,13 @@ class SarimaEstimate(Estimate):
             return Level(self.constant or 0.0)
         return Level(self.constant * trend(self.differences, np.arange(start, stop)))
 
-    def mean(self, boxcox: BoxCox) -> float:
+    @property
+    def mean(self) -> float:
         """Return the constant on the textbook scale."""
         if self.constant is None:
             return 0.0
-        return self.constant * boxcox.unit + (
-            0.0 if self.orders.reach else boxcox.origin
-        )
+        origin = 0.0 if self.orders.reach else self.boxcox.origin
+        return self.constant * self.boxcox.unit + origin
 
     @property
     def _constant_name(self) -> str:
@@ -97,7 +98,7 @@ class SarimaEstimate(Estimate):
             sample, self.differences, self.constant is not None, self.kept
         )
 
-    def refit(self, sample: Sample) -> "SarimaEstimate":
+    def refit(self, sample: Sample) -> "SarimaFit":
         likelihood, warm = self._likelihood(sample), self.arma.point[None]
         return maximise(
             sample,
@@ -109,23 +110,23 @@ class SarimaEstimate(Estimate):
             thorough=False,
         )
 
-    def parameters(self, sample: Sample, boxcox: BoxCox) -> list[Parameter]:
-        likelihood, unit = self._likelihood(sample), boxcox.unit
+    def parameters(self, sample: Sample) -> list[Parameter]:
+        likelihood, unit = self._likelihood(sample), self.boxcox.unit
         expected = self.settings.cov_type == "expected"
         of_arma, of_slopes = covariances(self.arma, likelihood, expected)
         found = arma_parameters(self.arma, of_arma, self.differences)
         errors = (np.sqrt(np.diag(of_slopes)) * unit).tolist()
         if self.constant is not None:
-            mean = self.mean(boxcox)
+            mean = self.mean
             found.append(Parameter(self._constant_name, mean, errors.pop(0)))
         found.append(variance_parameter(self, unit, likelihood.n_covered))
-        return found + slope_parameters(self, sample.history, np.array(errors), unit)
+        return found + slope_parameters(self, sample, np.array(errors), unit)
 
     def title(self) -> str:
         method = self.settings.method
         return str(self.orders) + ("" if method == "ml" else f" by {method.upper()}")
 
-    def equation(self, boxcox: BoxCox, left: str) -> list[str]:
+    def equation(self, left: str) -> list[str]:
         differences = "".join(
             f"(1 - {_power(period)})" + (f"^{times}" if times > 1 else "")
             for times, period in self.differences
@@ -134,7 +135,7 @@ class SarimaEstimate(Estimate):
         series = f"{differences} z[t]".lstrip()
         if self.constant is None:
             return [f"z[t] = {left}", arma_equation(self.arma, series)]
-        mean = self.mean(boxcox)
+        mean = self.mean
         name, right = self._constant_name, mean * self.dynamics.polynomials()[0].sum()
         meaning = f"The {name} is {number(mean)}{_MEANINGS[name]}"
         if self.arma.factors(AR):
@@ -193,32 +194,30 @@ def arma_parameters(
     return list(map(Parameter, names, arma.coefficients, errors))
 
 
-def variance_parameter(estimate: Estimate, unit: float, n: int) -> Parameter:
-    variance = 0.0 if estimate.exact else (estimate.sigma * unit) ** 2
+def variance_parameter(fit: Fit, unit: float, n: int) -> Parameter:
+    variance = 0.0 if fit.exact else (fit.sigma * unit) ** 2
     return Parameter("sigma2", variance, variance * math.sqrt(2 / n))
 
 
 def slope_parameters(
-    estimate: Estimate, history: History, errors: Floats, unit: float
+    fit: Fit, sample: Sample, errors: Floats, unit: float
 ) -> list[Parameter]:
     """`errors` are those of the kept regressors, on the textbook scale."""
-    everywhere = np.full(len(estimate.kept), np.nan)
-    everywhere[estimate.kept] = errors
-    return list(
-        map(Parameter, history.regressor_labels, estimate.slopes * unit, everywhere)
-    )
+    everywhere = np.full(len(fit.kept), np.nan)
+    everywhere[fit.kept] = errors
+    return list(map(Parameter, sample.labels, fit.slopes * unit, everywhere))
 
 
-def useful_regressors(
-    history: History, differences: Differences, constant: bool
-) -> Mask:
+def useful_regressors(sample: Sample, differences: Differences, constant: bool) -> Mask:
     """Mark the regressors that neither differencing nor the others explain."""
-    if not history.n_regressors:
+    if not sample.n_regressors:
         return _NO_REGRESSORS
-    operator, seen = difference_operator(*differences), ~np.isnan(history.values)
-    columns = history.regressors
+    operator, seen = difference_operator(*differences), ~np.isnan(sample.values)
+    columns = sample.regressors
     if constant:
-        columns = np.column_stack([trend(differences, history.positions), columns])
+        columns = np.column_stack(
+            [trend(differences, sample.history.positions), columns]
+        )
     originals = columns[seen]
     if len(operator) == 1:
         left = originals
@@ -239,11 +238,11 @@ def useful_regressors(
 def likelihood_of(
     sample: Sample, differences: Differences, constant: bool, kept: Mask
 ) -> Likelihood:
-    regressors = sample.history.regressors
+    regressors = sample.regressors
     regressors = regressors[:, kept] if len(kept) else regressors
     try:
         return Likelihood(
-            sample.values, regressors, differences, constant, sample.floor
+            sample.values, regressors, differences, constant, sample.rounding
         )
     except UndeterminedSeason as error:
         raise ValueError(
@@ -261,7 +260,7 @@ def maximise(
     settings: Settings,
     warm: Floats | None = None,
     thorough: bool = True,
-) -> SarimaEstimate:
+) -> SarimaFit:
     """Fit one model. Whatever the method, its likelihood is the exact one."""
     optima = likelihood.maximise(
         (orders.terms,),
@@ -275,26 +274,27 @@ def maximise(
             f"The likelihood of {orders} cannot be computed for this series. Check it "
             "for extreme values, or use a smaller model."
         )
-    estimate = estimate_at(likelihood, orders, optima, 0, kept, settings)
+    fit = fit_at(sample, likelihood, orders, optima, 0, kept, settings)
     if settings.method == "ml":
-        return estimate
+        return fit
     history = sample.history
-    rest = sample.values - estimate.level(history.calendar, 0, history.size).offset
-    rest = Sample(rest - history.regressors @ estimate.slopes, sample.floor, history)
+    rest = sample.values - fit.level(history.calendar, 0, history.size).offset
+    rest = sample.with_values(rest - sample.regressors @ fit.slopes)
     exact = likelihood_of(rest, orders.differences, False, np.zeros_like(kept))
-    loglik = exact.loglik(*exact.evaluate(orders.terms, estimate.arma.values[None])[:2])
-    return replace(estimate, loglik=float(loglik[0]))
+    loglik = exact.loglik(*exact.evaluate(orders.terms, fit.arma.values[None])[:2])
+    return replace(fit, loglik=float(loglik[0]))
 
 
-def estimate_at(
+def fit_at(
+    sample: Sample,
     likelihood: Likelihood,
     orders: Orders,
     optima: Optima,
     row: int,
     kept: Mask,
     settings: Settings,
-) -> SarimaEstimate:
-    """Return one row of the optimiser's results as an estimate."""
+) -> SarimaFit:
+    """Return one row of the optimiser's results as a fit."""
     arma, constant = Arma.found(orders.terms, optima, row), likelihood.constant
     squares, n = float(optima.squares[row]), likelihood.n_covered
     if settings.method == "css":
@@ -303,14 +303,14 @@ def estimate_at(
     if len(kept):
         slopes = np.zeros(len(kept))
         slopes[kept] = optima.slopes[row, int(constant) :]
-    return SarimaEstimate(
+    return SarimaFit(
+        **sample.shared_fields(likelihood.used_up),
         slopes=slopes,
         kept=kept,
         sigma=max(sigma, likelihood.floor),
         exact=sigma <= likelihood.floor,
         loglik=float(likelihood.loglik(squares, float(optima.log_determinant[row]))),
-        uncovered=likelihood.used_up,
-        n_parameters=len(orders.terms) + optima.slopes.shape[1] + 1,
+        n_own=orders.n_own(constant),
         converged=bool(optima.converged[row]),
         n_iter=int(optima.n_iter[row]),
         arma=arma,

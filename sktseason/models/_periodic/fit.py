@@ -10,7 +10,6 @@ from ..._core.arma.dynamics import Dynamics, filter_series
 from ..._core.arma.factors import Arma, plain_terms
 from ..._core.arma.likelihood import Likelihood
 from ..._core.arrays import EMPTY, Floats, Integers, Mask
-from ..._core.boxcox import BoxCox
 from ..._core.periodic.likelihood import PeriodicLikelihood, Tables
 from ..._core.periodic.profile import Curve, SeasonalSample, n_terms
 from ..._core.periodic.regression import EXACT, Autoregression, mean_variances
@@ -19,9 +18,10 @@ from ..._data import Calendar
 from ..._data.fitting import cycle_of
 from ..._runtime.checks import MAX_CELLS
 from ..._runtime.saving import record
-from .._fit import Level, Parameter, Sample
-from .._sarima.estimate import arma_equation, arma_parameters, slope_parameters
-from .._seasonal.estimate import SeasonalEstimate, mirror, silenced
+from .._fit import Level, Parameter, mirror
+from .._sample import Sample
+from .._sarima.fit import arma_equation, arma_parameters, slope_parameters
+from .._seasonal.fit import SeasonalFit, silenced
 from .._seasonal.regressors import (
     generalised_slopes,
     whitened,
@@ -35,12 +35,14 @@ _RUNAWAY = 10
 
 
 @record("periodic")
-@dataclass(frozen=True)
-class PeriodicEstimate(SeasonalEstimate):
+@dataclass(frozen=True, kw_only=True)
+class PeriodicFit(SeasonalFit):
     """`varying` marks the seasons that have noise; the others' rows carry no density.
 
     `ar_stderr` is that of the regression. `spread` is the variance about the means.
     """
+
+    family = "periodic"
 
     settings: PeriodicSettings
     mean: Curve
@@ -110,20 +112,22 @@ class PeriodicEstimate(SeasonalEstimate):
             self.settings.basis(),
         )
 
-    def refit(self, sample: Sample) -> "PeriodicEstimate":
-        def estimate(rest: Sample) -> PeriodicEstimate:
+    def refit(self, sample: Sample) -> "PeriodicFit":
+        def estimate(rest: Sample) -> PeriodicFit:
             return fit_periodic(rest, self.settings, self.orders, like=self)
 
         return with_regressors(sample, self.period, self.mean_harmonics, estimate, self)
 
-    def mirrored(self, drawn: "PeriodicEstimate") -> "PeriodicEstimate":
+    def mirrored(self, drawn: "PeriodicFit") -> "PeriodicFit":
         std = mirror(self.tables.std, drawn.tables.std)
-        return replace(drawn, tables=replace(drawn.tables, std=std))
+        return replace(super().mirrored(drawn), tables=replace(drawn.tables, std=std))
 
-    def variances(self, boxcox: BoxCox) -> Floats:
-        return (self.tables.std * boxcox.unit * (not self.exact)) ** 2
+    @property
+    def variances(self) -> Floats:
+        return (self.tables.std * self.boxcox.unit * (not self.exact)) ** 2
 
-    def parameters(self, sample: Sample, boxcox: BoxCox) -> list[Parameter]:
+    def parameters(self, sample: Sample) -> list[Parameter]:
+        boxcox = self.boxcox
         sample = silenced(sample, self.period, self.unaffected)
         tables, count, history = self.tables, len(self.orders), sample.history
         seasons = history.cycle(self.period).seasons[~np.isnan(sample.values)]
@@ -147,7 +151,7 @@ class PeriodicEstimate(SeasonalEstimate):
             ]
         found += [
             Parameter(f"sigma2[{m}]", variance, 2 * variance * errors.std[m])
-            for m, variance in enumerate(self.variances(boxcox))
+            for m, variance in enumerate(self.variances)
         ]
         if self.shared_arma is not None:
             covariance = np.diag(
@@ -156,7 +160,7 @@ class PeriodicEstimate(SeasonalEstimate):
             noise = arma_parameters(self.shared_arma, covariance, ((0, 1),))
             found += [p._replace(name=f"noise_{p.name}") for p in noise]
         slope_errors = np.sqrt(np.diag(of_slopes)) * boxcox.unit
-        return found + slope_parameters(self, history, slope_errors, boxcox.unit)
+        return found + slope_parameters(self, sample, slope_errors, boxcox.unit)
 
     def _errors(self, sample: Sample, rows: Integers) -> Tables:
         """Return the tables' standard errors; for `std`, those of its logarithm."""
@@ -176,7 +180,7 @@ class PeriodicEstimate(SeasonalEstimate):
             return np.full(len(rows), np.nan)
         cycle, missing = sample.history.cycle(self.period), np.isnan(sample.values)
         levels = np.zeros((len(of_slopes), len(rows)))
-        for i, column in enumerate(sample.history.regressors.T[self.kept]):
+        for i, column in enumerate(sample.regressors.T[self.kept]):
             seasonal = SeasonalSample(np.where(missing, np.nan, column), cycle)
             levels[i] = seasonal.mean_curve(self.mean_harmonics).table
         variances = mean_variances(self.dynamics, rows, self.settings.basis())
@@ -206,7 +210,7 @@ class PeriodicEstimate(SeasonalEstimate):
             return f"Periodic ARMA({high},{self.settings.ma_order})"
         return f"Periodic AR({order})"
 
-    def equation(self, boxcox: BoxCox, left: str) -> list[str]:
+    def equation(self, left: str) -> list[str]:
         def terms(name: str, series: str, order: int) -> list[str]:
             lags = [1, 0, order] if order > 3 else range(1, order + 1)
             return [f"{name}{i}[m] {series}[t-{i}]" if i else "..." for i in lags]
@@ -237,18 +241,18 @@ def fit_periodic(
     settings: PeriodicSettings,
     orders: Integers,
     rule: str | None = None,
-    like: PeriodicEstimate | None = None,
-) -> PeriodicEstimate:
+    like: PeriodicFit | None = None,
+) -> PeriodicFit:
     """Fit at these orders, or at those that a rule chooses up to them."""
     cycle, count = sample.history.cycle(settings.period), settings.count
-    seasonal = SeasonalSample(sample.values, cycle, sample.floor)
+    seasonal = SeasonalSample(sample.values, cycle, sample.rounding)
     mean = seasonal.mean_curve(settings.mean_harmonics)
     centred = seasonal.centred(settings.mean_harmonics)
     spread = float(np.nansum(centred**2)) / seasonal.n_observed
-    exact = math.sqrt(spread) <= sample.floor
+    exact = math.sqrt(spread) <= sample.rounding
     own = np.full(count, spread)
     if settings.harmonics is None:
-        own = np.where(seasonal.stds > sample.floor, seasonal.stds**2, 0.0)
+        own = np.where(seasonal.stds > sample.rounding, seasonal.stds**2, 0.0)
         centred = centred * (own > 0)[cycle.seasons]
     if exact or not own.any():
         exact, orders = True, orders * (rule is None)
@@ -261,14 +265,15 @@ def fit_periodic(
     std = np.sqrt(np.maximum(found.variances, EXACT * own))
     noise = (np.zeros(order) for order in settings.noise_order)
     curves = n_terms(mean.harmonics, count) * (2 + (orders + settings.ma_order).mean())
-    estimate = PeriodicEstimate(
+    uncovered = np.flatnonzero(~np.isnan(centred) & ~varying[cycle.seasons])
+    fit = PeriodicFit(
+        **sample.shared_fields(uncovered),
         slopes=EMPTY,
         kept=np.zeros(0, bool),
-        sigma=sample.floor if exact else 1.0,
+        sigma=sample.rounding if exact else 1.0,
         exact=exact,
         loglik=math.nan,
-        uncovered=np.flatnonzero(~np.isnan(centred) & ~varying[cycle.seasons]),
-        n_parameters=round(curves) + sum(settings.noise_order),
+        n_own=round(curves) + sum(settings.noise_order),
         converged=True,
         n_iter=1,
         settings=settings,
@@ -280,37 +285,35 @@ def fit_periodic(
         spread=spread or 1.0,
     )
     if settings.is_iterative and not exact:
-        estimate = _maximise(estimate, sample, like)
-    scores, variances = _scores(estimate, sample)
+        fit = _maximise(fit, sample, like)
+    scores, variances = _scores(fit, sample)
     misfit = np.log(2 * np.pi * variances) + (1.0 if exact else scores**2)
-    return replace(estimate, loglik=-float(np.nansum(misfit)) / 2)
+    return replace(fit, loglik=-float(np.nansum(misfit)) / 2)
 
 
-def _scores(estimate: PeriodicEstimate, sample: Sample) -> tuple[Floats, Floats]:
+def _scores(fit: PeriodicFit, sample: Sample) -> tuple[Floats, Floats]:
     """Return the standardised innovations and their variances; NaN if not covered."""
-    centred, dynamics = estimate.centred(sample), estimate.dynamics
-    seasons = estimate.seasons(
-        sample.history.calendar, 0, len(centred) + dynamics.reach
-    )
+    centred, dynamics = fit.centred(sample), fit.dynamics
+    seasons = fit.seasons(sample.history.calendar, 0, len(centred) + dynamics.reach)
     found = filter_series(dynamics, np.ones(1), centred, seasons)
     # Only rounding can take an innovation's variance below that of the noise.
     variances = np.maximum(found.variances, dynamics.std[seasons[: len(centred)]] ** 2)
-    variances = np.where(np.isnan(centred), np.nan, variances * estimate.sigma**2)
-    variances[estimate.uncovered] = np.nan
+    variances = np.where(np.isnan(centred), np.nan, variances * fit.sigma**2)
+    variances[fit.uncovered] = np.nan
     return (centred - found.predictions) / np.sqrt(variances), variances
 
 
 def _maximise(
-    estimate: PeriodicEstimate, sample: Sample, like: PeriodicEstimate | None
-) -> PeriodicEstimate:
+    fit: PeriodicFit, sample: Sample, like: PeriodicFit | None
+) -> PeriodicFit:
     """Go from the regression, or from an earlier fit, to the exact optimum."""
-    settings, tables = estimate.settings, estimate.tables
-    if like is not None and not like.exact and (like.varying == estimate.varying).all():
+    settings, tables = fit.settings, fit.tables
+    if like is not None and not like.exact and (like.varying == fit.varying).all():
         tables = replace(
-            like.tables, std=like.tables.std * math.sqrt(estimate.spread / like.spread)
+            like.tables, std=like.tables.std * math.sqrt(fit.spread / like.spread)
         )
     elif any(settings.noise_order):
-        scores, terms = _scores(estimate, sample)[0], plain_terms(*settings.noise_order)
+        scores, terms = _scores(fit, sample)[0], plain_terms(*settings.noise_order)
         of_noise = Likelihood(scores, np.empty((len(scores), 0)), (), False, 1e-15)
         noise = np.nan_to_num(
             Arma.found(terms, of_noise.maximise((terms,), thorough=False)).coefficients
@@ -319,36 +322,32 @@ def _maximise(
         tables = replace(tables, noise_ar=noise_ar, noise_ma=noise_ma)
     n_iter = 0
     for rounds_left in range(9, -1, -1):
-        likelihood = estimate.likelihood(sample, tables.stationary())
+        likelihood = fit.likelihood(sample, tables.stationary())
         tables, converged = likelihood.maximise(settings.max_iter)
         n_iter += likelihood.kernel.n_iter
         scale = np.sqrt(
-            np.nanmean(_scores(replace(estimate, tables=tables), sample)[0] ** 2)
+            np.nanmean(_scores(replace(fit, tables=tables), sample)[0] ** 2)
         )
-        tables = replace(
-            tables, std=tables.std * np.where(estimate.varying, scale, 1.0)
-        )
-        estimate = replace(estimate, tables=tables, converged=converged, n_iter=n_iter)
+        tables = replace(tables, std=tables.std * np.where(fit.varying, scale, 1.0))
+        fit = replace(fit, tables=tables, converged=converged, n_iter=n_iter)
         if settings.method != "ml" or not rounds_left:
             break
-        estimate, gain = _with_best_means(estimate, sample)
+        fit, gain = _with_best_means(fit, sample)
         if gain < 1e-5:
             break
-    return estimate
+    return fit
 
 
-def _with_best_means(
-    estimate: PeriodicEstimate, sample: Sample
-) -> tuple[PeriodicEstimate, float]:
+def _with_best_means(fit: PeriodicFit, sample: Sample) -> tuple[PeriodicFit, float]:
     """Move the means to their generalised least-squares values; return the gain too."""
-    seasons = sample.history.cycle(estimate.period).seasons
-    free = np.flatnonzero(estimate.varying)
+    seasons = sample.history.cycle(fit.period).seasons
+    free = np.flatnonzero(fit.varying)
     if len(seasons) * len(free) ** 2 > 10 * MAX_CELLS:
-        return estimate, 0.0  # with this many rows, the plain means are as good
-    columns = np.column_stack([seasons[:, None] == free, estimate.centred(sample)])
-    columns = whitened(estimate, sample, columns)
+        return fit, 0.0  # with this many rows, the plain means are as good
+    columns = np.column_stack([seasons[:, None] == free, fit.centred(sample)])
+    columns = whitened(fit, sample, columns)
     moves = least_squares(columns[:, :-1], columns[:, -1])[0]
-    table = estimate.mean.table.copy()
+    table = fit.mean.table.copy()
     table[free] += moves
     gain = float(((columns[:, :-1] @ moves) ** 2).sum()) / 2
-    return replace(estimate, mean=replace(estimate.mean, table=table)), gain
+    return replace(fit, mean=replace(fit.mean, table=table)), gain

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,9 +26,12 @@ from .._core.predictive.gaussian import (
     Undifferenced,
 )
 from .._core.predictive.mixture import Component
-from ._fit import Fit, Sample, Transformed
+from .._data import Table
+from ._fit import Fit, Level
 from ._history import History
-from ._seasonal.estimate import SeasonalEstimate, mirror
+from ._sample import with_term_columns
+
+LawT = TypeVar("LawT", Joint, Marginals)
 
 
 @dataclass(frozen=True)
@@ -41,50 +44,59 @@ class _Progress:
     state: State
 
 
-class Conditioned:
+class Predictor:
     """Works out on first use what follows from a fit and a history. Never saved."""
 
     def __init__(
         self, fit: Fit, history: History, progress: _Progress | None = None
     ) -> None:
-        self.fit, self.history, self.estimate = fit, history, fit.estimate
-        self.operator = difference_operator(*fit.estimate.differencing)
-        self.spread = 0.0 if fit.estimate.exact else fit.estimate.sigma
+        self.fit = fit
+        self.history = history
+        self.operator = difference_operator(*fit.differencing)
+        self.spread = 0.0 if fit.exact else fit.sigma
         self._progress = progress
 
-    def extended(self, history: History) -> "Conditioned":
-        return Conditioned(self.fit, history, self._progress)
+    def extended(self, history: History) -> "Predictor":
+        return type(self)(self.fit, history, self._progress)
 
     @cached_property
     def _integrated(self) -> Dynamics:
-        return self.estimate.dynamics.integrated(self.operator)
+        return self.fit.dynamics.integrated(self.operator)
 
     def _seasons(self, start: int, stop: int) -> Integers | None:
-        stop += self.estimate.dynamics.reach
-        return self.estimate.seasons(self.history.calendar, start, stop)
+        stop += self.fit.dynamics.reach
+        return self.fit.seasons(self.history.calendar, start, stop)
 
-    def _effect(self, regressors: Floats, start: int) -> Floats:
-        if isinstance(self.estimate, SeasonalEstimate):
-            regressors = self.estimate.acting(regressors, self.history.calendar, start)
-        return regressors @ self.estimate.slopes
+    @property
+    def estimate(self) -> Fit:
+        return self.fit
+
+    def columns(self, regressors: Floats | None, start: int, stop: int) -> Floats:
+        """Return what the slopes multiply: the user's regressors, then the terms."""
+        if regressors is None:
+            regressors = np.empty((stop - start, 0))
+        columns = with_term_columns(self.history, self.fit.terms, regressors, start)
+        return self.fit.acting(columns, self.history.calendar, start)
+
+    def _level(self, regressors: Floats | None, start: int, stop: int) -> Level:
+        """Return the family's level, with the regressors' effect in its offset."""
+        level = self.fit.level(self.history.calendar, start, stop)
+        if not len(self.fit.slopes):
+            return level
+        effect = self.columns(regressors, start, stop) @ self.fit.slopes
+        return level._replace(offset=level.offset + effect)
 
     def _process(self, values: Floats, regressors: Floats | None, start: int) -> Floats:
         """Take the transform, the regressors and the level off rows of the series."""
-        level = self.estimate.level(self.history.calendar, start, start + len(values))
-        process = self.fit.boxcox.forward(values) - level.offset
-        if regressors is not None and regressors.shape[1]:
-            process -= self._effect(regressors, start)
-        return process / level.divisor
+        level = self._level(regressors, start, start + len(values))
+        return (self.fit.boxcox.forward(values) - level.offset) / level.divisor
 
-    def _placed(self, law: Any, regressors: Floats | None, start: int) -> Any:
+    def _placed(self, law: LawT, regressors: Floats | None, start: int) -> LawT:
         """Put the level and the regressors back on a law of the process."""
-        level = self.estimate.level(self.history.calendar, start, start + len(law.mean))
-        offset = level.offset
-        if regressors is not None and regressors.shape[1]:
-            offset = offset + self._effect(regressors, start)
-        return law.affine(level.scale, offset)
+        level = self._level(regressors, start, start + len(law.mean))
+        return law.affine(level.scale, level.offset)
 
-    def _distribution(self, law: Any) -> Distribution:
+    def _distribution(self, law: Joint | Marginals) -> Distribution:
         return Distribution((Component(1.0, law),))._unboxcox(self.fit.boxcox)
 
     @cached_property
@@ -95,7 +107,7 @@ class Conditioned:
             first = history.training()
             values = self._process(*first.since(0), 0)
             seasons = self._seasons(0, first.size)
-            part = filter_series(self.estimate.dynamics, self.operator, values, seasons)
+            part = filter_series(self.fit.dynamics, self.operator, values, seasons)
             assert part.state is not None
             done = _Progress(
                 first.size, [part.predictions], [part.variances], part.state
@@ -119,8 +131,8 @@ class Conditioned:
     def covered(self) -> Mask:
         history = self.history
         covered = ~np.isnan(history.values)
-        covered[self.estimate.uncovered] = False
-        certain = self.estimate.without_density(history.calendar, 0, history.size)
+        covered[self.fit.uncovered] = False
+        certain = self.fit.without_density(history.calendar, 0, history.size)
         return covered if certain is None else covered & ~certain
 
     @cached_property
@@ -137,8 +149,8 @@ class Conditioned:
     @cached_property
     def log_density(self) -> Floats:
         """Each covered row's log density given the earlier ones, in original units."""
-        history, sigma = self.history, self.estimate.sigma
-        divisor = self.estimate.level(history.calendar, 0, history.size).divisor
+        history, sigma = self.history, self.fit.sigma
+        divisor = self.fit.level(history.calendar, 0, history.size).divisor
         misfit = np.log(2 * np.pi * self.variances) + (self.innovations / sigma) ** 2
         jacobian = self.fit.boxcox.log_jacobian(history.values) - np.log(
             sigma * divisor
@@ -176,14 +188,14 @@ class Conditioned:
         if values is not None:
             process[start - first :] = self._process(values, None, start)
         seasons = self._seasons(first, stop)
-        part = filter_series(self.estimate.dynamics, self.operator, process, seasons)
+        part = filter_series(self.fit.dynamics, self.operator, process, seasons)
         variances = np.maximum(part.variances[start - first :], 0.0)
         law = Marginals(
             part.predictions[start - first :], self.spread * np.sqrt(variances)
         )
         return self._placed(law, regressors, start)
 
-    def predictions(self, table: Any, as_series: bool) -> Distribution:
+    def predictions(self, table: Table, as_series: bool) -> Distribution:
         """Return the law of each row of a table, in the order that they were given."""
         start, stop = table.start, table.start + len(table.values)
         if as_series:
@@ -202,7 +214,7 @@ class Conditioned:
         noise: Noise | None = None,
     ) -> Distribution:
         """Return the joint law of the rows after the history."""
-        start, dynamics = self.history.size, self.estimate.dynamics
+        start, dynamics = self.history.size, self.fit.dynamics
         if not stationary:
             law = self._joint(self._integrated, self._filtered.state, start, steps)
         elif len(self.operator) > 1:
@@ -228,7 +240,7 @@ class Conditioned:
         return Joint.onward(dynamics, state, seasons, self.spread)
 
     def _from_nothing(self, start: int, steps: int) -> Joint:
-        dynamics = self.estimate.dynamics
+        dynamics = self.fit.dynamics
         state = stationary_state(dynamics, self._seasons(start, start))
         return self._joint(dynamics, state, start, steps)
 
@@ -254,16 +266,16 @@ class Conditioned:
 
         return draw
 
-    def redrawn(self, rng: np.random.Generator) -> "Conditioned":
+    def redrawn(self, rng: np.random.Generator) -> "Predictor":
         """Draw parameters by refitting to a record simulated from this fit.
 
         That reaches every parameter of every family. Draws from a stationary fit are
         stationary.
         """
-        history, fitted = self.history.training(), self.estimate
+        history, fitted = self.history.training(), self.fit
         if fitted.exact:
             return self
-        floor = Transformed(history, self.fit.boxcox).sample.floor
+        sample = fitted.sample(history)
         stationary = fitted.dynamics.stationary_covariance(0) is not None
         for _ in range(100):
             process = self._from_nothing(0, history.size).sample(rng, 1)[:, 0]
@@ -271,14 +283,11 @@ class Conditioned:
             values = self._placed(law, history.regressors, 0).mean
             values[np.isnan(history.values)] = np.nan
             try:
-                drawn = fitted.refit(Sample(values, floor, history))
+                drawn = fitted.mirrored(fitted.refit(sample.with_values(values)))
             except ImpossibleProfile:
                 continue
-            drawn = replace(drawn, sigma=float(mirror(fitted.sigma, drawn.sigma)))
-            if isinstance(fitted, SeasonalEstimate):
-                drawn = fitted.mirrored(cast(SeasonalEstimate, drawn))
             if not stationary or drawn.dynamics.stationary_covariance(0) is not None:
-                return Conditioned(replace(self.fit, estimate=drawn), self.history)
+                return type(self)(drawn, self.history)
         raise ValueError(
             "Records simulated from this fit cannot be refitted, so its parameters "
             "cannot be drawn. Use a smaller model, or parameter_uncertainty=False."

@@ -12,7 +12,6 @@ from ..._core.arma.factors import Arma, covariances, plain_terms
 from ..._core.arma.likelihood import Likelihood, Optima
 from ..._core.arma.starts import Lags
 from ..._core.arrays import EMPTY, Floats, Mask
-from ..._core.boxcox import BoxCox
 from ..._core.periodic.profile import (
     Curve,
     ImpossibleProfile,
@@ -26,14 +25,15 @@ from ..._core.periodic.profile import (
 from ..._data import Calendar
 from ..._data.fitting import cycle_of
 from ..._runtime.saving import record
-from .._fit import Level, Parameter, Sample
-from .._sarima.estimate import (
+from .._fit import Level, Parameter, mirror
+from .._sample import Sample
+from .._sarima.fit import (
     arma_equation,
     arma_parameters,
     slope_parameters,
     variance_parameter,
 )
-from .._seasonal.estimate import SeasonalEstimate, mirror, silenced
+from .._seasonal.fit import SeasonalFit, silenced
 from .._seasonal.regressors import (
     generalised_slopes,
     with_regressors,
@@ -45,9 +45,11 @@ _MOST_SEASONS_FOR_FULL_START = 24
 
 
 @record("deseasonalized")
-@dataclass(frozen=True)
-class DeseasonalizedEstimate(SeasonalEstimate):
+@dataclass(frozen=True, kw_only=True)
+class DeseasonalizedFit(SeasonalFit):
     """`tried` holds (p, q, mean harmonics, std harmonics, AIC or fault) of a search."""
+
+    family = "deseasonalized"
 
     arma: Arma
     profile: Profile
@@ -75,10 +77,11 @@ class DeseasonalizedEstimate(SeasonalEstimate):
     def order(self) -> tuple[int, int]:
         return _order(self.arma.terms)
 
-    def units(self, boxcox: BoxCox) -> tuple[float, float]:
+    @property
+    def units(self) -> tuple[float, float]:
         """Return what puts the seasonal std, and the noise, on the textbook scale."""
         scaled = (self.profile.std.table != 1).any()
-        return (boxcox.unit, 1.0) if scaled else (1.0, boxcox.unit)
+        return (self.boxcox.unit, 1.0) if scaled else (1.0, self.boxcox.unit)
 
     def level(self, calendar: Calendar, start: int, stop: int) -> Level:
         cycle = cycle_of(calendar, np.arange(start, stop), self.period)
@@ -92,8 +95,8 @@ class DeseasonalizedEstimate(SeasonalEstimate):
             calendar.seasons(np.arange(start, stop), self.period)
         ]
 
-    def refit(self, sample: Sample) -> "DeseasonalizedEstimate":
-        def estimate(rest: Sample) -> DeseasonalizedEstimate:
+    def refit(self, sample: Sample) -> "DeseasonalizedFit":
+        def estimate(rest: Sample) -> DeseasonalizedFit:
             search = HarmonicSearch(rest, self.period, self.max_iter)
             pair = self.mean_harmonics, self.profile.std.harmonics
             (trial,) = search.trials(pair, (self.arma.terms,), self.arma.point[None])
@@ -101,20 +104,21 @@ class DeseasonalizedEstimate(SeasonalEstimate):
 
         return with_regressors(sample, self.period, self.mean_harmonics, estimate, self)
 
-    def mirrored(self, drawn: "DeseasonalizedEstimate") -> "DeseasonalizedEstimate":
+    def mirrored(self, drawn: "DeseasonalizedFit") -> "DeseasonalizedFit":
         std = self.profile.std
         table = mirror(std.table, drawn.profile.std.table)
         profile = replace(drawn.profile, std=Curve(std.harmonics, table, EMPTY))
-        return replace(drawn, profile=profile)
+        return replace(super().mirrored(drawn), profile=profile)
 
-    def parameters(self, sample: Sample, boxcox: BoxCox) -> list[Parameter]:
+    def parameters(self, sample: Sample) -> list[Parameter]:
+        boxcox = self.boxcox
         sample = silenced(sample, self.period, self.unaffected)
         rest = without_regressors(self, sample)
         cycle = sample.history.cycle(self.period)
-        floor = rest.floor / float(self.profile.std.table.max())
+        floor = rest.rounding / float(self.profile.std.table.max())
         likelihood = _likelihood(self.profile.forward(rest.values, cycle), floor)
         covariance = covariances(self.arma, likelihood, False)[0]
-        variance = variance_parameter(self, self.units(boxcox)[1], likelihood.n_covered)
+        variance = variance_parameter(self, self.units[1], likelihood.n_covered)
         if self.profile.std.harmonics:
             share = _variance_error(self.arma, covariance)
             variance = variance._replace(stderr=variance.value * share)
@@ -122,13 +126,13 @@ class DeseasonalizedEstimate(SeasonalEstimate):
         return [
             *arma_parameters(self.arma, covariance, _ORDINARY),
             variance,
-            *slope_parameters(self, sample.history, errors * boxcox.unit, boxcox.unit),
+            *slope_parameters(self, sample, errors * boxcox.unit, boxcox.unit),
         ]
 
     def title(self) -> str:
         return "Deseasonalized ARMA({},{})".format(*self.order)
 
-    def equation(self, boxcox: BoxCox, left: str) -> list[str]:
+    def equation(self, left: str) -> list[str]:
         return [
             f"z[t] = ({left} - mean[m]) / std[m], in season m of {self.period:g}",
             f"Harmonics: {self.mean_harmonics} in the mean, "
@@ -179,9 +183,11 @@ class HarmonicSearch:
     """Fits ARMA models to one series under different seasonal profiles."""
 
     def __init__(self, sample: Sample, period: float, max_iter: int) -> None:
-        self.period, self.max_iter = period, max_iter
+        self.sample = sample
+        self.period = period
+        self.max_iter = max_iter
         cycle = sample.history.cycle(period)
-        self.seasonal = SeasonalSample(sample.values, cycle, sample.floor)
+        self.seasonal = SeasonalSample(sample.values, cycle, sample.rounding)
 
     def trials(
         self, pair: Pair, models: tuple[Lags, ...], warm: Floats | None = None
@@ -211,16 +217,16 @@ class HarmonicSearch:
             )
         return found
 
-    def estimate(self, trial: Trial, tried: list[Any]) -> DeseasonalizedEstimate:
+    def estimate(self, trial: Trial, tried: list[Any]) -> DeseasonalizedFit:
         profile, scaling = self.seasonal.profile(*trial.pair), trial.scaling
-        return DeseasonalizedEstimate(
+        return DeseasonalizedFit(
+            **self.sample.shared_fields(scaling.uncovered),
             slopes=EMPTY,
             kept=np.zeros(0, bool),
             sigma=max(trial.rough, scaling.floor),
             exact=trial.rough <= scaling.floor,
             loglik=float(trial.loglik) + scaling.log_jacobian,
-            uncovered=scaling.uncovered,
-            n_parameters=len(trial.terms) + 1 + profile.n_parameters,
+            n_own=len(trial.terms) + 1 + profile.n_parameters,
             converged=bool(trial.optima.converged[trial.row]),
             n_iter=int(trial.optima.n_iter[trial.row]),
             arma=Arma.found(trial.terms, trial.optima, trial.row),
@@ -232,7 +238,7 @@ class HarmonicSearch:
 
     def run(
         self, orders: list[tuple[int, int]], means: list[int], stds: list[int]
-    ) -> DeseasonalizedEstimate:
+    ) -> DeseasonalizedFit:
         """Choose the order on the fully deseasonalized series, then the harmonics."""
         models = tuple(plain_terms(p, q) for p, q in orders)
         by_order = self.trials(self._first_pair(means, stds), models)

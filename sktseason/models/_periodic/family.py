@@ -1,0 +1,51 @@
+"""The periodic family."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Integers
+from ..._core.periodic.profile import n_terms
+from .._candidate import Family, Space
+from .._sample import Sample
+from .._seasonal.regressors import with_regressors
+from .fit import PeriodicFit, fit_periodic
+from .fitting import PeriodicSettings
+
+
+class PeriodicOrders(NamedTuple):
+    """Each season's order; with a `rule`, the largest that it may choose."""
+
+    settings: PeriodicSettings
+    by_season: Integers
+    rule: str | None = None
+
+
+class Periodic(Family[PeriodicOrders, PeriodicFit]):
+    name = "periodic"
+    needs_steady_level = True
+
+    def fit(self, sample: Sample, orders: PeriodicOrders) -> PeriodicFit:
+        settings, by_season, rule = orders
+        if rule:
+            by_season = np.minimum(by_season, sample.history.n_observed // 5 + 1)
+        each = 2 + settings.ma_order + (0 if rule else int(by_season.max()))
+        shared = sum(settings.noise_order) + sample.n_regressors
+        needed = each * n_terms(settings.mean_harmonics, settings.count) + shared
+        sample.require_rows(max(needed, settings.count), "This periodic model")
+
+        def estimate(rest: Sample) -> PeriodicFit:
+            return fit_periodic(rest, settings, by_season, rule)
+
+        period, harmonics = settings.period, settings.mean_harmonics
+        return with_regressors(sample, period, harmonics, estimate)
+
+    def propose(self, space: Space) -> list[list[PeriodicOrders]]:
+        settings = PeriodicSettings(space.period, "yule-walker", 0, (0, 0), None, 500)
+        return [[PeriodicOrders(settings, np.full(space.period, 6), "bic")]]
+
+    def arguments(self, fit: PeriodicFit) -> dict[str, Any]:
+        return {"order": fit.orders.tolist(), "period": fit.period}
+
+    def describe(self, fit: PeriodicFit) -> dict[str, int]:
+        return dict(zip("pq", fit.order, strict=True))

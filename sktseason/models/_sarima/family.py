@@ -1,0 +1,148 @@
+"""The SARIMA family: fitting one model, and screening many in one call of the kernel."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arma.factors import AR
+from ..._core.arma.likelihood import TOLERANCE
+from ..._core.arrays import Integers
+from .._candidate import Candidate, Family, Screening, Space
+from .._fit import Fit, shared_parameters
+from .._sample import Sample
+from .fit import SarimaFit, Settings, fit_at, likelihood_of, maximise, useful_regressors
+from .orders import Orders, orders_of, read_lags
+
+# Enough to rank candidates. The leaders are then fitted in full.
+_ROUGH = 1e-3
+
+
+class SarimaOrders(NamedTuple):
+    lags: Orders
+    constant: bool
+    settings: Settings
+
+
+class Sarima(Family[SarimaOrders, SarimaFit]):
+    name = "sarima"
+
+    def fit(self, sample: Sample, orders: SarimaOrders) -> SarimaFit:
+        lags, constant, settings = orders
+        needed = lags.rows_needed(constant + sample.n_regressors)
+        if settings.method == "css":
+            degrees = dict(lags.terms).items()
+            needed += sum(lag for factor, lag in degrees if factor % 2 == AR)
+        if sample.history.n_observed < needed:
+            sample.require_rows(needed, str(lags))
+        kept = useful_regressors(sample, lags.differences, constant)
+        likelihood = likelihood_of(sample, lags.differences, constant, kept)
+        if settings.method == "css" and likelihood.coverage is not None:
+            raise ValueError("method='css' cannot step over missing values: use 'ml'.")
+        return maximise(sample, likelihood, lags, kept, settings)
+
+    def absorbs_level(self, orders: SarimaOrders) -> bool:
+        return bool(orders.constant or orders.lags.reach)
+
+    def propose(self, space: Space) -> Sequence[Sequence[SarimaOrders]]:
+        return _blocks(space)
+
+    def arguments(self, fit: SarimaFit) -> dict[str, Any]:
+        periods = [period for _, period in fit.differences]
+        seasons = [(*fit.orders.as_given(i), s) for i, s in enumerate(periods) if i]
+        return {
+            "order": fit.orders.as_given(0),
+            "seasonal_order": seasons[0] if len(seasons) == 1 else seasons or None,
+            "constant": fit.constant is not None,
+            "max_iter": fit.settings.max_iter,
+        }
+
+    def screen(
+        self, sample: Sample, candidates: Sequence[Candidate], thorough: bool
+    ) -> Screening:
+        """The block shares its differences and constant, and lists small models first."""
+        block: list[SarimaOrders] = [candidate.orders for candidate in candidates]
+        first, constant, settings = block[0]
+        columns, sizes, needed = _described(tuple(orders.lags for orders in block))
+        columns = {**columns, "constant": np.full(len(block), constant)}
+        needed = np.maximum(
+            first.reach + sizes + constant + sample.n_regressors, needed
+        )
+        n = sample.history.n_observed
+        if n < needed.min():
+            raise ValueError(
+                f"These candidates need at least {needed.min()} observed rows."
+            )
+        kept = useful_regressors(sample, first.differences, constant)
+        likelihood = likelihood_of(sample, first.differences, constant, kept)
+        # A candidate that does not fit in keeps its row, with nothing to estimate.
+        pairs = zip(block, (n >= needed).tolist(), strict=True)
+        optima = likelihood.maximise(
+            tuple(orders.lags.terms if fits else () for orders, fits in pairs),
+            thorough=thorough,
+            max_iter=settings.max_iter,
+            tolerance=TOLERANCE if thorough else _ROUGH,
+        )
+        loglik = likelihood.loglik(optima.squares, optima.log_determinant)
+        loglik += sample.log_jacobian(likelihood.used_up)
+        errors = {
+            row: f"{block[row].lags} needs at least {needed[row]} observed rows."
+            for row in np.flatnonzero(n < needed).tolist()
+        }
+        loglik[list(errors)] = np.nan
+
+        def rough(row: int) -> Fit:
+            return fit_at(
+                sample, likelihood, block[row].lags, optima, row, kept, settings
+            )
+
+        def exact(row: int) -> Fit:
+            lags = block[row].lags
+            warm = optima.points[row : row + 1, : len(lags.terms) + 1].copy()
+            return maximise(sample, likelihood, lags, kept, settings, warm)
+
+        counts = sizes + constant + shared_parameters(sample, kept)
+        covered = np.full(len(block), likelihood.n_covered)
+        return Screening(loglik, counts, covered, columns, rough, exact, errors)
+
+
+@lru_cache(maxsize=256)
+def _described(
+    block: tuple[Orders, ...],
+) -> tuple[dict[str, Integers], Integers, Integers]:
+    """Return the columns of results, own parameters and least rows, with no constant."""
+    table = np.zeros((len(block), 6), np.int16)
+    for row, lags in zip(table, block, strict=True):
+        for season in range(min(len(lags.differences), 2)):
+            row[3 * season : 3 * season + 3] = lags.as_given(season)
+    sizes = np.array([lags.n_own(False) for lags in block])
+    needed = np.array([lags.rows_needed(0) for lags in block])
+    return dict(zip("pdqPDQ", table.T, strict=True)), sizes, needed
+
+
+@lru_cache(maxsize=16)
+def _blocks(space: Space) -> list[list[SarimaOrders]]:
+    most, settings = space.max_order, Settings(max_iter=space.max_iter)
+    shapes = [
+        shape
+        for shape in product(space.p, space.q, space.P, space.Q)
+        if most is None or shape[0] + shape[1] <= most
+    ]
+    blocks = []
+    for d, D in product(space.d, space.D):
+        models = []
+        for p, q, P, Q in shapes:
+            seasons = [(read_lags(p, "p"), d, read_lags(q, "q"), 1)]
+            if space.period > 1:
+                seasons.append((read_lags(P, "P"), D, read_lags(Q, "Q"), space.period))
+            models.append(orders_of(tuple(seasons)))
+        # Without a mean, a change of units would change the ranking. With two
+        # differences a constant is a quadratic trend, which has to be asked for.
+        constants = (True,) if d + D == 0 else space.constants
+        if d + D > 1 and len(constants) > 1:
+            constants = (False,)
+        for constant in constants:
+            blocks.append([SarimaOrders(lags, constant, settings) for lags in models])
+    return blocks
