@@ -453,9 +453,9 @@ def r_squared(
     known = ~np.isnan(true + predicted)
     if not known.any():
         raise ValueError("No row has both a value and a prediction: nothing to score.")
-    if sample_weight is not None and np.shape(sample_weight) != true.shape:
+    if sample_weight is not None and np.asarray(sample_weight).shape != true.shape:
         raise ValueError(
-            f"sample_weight has the shape {np.shape(sample_weight)}. Pass one weight "
+            f"sample_weight has the shape {np.asarray(sample_weight).shape}. Pass one weight "
             f"for each of the {len(true)} rows."
         )
     weights = None if sample_weight is None else np.asarray(sample_weight)[known]

@@ -47,7 +47,7 @@ class Screening:
     """Candidates fitted well enough to be ranked: arrays have an entry for each.
 
     `loglik` is in original units, and NaN for those with a reason in `errors`.
-    `columns` describes them in the table of results. `rough(row)` builds one's fit as
+    `columns` has what `describe` says of them. `rough(row)` builds one's fit as
     it stands, and `exact(row)` takes it to the optimum.
     """
 
@@ -84,8 +84,12 @@ class Family(Generic[OrdersT, FitT]):
         """Return the arguments, its own alone, with which the estimator gives a fit."""
         raise NotImplementedError
 
+    def columns(self, block: Sequence[OrdersT]) -> dict[str, Integers]:
+        """Return the entries in a search's table of results that the orders fix."""
+        return {}
+
     def describe(self, fit: FitT) -> dict[str, int]:
-        """Return a fit's entries in a search's table of results, such as p and q."""
+        """Return the entries that only the fit knows, such as a chosen p and q."""
         return {}
 
     def screen(

@@ -27,7 +27,8 @@ class Heat:
     ) -> None:
         first, size = candidates[0], len(candidates)
         self.criteria = np.full(size, np.nan)
-        self.block = Block(first.family.name, first.power, size, {})
+        columns = first.family.columns([candidate.orders for candidate in candidates])
+        self.block = Block(first.family.name, first.power, size, columns)
         self.starved = False
         try:
             if isinstance(sample, str):

@@ -20,7 +20,7 @@ class Block:
     """Candidates of one family and power. `columns` has what sets each apart."""
 
     family: str
-    power: float | None
+    power: float | str | None
     size: int
     columns: dict[str, Integers]
 
@@ -65,7 +65,7 @@ class Results:
     def notes(self) -> list[str]:
         """Name the powers at which no candidate could be fitted, with the reason."""
         sizes = [block.size for block in self.blocks]
-        firsts: dict[float | None, int] = {}
+        firsts: dict[float | str | None, int] = {}
         fitted = set()
         for block, end, size in zip(self.blocks, accumulate(sizes), sizes, strict=True):
             firsts.setdefault(block.power, end - size)

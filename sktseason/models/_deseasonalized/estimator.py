@@ -186,7 +186,7 @@ class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
         )
         # The search compared models on one scale, which is a constant away from ours.
         key = (*self.order_, self.mean_harmonics_, self.std_harmonics_)
-        own = next(row[4] for row in rows if row[:4] == key)
+        own = next(float(row[4]) for row in rows if row[:4] == key)
         offset = self._fit.criterion("aic", self._history.training()) - own
         names = ("p", "q", "mean_harmonics", "std_harmonics")
         columns: dict[str, Any] = {

@@ -59,14 +59,17 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
             "max_iter": fit.settings.max_iter,
         }
 
+    def columns(self, block: Sequence[SarimaOrders]) -> dict[str, Integers]:
+        columns = _described(tuple(orders.lags for orders in block))[0]
+        return {**columns, "constant": np.full(len(block), block[0].constant)}
+
     def screen(
         self, sample: Sample, candidates: Sequence[Candidate], thorough: bool
     ) -> Screening:
         """The block shares its differences and constant, and lists small models first."""
         block: list[SarimaOrders] = [candidate.orders for candidate in candidates]
         first, constant, settings = block[0]
-        columns, sizes, needed = _described(tuple(orders.lags for orders in block))
-        columns = {**columns, "constant": np.full(len(block), constant)}
+        _, sizes, needed = _described(tuple(orders.lags for orders in block))
         needed = np.maximum(
             first.reach + sizes + constant + sample.n_regressors, needed
         )
@@ -105,7 +108,7 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
 
         counts = sizes + constant + shared_parameters(sample, kept)
         covered = np.full(len(block), likelihood.n_covered)
-        return Screening(loglik, counts, covered, columns, rough, exact, errors)
+        return Screening(loglik, counts, covered, {}, rough, exact, errors)
 
 
 @lru_cache(maxsize=256)

@@ -278,8 +278,8 @@ def maximise(
     if settings.method == "ml":
         return fit
     history = sample.history
-    rest = sample.values - fit.level(history.calendar, 0, history.size).offset
-    rest = sample.with_values(rest - sample.regressors @ fit.slopes)
+    values = sample.values - fit.level(history.calendar, 0, history.size).offset
+    rest = sample.with_values(values - sample.regressors @ fit.slopes)
     exact = likelihood_of(rest, orders.differences, False, np.zeros_like(kept))
     loglik = exact.loglik(*exact.evaluate(orders.terms, fit.arma.values[None])[:2])
     return replace(fit, loglik=float(loglik[0]))
