@@ -14,6 +14,7 @@ from sktseason._core.boxcox import BoxCox
 from sktseason._core.predictive.distribution import Distribution
 from sktseason._core.predictive.gaussian import Marginals
 from sktseason._core.predictive.mixture import IDENTITY, Component
+from sktseason._core.predictive.moments import has_no_mean, moments
 
 LEVELS = [1e-300, 1e-15, 1e-6, 0.025, 0.3, 0.5, 0.77, 0.975, 1 - 1e-6, 1 - 1e-15]
 
@@ -92,8 +93,8 @@ def test_a_moment_near_the_pole_does_not_depend_on_where_the_tail_is_cut(power):
     boxcox, kinds = BoxCox(power), set()
     for sigmas in np.arange(4.1, 24, 0.45):
         mean, std = np.zeros(1), np.array([-1 / power / sigmas])
-        level, spread = np.ravel(boxcox.moments(mean, std))
-        kinds.add(none := bool(boxcox.has_no_mean(mean, std)[0]))
+        level, spread = np.ravel(moments(boxcox, mean, std))
+        kinds.add(none := bool(has_no_mean(boxcox, mean, std)[0]))
         if none:
             assert (level, spread) == (1, np.inf)
             continue
@@ -120,7 +121,7 @@ def test_limits_at_the_edge_of_the_range():
 def test_rows_with_no_spread_or_no_prediction(power):
     boxcox = BoxCox(power, shift=3.0, scale=1.0 if power is None else 10.0)
     values = np.tile([4.0, np.nan], 3000)
-    mean, std = boxcox.moments(boxcox.forward(values), values * 0)
+    mean, std = moments(boxcox, boxcox.forward(values), values * 0)
     assert_allclose(mean, values, rtol=1e-14)
     assert_array_equal(std, values * 0)
 

@@ -1,7 +1,7 @@
 """One fitted model: its transform, terms and estimates, as plain data."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Fit:
     rounding error left, and predicts with no spread.
     """
 
-    family: ClassVar[str]
+    family = ""  # the name of the `Family` that made it
 
     # These five are `Sample.shared_fields`.
     boxcox: BoxCox
