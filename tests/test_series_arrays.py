@@ -200,8 +200,8 @@ def test_works_without_pandas():
 import sys
 sys.modules["pandas"] = sys.modules["polars"] = None
 import numpy as np
-from sktseason._series import read_observations
-table = read_observations(["1990-11", "1990-12", "1991-01"], [1, 2, 3]).series
+from sktseason._data import read_observations
+table = read_observations(["1990-11", "1990-12", "1991-01"], [1, 2, 3])
 assert table.calendar.seasons(table.positions, 12).tolist() == [10, 11, 0]
 assert table.calendar.labels([3])[0] == np.datetime64("1991-02-01")
 assert type(table.layout.series([1.0], table.calendar, [3])) is np.ndarray

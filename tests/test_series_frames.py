@@ -264,8 +264,8 @@ def test_x_holds_only_dates(dates):
     for y in (Y, Y.to_numpy()):
         data = read_observations(dates, y)
         assert data.regressors.shape == (14, 0)
-        assert ahead(data.series).index[0] == pd.Timestamp("1991-05")
-    rows = read_rows(dates, data.series.calendar, 14, None, 0, "Model")
+        assert ahead(data).index[0] == pd.Timestamp("1991-05")
+    rows = read_rows(dates, data.calendar, 14, None, 0, "Model")
     assert (rows.start, rows.values.shape) == (0, (14, 0))
     assert list(rows.dress_series(np.zeros(14)).index) == list(MONTHS)
 
@@ -273,7 +273,7 @@ def test_x_holds_only_dates(dates):
 def test_an_index_is_never_a_regressor():
     data = read_observations(pd.RangeIndex(5, 19), Y.to_numpy())
     assert data.regressors.shape == (14, 0)
-    assert ahead(data.series).index.tolist() == [19, 20]
+    assert ahead(data).index.tolist() == [19, 20]
 
 
 @pytest.mark.parametrize(
@@ -291,7 +291,7 @@ def test_an_index_is_never_a_regressor():
 )
 def test_regressors_line_up_with_the_series(x, y):
     data = read_observations(x, y)
-    assert_array_equal(data.series.values[:, 0], Y)
+    assert_array_equal(data.values[:, 0], Y)
     assert_array_equal(data.regressors, X.to_numpy(float))
     assert (data.regressor_names, data.n_features) == (["price", "promo"], x.shape[1])
 
@@ -318,9 +318,9 @@ def test_year_beside_dates_is_a_regressor():
         data = read_observations(given, Y)
         assert data.regressor_names == ["year"]
     new = pd.DataFrame({"year": [1991]})
-    rows = read_rows(new, data.series.calendar, 14, ["year"], 1, "Model")
+    rows = read_rows(new, data.calendar, 14, ["year"], 1, "Model")
     assert (rows.start, rows.values.tolist()) == (14, [[1991]])
-    assert read_observations(new, [1], data.series.calendar).regressors.shape == (1, 1)
+    assert read_observations(new, [1], data.calendar).regressors.shape == (1, 1)
 
 
 def test_rows_to_predict():
@@ -376,7 +376,7 @@ def test_polars_frames():
         assert_array_equal(table.calendar.seasons(table.positions, period), expected)
         assert table.dress(-table.values).equals(frame.with_columns(pl.col("y") * -1.0))
         data = read_observations(frame["t"], frame["y"])
-        assert_array_equal(data.series.values, table.values)
+        assert_array_equal(data.values, table.values)
 
 
 def test_series_left_among_its_regressors_is_refused():

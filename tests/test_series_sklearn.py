@@ -34,8 +34,8 @@ class Line(RegressorMixin, BaseEstimator):
         if y is None:
             raise ValueError("Line requires y to be passed, but the target y is None")
         data = read_observations(X, y)
-        self.coef_ = np.linalg.pinv(data.regressors) @ data.series.values[:, 0]
-        self.calendar_, self.n_features_in_ = data.series.calendar, data.n_features
+        self.coef_ = np.linalg.pinv(data.regressors) @ data.values[:, 0]
+        self.calendar_, self.n_features_in_ = data.calendar, data.n_features
         return self
 
     def predict(self, X):

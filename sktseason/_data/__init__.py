@@ -3,7 +3,6 @@
 from .containers.layout import Layout, results_table, to_frame
 from .containers.matching import check_width, match_columns
 from .containers.reading import (
-    Observations,
     read_observations,
     read_rows,
     read_series,
@@ -12,6 +11,8 @@ from .containers.reading import (
 from .containers.table import Table
 from .time.calendar import Calendar
 from .time.labels import has_pandas
+
+Observations = Table
 
 __all__ = [
     "Calendar",

@@ -12,7 +12,7 @@ from .containers.table import Table
 from .time.calendar import Calendar
 
 
-def settle_period(calendar: Calendar, period: Any, fractional: bool = False) -> Any:
+def settle_period(calendar: Calendar, period: object, fractional: bool = False) -> Any:
     """Return the period given, or else the one that the dates imply."""
     return check_period(
         calendar.default_period() if period is None else period, fractional
@@ -47,7 +47,9 @@ def window(history: Floats, start: int, stop: int) -> Floats:
     return result
 
 
-def note_features(estimator: Any, n_features: int, feature_names: Any) -> None:
+def note_features(
+    estimator: Any, n_features: int, feature_names: np.ndarray | None
+) -> None:
     """Set scikit-learn's record of the fitted columns, forgetting the last fit's."""
     estimator.n_features_in_ = n_features
     if feature_names is None:
@@ -56,7 +58,7 @@ def note_features(estimator: Any, n_features: int, feature_names: Any) -> None:
         estimator.feature_names_in_ = feature_names
 
 
-def not_fitted(estimator: Any) -> NotFittedError:
+def not_fitted(estimator: object) -> NotFittedError:
     return NotFittedError(
         f"This {type(estimator).__name__} instance is not fitted yet. Call 'fit' first."
     )

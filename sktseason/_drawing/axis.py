@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Integers
 from .._data import Calendar
 from .._data.time.day_numbers import DAY
-from .._data.time.zones import utc_offsets, zone_info
+from .._data.time.zones import to_utc, zone_info
 from .style import literal, matplotlib
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
@@ -44,8 +44,7 @@ def time_axis(ax: Any, calendar: Calendar, positions: Integers) -> Any:
     if calendar.offset is not None:
         seconds = seconds - calendar.offset
     elif calendar.zone:
-        near = local - utc_offsets(local, calendar.zone)
-        seconds = local - utc_offsets(near, calendar.zone)
+        seconds = to_utc(local, calendar.zone)
     times = _stamps(seconds, nanos)
     if not ax.xaxis.have_units():
         dates = matplotlib("dates")

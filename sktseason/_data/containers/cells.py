@@ -3,26 +3,17 @@
 import sys
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats
+from ..types import Name
+from .libraries import Container, is_wrapped, library, wrap  # noqa: F401
 
 _COMPLEX = "Complex data not supported. Pass the real part or the modulus."
 
 
-def library(item: Any) -> str:
-    """Return "pandas", "polars" or "array", without importing anything."""
-    if type(item) is np.ndarray:
-        return "array"
-    pd, pl = sys.modules.get("pandas"), sys.modules.get("polars")
-    if pd and isinstance(item, (pd.Series, pd.DataFrame, pd.Index)):
-        return "pandas"
-    if pl and isinstance(item, (pl.Series, pl.DataFrame)):
-        return "polars"
-    return "array"
-
-
-def plain(label: Any) -> Any:
+def plain(label: object) -> Name:
     """Return a name as built-in data, which can be saved."""
     if label is None or type(label) is str:
         return label
@@ -33,7 +24,7 @@ def plain(label: Any) -> Any:
     return label if type(label) in (int, float, bool) else str(label)
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: object) -> bool:
     """Whether a cell is empty, in any library's spelling."""
     if isinstance(cell, str):
         return not cell.strip()
@@ -45,21 +36,23 @@ def is_blank(cell: Any) -> bool:
     return pd is not None and (cell is pd.NA or cell is pd.NaT)
 
 
-def is_numeric(column: Any) -> bool:
+def is_numeric(column: Container) -> bool:
     """Whether the column's type is one of real numbers."""
-    if library(column) == "polars":
-        return bool(column.dtype.is_numeric()) or str(column.dtype) == "Boolean"
+    column = wrap(column)
+    if is_wrapped(column):
+        return bool(column.dtype.is_numeric() or column.dtype == nw.Boolean)
     return column.dtype.kind in "fiub"
 
 
-def as_array(column: Any) -> Any:
+def as_array(column: Container) -> np.ndarray:
     """Return a column that is not numeric as a NumPy array."""
-    if library(column) == "polars":
+    column = wrap(column)
+    if is_wrapped(column):
         return np.fromiter(column.to_list(), object, len(column))
     return np.asarray(column)
 
 
-def doubles(numbers: Any) -> Floats:
+def doubles(numbers: np.ndarray) -> Floats:
     """Return a C-ordered copy in double precision; a number past that is infinite."""
     if numbers.itemsize <= 8:
         return np.array(numbers, np.float64, order="C")
@@ -67,14 +60,14 @@ def doubles(numbers: Any) -> Floats:
         return np.array(numbers, np.float64, order="C")
 
 
-def to_floats(column: Any, where: str = "") -> Floats:
+def to_floats(column: Container, where: str = "") -> Floats:
     """Return a new float array of a 1-D column; `where` names it in messages."""
+    column = wrap(column)
     if is_numeric(column):
-        kind = library(column)
-        if kind == "polars":
-            return np.array(column.cast(float).to_numpy(), np.float64)
+        if is_wrapped(column):
+            return np.array(_unchecked_floats(column), np.float64)
         if isinstance(column.dtype, np.dtype):
-            return doubles(column.values if kind == "pandas" else column)
+            return doubles(column if isinstance(column, np.ndarray) else column.values)
         return np.array(column.to_numpy(dtype=np.float64, na_value=np.nan))
     cells = as_array(column)
     if cells.dtype.kind in "fiub":
@@ -88,6 +81,12 @@ def to_floats(column: Any, where: str = "") -> Floats:
         )
     numbers = [_number(cell, row, where) for row, cell in enumerate(cells.tolist())]
     return np.array(numbers, np.float64)
+
+
+def _unchecked_floats(column: Container) -> np.ndarray:
+    # Arrow refuses to cast an integer that a double cannot hold exactly.
+    exact = column if column.dtype.is_integer() else column.cast(nw.Float64)
+    return exact.to_numpy()
 
 
 def _number(cell: Any, row: int, where: str) -> float:

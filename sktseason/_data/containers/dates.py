@@ -4,8 +4,8 @@ import re
 import sys
 from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats
@@ -13,7 +13,9 @@ from ..time.day_numbers import DAY, HOUR, RATES
 from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
 from ..time.zones import zone_name
-from .cells import as_array, is_blank, is_numeric, library, plain, to_floats
+from ..types import Name
+from .cells import as_array, is_blank, is_numeric, plain, to_floats
+from .libraries import Container, is_wrapped, library, wrap
 
 _YEAR = re.compile(
     r"((water|fiscal|calendar|hydro\w*)[ _.-]?)?(year|yr)|years|yyyy|jahr|ann[ée]e"
@@ -34,18 +36,20 @@ _PARTS = {
 }
 
 
-def _key(name: Any) -> str:
+def _key(name: Name) -> str:
     return name.strip(" \t\ufeff").lower() if isinstance(name, str) else ""
 
 
-def read_dates(column: Any) -> Stamps | None:
+def read_dates(column: Container) -> Stamps | None:
     """Return the dates in a column or index of dates or of their text, else None."""
-    kind, dtype = library(column), column.dtype
+    column = wrap(column)
+    dtype = column.dtype
     stamps: Stamps | None
-    if kind == "polars" and str(dtype).startswith("Date"):
-        stamps = from_datetime64(column.to_numpy())
-        stamps.zone = getattr(dtype, "time_zone", None) or ""
-    elif kind == "pandas" and (dtype.kind == "M" or dtype.name.startswith("period")):
+    if is_wrapped(column) and dtype in (nw.Date, nw.Datetime):
+        stamps = _from_narwhals(column)
+    elif library(column) == "pandas" and (
+        dtype.kind == "M" or dtype.name.startswith("period")
+    ):
         stamps = _from_pandas(column)
     elif is_numeric(column):
         return None
@@ -60,7 +64,13 @@ def read_dates(column: Any) -> Stamps | None:
     return stamps
 
 
-def _from_pandas(column: Any) -> Stamps:
+def _from_narwhals(column: Container) -> Stamps:
+    stamps = from_datetime64(column.to_numpy())  # in UTC, if there is a zone
+    stamps.zone = getattr(column.dtype, "time_zone", None) or ""
+    return stamps
+
+
+def _from_pandas(column: Container) -> Stamps:
     pd = sys.modules["pandas"]
     if column.dtype.kind != "M":
         return _from_periods(pd.PeriodIndex(column))
@@ -74,7 +84,7 @@ def _from_pandas(column: Any) -> Stamps:
     )
 
 
-def _from_periods(index: Any) -> Stamps:
+def _from_periods(index: Container) -> Stamps:
     """Date a period by its start, but a week by its end, as pandas itself does."""
     freq = index.freqstr
     code = freq.lstrip("0123456789").partition("-")[0]
@@ -91,7 +101,7 @@ def _from_periods(index: Any) -> Stamps:
     return Stamps(ticks, "s", style=style, freq=freq, span=span)
 
 
-def _from_cells(cells: Any) -> Stamps | None:
+def _from_cells(cells: np.ndarray) -> Stamps | None:
     if cells.dtype.kind == "S":
         cells = np.char.decode(cells, "latin-1")
     pd = sys.modules.get("pandas")
@@ -121,7 +131,7 @@ def _from_cells(cells: Any) -> Stamps | None:
     return parse_dates(texts)
 
 
-def with_times(days: Stamps, column: Any, name: Any) -> Stamps | None:
+def with_times(days: Stamps, column: Container, name: Name) -> Stamps | None:
     """Add a column of times of day to plain dates; None if it is no such column."""
     if not _TIME.fullmatch(_key(name)) or is_numeric(column) or days.zone or days.span:
         return None
@@ -139,7 +149,7 @@ def with_times(days: Stamps, column: Any, name: Any) -> Stamps | None:
     return Stamps(with_blanks(ticks, present), zone=times.zone, name=days.name)
 
 
-def _numbers(column: Any) -> Floats | None:
+def _numbers(column: Container) -> Floats | None:
     try:
         numbers = to_floats(column)
     except (TypeError, ValueError):
@@ -147,7 +157,9 @@ def _numbers(column: Any) -> Floats | None:
     return None if np.isinf(numbers).any() or np.isnan(numbers).all() else numbers
 
 
-def read_numbered_dates(column: Any, name: Any, years: bool = False) -> Stamps | None:
+def read_numbered_dates(
+    column: Container, name: Name, years: bool = False
+) -> Stamps | None:
     """Read 1990, 199001, 19900131 or 1990.25 as dates, if the name says they are.
 
     `years` says that four-digit numbers are years whatever the name.
@@ -183,7 +195,7 @@ def read_numbered_dates(column: Any, name: Any, years: bool = False) -> Stamps |
     return Stamps(with_blanks(ticks, present), style=style, name=plain(name), span=span)
 
 
-def _part(column: Any, part: str) -> Floats | None:
+def _part(column: Container, part: str) -> Floats | None:
     """Return a column of months, days or the like as numbers."""
     numbers = _numbers(column)
     if numbers is not None or part not in ("month", "quarter") or is_numeric(column):
@@ -197,7 +209,7 @@ def _part(column: Any, part: str) -> Floats | None:
 
 
 def read_split_dates(
-    columns: Sequence[Any], names: Sequence[Any]
+    columns: Sequence[Container], names: Sequence[Name]
 ) -> tuple[Stamps, list[int]] | None:
     """Join columns named year and month or quarter (and day, hour and minute)."""
     keys = [_key(name) for name in names]

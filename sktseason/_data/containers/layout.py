@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._core.arrays import Floats
 from ..._runtime.checks import optional
 from ..._runtime.saving import record
 from ..time.calendar import Calendar
-from ..time.labels import get_pandas, has_pandas, pandas_index
+from ..time.labels import get_pandas, has_pandas
+from ..types import Frame, Labelled, Name
+from .libraries import Container, new_column, new_table
 
-OWN_NAME: Any = object()
+OWN_NAME: Name = object()
 
 
 @record("layout")
@@ -37,54 +40,58 @@ class Layout:
     """
 
     kind: str = "array"
-    name: Any = None
-    columns: tuple[Any, ...] | None = None
-    date_column: Any = None
+    name: Name = None
+    columns: tuple[Name, ...] | None = None
+    date_column: Name = None
 
     def series(
-        self, values: Any, calendar: Calendar, positions: Any, name: Any = OWN_NAME
-    ) -> Any:
+        self,
+        values: ArrayLike,
+        calendar: Calendar,
+        positions: ArrayLike,
+        name: Name = OWN_NAME,
+    ) -> Labelled:
         """Return one value for each position, as an array or a Series."""
-        index = pandas_index(calendar, positions) if self.kind == "pandas" else None
+        index = calendar.index(positions) if self.kind == "pandas" else None
         return self.labelled(np.array(values), index, name)
 
-    def labelled(self, values: Floats, index: Any, name: Any = OWN_NAME) -> Any:
+    def labelled(
+        self, values: Floats, index: Container, name: Name = OWN_NAME
+    ) -> Labelled:
         """Wrap a 1-D array that the caller gives up."""
         if self.kind == "array":
-            return values
+            return cast(Labelled, values)
         name = self.name if name is OWN_NAME else name
         if self.kind == "pandas":
             return get_pandas().Series(values, index, name=name, copy=False)
-        polars = optional("polars", "A polars result")
-        return polars.Series(
-            "" if name is None else str(name), values, nan_to_null=True
-        )
+        return new_column(
+            "" if name is None else str(name), values, self.kind
+        ).to_native()
 
     def frame(
         self,
-        values: Any,
+        values: ArrayLike,
         calendar: Calendar,
-        positions: Any,
-        columns: Sequence[Any] | None = None,
-    ) -> Any:
+        positions: ArrayLike,
+        columns: Sequence[Name] | None = None,
+    ) -> Frame:
         """Return one row for each position, as an array or a DataFrame."""
         values = np.array(values)
         if self.kind == "array":
-            return values
+            return cast(Frame, values)
         if self.kind == "pandas":
-            index = pandas_index(calendar, positions)
+            index = calendar.index(positions)
             labels = list(columns) if isinstance(columns, tuple) else columns
             return get_pandas().DataFrame(values, index, labels, copy=False)
         names = map(str, range(values.shape[1]) if columns is None else columns)
-        return optional("polars", "A polars result").DataFrame(
-            dict(zip(names, values.T, strict=True)), nan_to_null=True
-        )
+        named = zip(names, values.T, strict=True)
+        return new_table([new_column(name, own, self.kind) for name, own in named])
 
 
 ARRAY = Layout()
 
 
-def to_frame(columns: Mapping[str, Any], index: Any = None) -> Any:
+def to_frame(columns: Mapping[str, Any], index: Container = None) -> Frame:
     """Build a pandas DataFrame from columns, which are matched by position.
 
     Parameters
@@ -109,6 +116,6 @@ def to_frame(columns: Mapping[str, Any], index: Any = None) -> Any:
     return pd.DataFrame(data, index=index)
 
 
-def results_table(columns: dict[str, Any]) -> Any:
+def results_table(columns: dict[str, Any]) -> Frame:
     """Return a DataFrame, or the dictionary of columns if pandas is not installed."""
-    return to_frame(columns) if has_pandas() else columns
+    return to_frame(columns) if has_pandas() else cast(Frame, columns)

@@ -1,7 +1,6 @@
 """Checking new columns against the fitted ones, in scikit-learn's words."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def match_columns(
 def check_width(
     table: Table,
     n_features: int,
-    feature_names: Any,
+    feature_names: np.ndarray | None,
     owner: str,
     n_values: int | None = None,
 ) -> None:
@@ -67,17 +66,19 @@ def check_width(
 
     Examples
     --------
-    >>> from sktseason._series import read_table
+    >>> from sktseason._data import read_table
     >>> check_width(read_table([[1.0, 2.0]]), 2, None, "Step")
     """
     width = table.values.shape[1]
-    named = feature_names is not None and table.feature_names is not None
+    fitted = [] if feature_names is None else list(feature_names)
+    given = [] if table.feature_names is None else list(table.feature_names)
+    named = bool(fitted and given)
     if width == n_values and (table.n_features > width or n_features > width):
-        fitted, given = list(feature_names) if named else [], table.names or []
-        if not named or [name for name in fitted if name in given] == given:
+        values = table.names or []
+        if not named or [name for name in fitted if name in values] == values:
             return
-    if named and list(table.feature_names) != list(feature_names):
-        raise _other_names(list(table.feature_names), list(feature_names))
+    if named and given != fitted:
+        raise _other_names(given, fitted)
     if table.n_features != n_features:
         raise _other_width(table.n_features, n_features, owner, None)
     if n_values is not None and width != n_values:

@@ -1,49 +1,25 @@
 """What estimators call to read their arguments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Integers, Mask
 from ..._runtime.checks import warn
 from ..time.calendar import Calendar
 from ..time.labels import has_pandas
+from ..types import SeriesLike, TableLike
+from .arranging import arrange
 from .layout import Layout
 from .matching import match_columns
-from .source import Source, unpack
-from .table import Table, arrange
-
-
-@dataclass(slots=True)
-class Observations:
-    """A series and its regressors, from either way of calling a model.
-
-    Attributes
-    ----------
-    series : Table
-    regressors : ndarray of shape (n_grid, m)
-        On the series' grid; 0 where neither the regressor nor the series is known.
-    regressor_names : list of str or None
-    n_features : int
-    feature_names : ndarray or None
-        scikit-learn's `n_features_in_` and `feature_names_in_` for `X`.
-    with_target : bool
-        Whether the series came as `y`.
-    """
-
-    series: Table
-    regressors: Floats
-    regressor_names: list[str] | None
-    n_features: int
-    feature_names: Any
-    with_target: bool
+from .source import unpack
+from .table import Table
 
 
 def read_table(
-    X: Any,
+    X: TableLike,
     calendar: Calendar | None = None,
     start: int = 0,
     *,
@@ -72,7 +48,7 @@ def read_table(
 
 
 def read_series(
-    X: Any,
+    X: TableLike,
     calendar: Calendar | None = None,
     start: int = 0,
     *,
@@ -89,13 +65,13 @@ def read_series(
 
 
 def read_observations(
-    X: Any,
-    y: Any,
+    X: TableLike | None,
+    y: SeriesLike | None,
     calendar: Calendar | None = None,
     start: int = 0,
     *,
     allow_empty: bool = False,
-) -> Observations:
+) -> Table:
     """Read the arguments of a model's `fit`, `update` or `score`.
 
     Without `y`, `X` is the series. With it, `X` holds regressors, dates or both, or
@@ -104,17 +80,17 @@ def read_observations(
     Examples
     --------
     >>> data = read_observations([0, 1, 0], [5.0, 9.0, 6.0])
-    >>> data.series.values.shape, data.regressors.shape, data.with_target
+    >>> data.values.shape, data.regressors.shape, data.with_target
     ((3, 1), (3, 1), True)
     """
     if y is None or X is None:
-        source = _one_series(unpack(X if y is None else y, calendar))
-        series = _table(source, calendar, start, allow_empty)
-        none = np.empty((len(series.values), 0))
+        target = _one_series(unpack(X if y is None else y, calendar))
+        series = _table(target, calendar, start, allow_empty)
+        series.regressors = np.empty((len(series.values), 0))
         if y is not None:
-            return Observations(series, none, None, 0, None, True)
-        width, names = source.n_features, source.feature_names
-        return Observations(series, none, None, width, names, False)
+            series.n_features, series.feature_names = 0, None
+            series.with_target = True
+        return series
     given = unpack(X, calendar, regressors=True)
     if given.kind == "array" and given.n_features == 0:
         raise _no_columns(given)
@@ -131,12 +107,14 @@ def read_observations(
     regressors = _regressors(given, target, series)
     if calendar is None and regressors.shape[1] > 1 and given.names:
         _refuse_copy(regressors, given.names, series.values[:, 0])
-    width, names = given.n_features, given.feature_names
-    return Observations(series, regressors, given.names, width, names, True)
+    series.regressors, series.regressor_names = regressors, given.names
+    series.n_features, series.feature_names = given.n_features, given.feature_names
+    series.with_target = True
+    return series
 
 
 def read_rows(
-    X: Any,
+    X: TableLike,
     calendar: Calendar,
     start: int,
     names: Sequence[str] | None,
@@ -163,40 +141,38 @@ def read_rows(
     >>> read_rows([0.5, 1.5], Calendar(), 10, None, 1, "Model").positions.tolist()
     [10, 11]
     """
-    source = unpack(X, calendar, regressors=True, keep=() if names is None else names)
-    source.values = match_columns(
-        source.values, source.names, names, n_regressors, owner
-    )
-    source.labels = None if names is None else list(names)
-    if source.kind == "array" and source.stamps is not None and has_pandas():
-        source.kind = "pandas"
-    table = arrange(source, calendar, start, scattered=True)
-    table.layout = Layout(source.kind)  # a prediction is not named after a regressor
+    given = unpack(X, calendar, regressors=True, keep=() if names is None else names)
+    given.values = match_columns(given.values, given.names, names, n_regressors, owner)
+    given.labels = None if names is None else list(names)
+    if given.kind == "array" and given.stamps is not None and has_pandas():
+        given.kind = "pandas"
+    table = arrange(given, calendar, start, scattered=True)
+    table.layout = Layout(given.kind)  # a prediction is not named after a regressor
     bad = ~np.isfinite(table.values)
     if table.rows is not None:
         bad[np.setdiff1d(np.arange(len(bad)), table.rows)] = False
     if bad.any():
-        raise _bad_regressor(table.values, bad, source.names, table)
+        raise _bad_regressor(table.values, bad, given.names, table)
     return table
 
 
-def _no_columns(source: Source) -> ValueError:
-    if source.stamps is not None:
+def _no_columns(given: Table) -> ValueError:
+    if given.stamps is not None:
         return ValueError(
             "The data holds dates but no values. Pass a series with the dates as its "
             "index, or call `fit(dates, values)`."
         )
     return ValueError(
-        f"Found array with 0 feature(s) (shape={source.values.shape}) while a minimum "
+        f"Found array with 0 feature(s) (shape={given.values.shape}) while a minimum "
         "of 1 is required."
     )
 
 
-def _one_series(source: Source) -> Source:
-    width = source.values.shape[1]
+def _one_series(given: Table) -> Table:
+    width = given.values.shape[1]
     if width <= 1:
-        return source
-    names = source.names
+        return given
+    names = given.names
     shown = f" ({', '.join(names[:5] + ['...'] * (width > 5))})" if names else ""
     raise ValueError(
         f"Expected one series, but the data has {width} value columns{shown}. Select "
@@ -208,37 +184,37 @@ def _one_series(source: Source) -> Source:
 
 
 def _table(
-    source: Source, calendar: Calendar | None, start: int, allow_empty: bool
+    given: Table, calendar: Calendar | None, start: int, allow_empty: bool
 ) -> Table:
-    values = source.values
+    values = given.values
     if not values.size:
-        raise _no_columns(source)
-    table = arrange(source, calendar, start)
+        raise _no_columns(given)
+    table = arrange(given, calendar, start)
     if np.count_nonzero(np.isfinite(values)) == values.size:
         return table
     infinite, empty = np.isinf(table.values), np.isnan(values).all(axis=0)
     if infinite.any():
         row, column = np.argwhere(infinite)[0]
         raise ValueError(
-            f"{_subject(source, column)} holds an infinite value "
+            f"{_subject(given, column)} holds an infinite value "
             f"({table.values[row, column]}) at {table.describe(row)}. Correct it, or "
             "use NaN for a missing value."
         )
     if empty.any() and not allow_empty:
         raise ValueError(
-            f"{_subject(source, empty.argmax())} is all NaN: every value is missing. "
+            f"{_subject(given, int(empty.argmax()))} is all NaN: every value is missing. "
             "Check how it was loaded, or leave it out."
         )
     return table
 
 
-def _subject(source: Source, column: Any) -> str:
-    if source.values.shape[1] == 1:
+def _subject(given: Table, column: int) -> str:
+    if given.values.shape[1] == 1:
         return "The series"
-    return f"Column {source.labels[column] if source.labels else int(column)!r}"
+    return f"Column {given.labels[column] if given.labels else int(column)!r}"
 
 
-def _check_paired(given: Source, target: Source) -> None:
+def _check_paired(given: Table, target: Table) -> None:
     """Refuse an `X` and a `y` whose rows cannot be paired beyond doubt."""
     lengths = [len(given.values), len(target.values)]
     if lengths[0] != lengths[1]:
@@ -263,7 +239,7 @@ def _check_paired(given: Source, target: Source) -> None:
         )
 
 
-def _with_labels(target: Source, given: Source) -> Source:
+def _with_labels(target: Table, given: Table) -> Table:
     """Lend the series the dates or index of `X`, if it has none of its own."""
     if target.stamps is not None:
         return target
@@ -284,12 +260,12 @@ def _with_labels(target: Source, given: Source) -> Source:
     )
 
 
-def _regressors(given: Source, target: Source, series: Table) -> Floats:
+def _regressors(given: Table, target: Table, series: Table) -> Floats:
     """Return the regressors on the series' grid."""
     values, rows, size = given.values, series.rows, len(series.values)
     ours, theirs = target.stamps, given.stamps
     if ours and theirs and not ours.same_as(theirs):
-        rows = _rows_by_date(given, series)
+        rows = _rows_by_date(given, target, series)
     if rows is not None:
         values = np.zeros((size, values.shape[1]))
         values[rows[rows >= 0]] = given.values[rows >= 0]
@@ -315,10 +291,10 @@ def _refuse_copy(regressors: Floats, names: list[str], values: Floats) -> None:
         )
 
 
-def _rows_by_date(given: Source, series: Table) -> Any:
+def _rows_by_date(given: Table, target: Table, series: Table) -> Integers:
     """Return the series' grid row for each row of `X`, whose dates must be the same."""
     if not series.has_dates:
-        series = arrange(series.source, None, 0)
+        series = arrange(target, None, 0)
     remedy = "Give X and y the same dates, or pass `y.to_numpy()` to use those of X."
     try:
         other = arrange(given, series.calendar, 0, scattered=True)
@@ -340,7 +316,7 @@ def _rows_by_date(given: Source, series: Table) -> Any:
 
 
 def _bad_regressor(
-    values: Floats, bad: Any, names: list[str] | None, table: Table
+    values: Floats, bad: Mask, names: list[str] | None, table: Table
 ) -> ValueError:
     row, column = np.argwhere(bad)[0]
     what = "NaN" if np.isnan(values[row, column]) else "an infinite value (inf)"

@@ -3,20 +3,31 @@
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import MAX_ROWS, optional
+from ..._runtime.checks import MAX_ROWS
 from ..time.calendar import Calendar
-from ..time.day_numbers import NANO, RATES
-from ..time.labels import get_pandas, has_pandas, pandas_index
-from .cells import is_numeric, library
+from ..time.day_numbers import DAY
+from ..time.labels import get_pandas, has_pandas
+from ..types import DateLike, Name
+from .arranging import arrange
+from .cells import is_numeric
 from .dates import read_dates
+from .libraries import (  # noqa: F401
+    Container,
+    columns_of,
+    library,
+    new_column,
+    new_table,
+    take_columns,
+    take_rows,
+    wrap,
+)
 from .reading import read_observations
 from .source import unpack
-from .table import Table, arrange
+from .table import Table
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +38,7 @@ class Slice:
     size: int
     kind: str
 
-    def series(self, values: Floats, name: Any, as_table: bool) -> Any:
+    def series(self, values: Floats, name: Name, as_table: bool) -> Container:
         """Return a series that carries its dates."""
         if as_table or self._library != "pandas":
             if as_table or self.calendar.dated:
@@ -36,16 +47,18 @@ class Slice:
         index = _index(self.calendar, self.size)
         return get_pandas().Series(values, index, name=name, copy=False)
 
-    def table(self, values: Floats, names: list[Any]) -> Any:
+    def table(self, values: Floats, names: list[Name]) -> Container:
         """Return columns that carry their dates."""
         calendar, kind = self.calendar, self._library
         if kind == "pandas":
             return get_pandas().DataFrame(values, _index(calendar, self.size), names)
-        if kind == "polars":
-            columns = dict(zip(map(str, names), values.T, strict=True))
+        if kind != "array":
+            named = zip(map(str, names), values.T, strict=True)
+            columns = [new_column(name, own, kind) for name, own in named]
             if calendar.dated:
-                columns[" date"] = polars_labels(calendar, self.size, as_dates=True)
-            return optional("polars", "A polars table").DataFrame(columns)
+                dates = label_column(calendar, np.arange(self.size), kind, True)
+                columns.append(dates.alias(" date"))
+            return new_table(columns)
         if not calendar.dated:
             return values
         dates = replace(calendar, style="datetime").labels(np.arange(self.size))
@@ -59,30 +72,33 @@ class Slice:
 
 
 @lru_cache(maxsize=256)
-def _index(calendar: Calendar, size: int) -> Any:
-    index = pandas_index(calendar, np.arange(size))
+def _index(calendar: Calendar, size: int) -> Container:
+    index = calendar.index(np.arange(size))
     if calendar.dated and calendar.style != "year":
         return index
     # Its name alone says whether an index of integers holds years.
     return index.rename("year" if calendar.dated else None)
 
 
-def polars_labels(calendar: Calendar, size: int, as_dates: bool = False) -> Any:
-    """Return the labels of the first positions; `as_dates` spells years as dates."""
-    pl, positions = optional("polars", "A polars result"), np.arange(size)
+def label_column(
+    calendar: Calendar, positions: Integers, kind: str, as_dates: bool = False
+) -> Container:
+    """Return labels as a narwhals Series; `as_dates` spells years as dates."""
     if not calendar.dated or (calendar.style == "year" and not as_dates):
-        return pl.Series(np.asarray(calendar.labels(positions), np.int64))
-    seconds, nanos = calendar.clock(positions)
-    unit = "us" if calendar.unit == "s" else calendar.unit
-    ticks = (seconds - (calendar.offset or 0)) * RATES[unit]
-    dates = pl.Series((ticks + nanos // (NANO // RATES[unit])).view(f"M8[{unit}]"))
-    if calendar.unit == "s":  # polars has no seconds: these were of the type Date
-        return dates.cast(pl.Date)
-    if not calendar.zone:
-        return dates
-    if calendar.offset is None:
-        return dates.dt.replace_time_zone(calendar.zone, ambiguous="earliest")
-    return dates.dt.replace_time_zone("UTC").dt.convert_time_zone(calendar.zone)
+        return new_column("", np.asarray(calendar.labels(positions), np.int64), kind)
+    stamps = calendar.stamps(positions)
+    dates = stamps.ticks.view(f"M8[{stamps.unit}]")
+    if stamps.unit == "s":  # polars has no seconds: such dates were of the type Date
+        whole_days = not stamps.zone and not (stamps.ticks % DAY).any()
+        dates = dates.astype("M8[D]" if whole_days else "M8[us]")
+    column = new_column("", dates, kind)
+    if not stamps.zone:
+        return column
+    return column.dt.replace_time_zone("UTC").dt.convert_time_zone(stamps.zone)
+
+
+def polars_labels(calendar: Calendar, size: int) -> Container:
+    return label_column(calendar, np.arange(size), "polars").to_native()
 
 
 def moved(calendar: Calendar, rows: int) -> Calendar:
@@ -96,22 +112,7 @@ def moved(calendar: Calendar, rows: int) -> Calendar:
     return replace(calendar, origin=calendar.origin + rows * calendar.step)
 
 
-def take_rows(X: Any, rows: Integers) -> Any:
-    """Return some rows of any container, by position."""
-    kind = library(X)
-    if kind == "pandas":
-        return X.take(rows)
-    if isinstance(X, list | tuple):
-        return [X[row] for row in rows]
-    return (X if hasattr(X, "shape") else np.asarray(X))[rows]
-
-
-def take_columns(X: Any, columns: Any) -> Any:
-    """Return some columns of a table, by position."""
-    return X.iloc[:, columns] if library(X) == "pandas" else X[:, columns]
-
-
-def read_paired(X: Any, y: Any) -> tuple[Table, Integers, Integers]:
+def read_paired(X: Container, y: Container) -> tuple[Table, Integers, Integers]:
     """Return the series, and the row of `X` and of `y` on each grid row, or -1.
 
     Only the dates of `X` are read: the rest may be anything that a pipeline takes.
@@ -124,35 +125,35 @@ def read_paired(X: Any, y: Any) -> tuple[Table, Integers, Integers]:
             f"has {len(y)} rows. Pass one row of X for each value of y."
         )
     dates = _dates_only(X)
-    table = read_observations(dates, y).series
+    table = read_observations(dates, y)
     ours = theirs = _given_rows(table)
     if dates is not None and table.has_dates:
-        source = unpack(dates, regressors=True)
-        if source.stamps is not None:
-            theirs = _given_rows(arrange(source, table.calendar, 0, scattered=True))
+        given = unpack(dates, regressors=True)
+        if given.stamps is not None:
+            theirs = _given_rows(arrange(given, table.calendar, 0, scattered=True))
     return table, theirs, ours
 
 
-def _dates_only(X: Any) -> Any:
+def _dates_only(X: Container) -> Container:
     """Return `X` less its regressors, or None if that leaves no labels."""
     kind = library(X)
     if kind == "array" and (not isinstance(X, np.ndarray) or is_numeric(X)):
         return None
     if len(X.shape) == 1:
         if is_numeric(X) or read_dates(X) is not None:
-            source = unpack(X, regressors=True)
-            if not source.values.size:
+            given = unpack(X, regressors=True)
+            if not given.values.size:
                 return X
         return X.to_frame().iloc[:, :0] if kind == "pandas" else None
-    columns = [take_columns(X, i) for i in range(X.shape[1])]
+    columns = columns_of(wrap(X))[1]
     legible = [
         i for i, c in enumerate(columns) if is_numeric(c) or read_dates(c) is not None
     ]
     if legible:
-        source = unpack(take_columns(X, legible), regressors=True)
-        values = source.value_columns
+        given = unpack(take_columns(X, legible), regressors=True)
+        values = given.value_columns
         legible = [c for i, c in enumerate(legible) if i not in (values or ())]
-        if values is not None and source.stamps is not None:
+        if values is not None and given.stamps is not None:
             return take_columns(X, legible)
     return take_columns(X, []) if kind == "pandas" else None
 
@@ -160,26 +161,27 @@ def _dates_only(X: Any) -> Any:
 def _given_rows(table: Table) -> Integers:
     if table.rows is None:
         return np.arange(len(table.values))
-    given, known = np.full(len(table.values), -1), np.flatnonzero(table.rows >= 0)
+    given = np.full(len(table.values), -1)
+    known = np.flatnonzero(table.rows >= 0)
     given[table.rows[known]] = known
     return given
 
 
-def position_of(date: Any, calendar: Calendar, name: str) -> int:
+def position_of(date: DateLike, calendar: Calendar, name: str) -> int:
     """Return the position of one date, or of the first row of a month or a year."""
-    source = None
+    given = None
     if calendar.dated and isinstance(date, str) and date.isdigit():
         date += "-01" * (len(date) == 4)
     if calendar.dated:
-        source = unpack(np.array([date], object), calendar, regressors=True)
-    if source is None or source.stamps is None:
+        given = unpack(np.array([date], object), calendar, regressors=True)
+    if given is None or given.stamps is None:
         raise ValueError(
             f"{name} must be a number of rows, or a date if the series has dates, not "
             f"{date!r}."
         )
-    stamps = source.stamps
+    stamps = given.stamps
     try:
-        return arrange(source, calendar, 0, scattered=True).start
+        return arrange(given, calendar, 0, scattered=True).start
     except ValueError:
         if not stamps.span:
             raise

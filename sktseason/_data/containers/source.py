@@ -4,95 +4,31 @@ import os
 import re
 import sys
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Floats
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, warn
 from ..time.calendar import Calendar
 from ..time.stamps import BLANK, Stamps
-from .cells import doubles, is_numeric, library, plain, to_floats
+from ..types import Name
+from .cells import doubles, is_numeric, plain, to_floats
 from .dates import read_dates, read_numbered_dates, read_split_dates, with_times
+from .libraries import Container, columns_of, library, wrap
+from .table import Table
 
 # What a row-number column is called after a trip through a CSV file.
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|index|")
 
 
-@dataclass(slots=True)
-class Source:
-    """A container's contents, with the rows as they were given.
-
-    Attributes
-    ----------
-    values : ndarray of shape (n_given, k)
-        A copy of the value columns.
-    kind : {"array", "pandas", "polars"}
-    ndim : int
-        Dimensions of the container.
-    n_features : int
-        Columns of the container, whatever they hold.
-    labels : list or None
-        The names of the value columns, of any type.
-    feature_names : ndarray or None
-        The names of all the columns, if they are strings.
-    stamps : Stamps or None
-    index : pandas.Index or None
-    dated_index : bool
-        Whether the dates are in `index`, and not in a column.
-    container : object
-        The table itself, where a transformer's output must copy parts of it.
-    value_columns : list of int or None
-        Where the values are in `container`, if it holds anything else.
-    """
-
-    values: Floats
-    kind: str = "array"
-    ndim: int = 1
-    n_features: int = 1
-    labels: list[Any] | None = None
-    feature_names: Any = None
-    stamps: Stamps | None = None
-    index: Any = None
-    dated_index: bool = False
-    container: Any = None
-    value_columns: list[int] | None = None
-
-    @property
-    def names(self) -> list[str] | None:
-        """The names of the value columns, if they are strings."""
-        labels = self.labels
-        if labels and all(isinstance(label, str) and label for label in labels):
-            return [str(label) for label in labels]
-        return None
-
-    def placed(
-        self, calendar: Calendar, start: int, rows: Any = None, *, by_date: bool = False
-    ) -> Any:
-        """Return the rows on a grid; `rows` is the grid row of each, from 0."""
-        from .table import Table, _layout
-
-        values = self.values
-        if rows is not None:
-            size, width = int(rows.max()) + 1, values.shape[1]
-            check_limit(size, MAX_ROWS, "The number of rows from the first to the last")
-            check_limit(size * width, MAX_CELLS, "The number of values on the grid")
-            values = np.full((size, width), np.nan)
-            values[rows] = self.values
-        return Table(values, start, calendar, _layout(self), by_date, self, rows)
-
-
 def unpack(
-    X: Any,
+    X: Container,
     calendar: Calendar | None = None,
     regressors: bool = False,
     keep: Collection[str] = (),
-) -> Source:
+) -> Table:
     """Read a container; `keep` names numeric columns that are never dates."""
     kind = library(X)
-    if kind == "array":
-        X = _to_array(X)
+    X = _to_array(X) if kind == "array" else wrap(X)
     shape = X.shape
     if not 0 < shape[0] <= MAX_ROWS:
         check_limit(shape[0], MAX_ROWS, "The number of rows")
@@ -104,24 +40,24 @@ def unpack(
         check_limit(shape[0] * shape[1], MAX_CELLS, "The number of values")
     if kind == "array" and X.dtype.kind in "fiub":
         values = doubles(X).reshape(shape[0], X.size // shape[0])
-        return Source(values, kind, len(shape), values.shape[1])
+        return Table(values, kind, len(shape), values.shape[1])
     is_index = kind == "pandas" and isinstance(X, sys.modules["pandas"].Index)
     index = None if kind != "pandas" else X if is_index else X.index
     stamps = None if index is None else _index_dates(index, calendar)
     if is_index and (regressors or stamps is not None):
-        source = Source(np.empty((shape[0], 0)), kind, stamps=stamps)
+        table = Table(np.empty((shape[0], 0)), kind, stamps=stamps)
     elif is_index:
-        return Source(to_floats(X)[:, None])
+        return Table(to_floats(X)[:, None])
     elif len(shape) == 1:
-        source = _unpack_column(X, kind, stamps, calendar, regressors, keep)
+        table = _unpack_column(X, kind, stamps, calendar, regressors, keep)
     else:
-        source = _unpack_table(X, kind, stamps, calendar, regressors, keep)
-    source.index = index
-    source.dated_index = stamps is not None and source.stamps is stamps
-    return source
+        table = _unpack_table(X, kind, stamps, calendar, regressors, keep)
+    table.index = index
+    table.dated_index = stamps is not None and table.stamps is stamps
+    return table
 
 
-def _to_array(X: Any) -> Any:
+def _to_array(X: Container) -> np.ndarray:
     if type(X) is np.ndarray and 0 < X.ndim < 3:
         return X
     sparse = sys.modules.get("scipy.sparse")
@@ -169,7 +105,7 @@ def _yearly(calendar: Calendar | None) -> bool:
     return calendar is not None and calendar.kind == "months" and not calendar.step % 12
 
 
-def _index_dates(index: Any, calendar: Calendar | None) -> Stamps | None:
+def _index_dates(index: Container, calendar: Calendar | None) -> Stamps | None:
     if index.nlevels > 1:
         levels = [index.get_level_values(i) for i in range(index.nlevels)]
         names = ["year", "month"] if _is_year_by_month(levels) else index.names
@@ -184,7 +120,7 @@ def _index_dates(index: Any, calendar: Calendar | None) -> Stamps | None:
     return read_numbered_dates(index, index.name, years)
 
 
-def _is_year_by_month(levels: list[Any]) -> bool:
+def _is_year_by_month(levels: list[Container]) -> bool:
     """Recognise `groupby([dates.year, dates.month])`, which names no level usefully."""
     if len(levels) != 2 or levels[0].name != levels[1].name:
         return False
@@ -194,7 +130,9 @@ def _is_year_by_month(levels: list[Any]) -> bool:
     return bool(years.min() >= 1500 and years.max() < 3000 and months.max() == 12)
 
 
-def _typed_dates(columns: list[Any], names: Any) -> tuple[Stamps, list[int]] | None:
+def _typed_dates(
+    columns: list[Container], names: list[Name]
+) -> tuple[Stamps, list[int]] | None:
     """Find the one column that holds dates or their text, and any of their times."""
     found = [(read_dates(column), i) for i, column in enumerate(columns)]
     dated = [(stamps, [i]) for stamps, i in found if stamps is not None]
@@ -215,7 +153,7 @@ def _typed_dates(columns: list[Any], names: Any) -> tuple[Stamps, list[int]] | N
 
 
 def _numbered_dates(
-    columns: list[Any], names: Any, may_be_regressor: bool
+    columns: list[Container], names: list[Name], may_be_regressor: bool
 ) -> tuple[Stamps, list[int]] | None:
     """Find dates among numeric columns, by the columns' names."""
     split = read_split_dates(columns, names)
@@ -232,7 +170,7 @@ def _numbered_dates(
     return None
 
 
-def _counts_by_one(column: Any) -> bool:
+def _counts_by_one(column: Container) -> bool:
     """Whether a column of text holds consecutive whole numbers, as years are."""
     if is_numeric(column) or len(column) < 3 or not isinstance(next(iter(column)), str):
         return False
@@ -244,8 +182,8 @@ def _counts_by_one(column: Any) -> bool:
 
 
 def _column_dates(
-    columns: list[Any],
-    names: list[Any],
+    columns: list[Container],
+    names: list[Name],
     dated_index: bool,
     calendar: Calendar | None,
     regressors: bool,
@@ -265,37 +203,32 @@ def _column_dates(
 
 
 def _unpack_column(
-    X: Any,
+    X: Container,
     kind: str,
     stamps: Stamps | None,
     calendar: Calendar | None,
     regressors: bool,
     keep: Collection[str],
-) -> Source:
+) -> Table:
     name = getattr(X, "name", None)
     if regressors or not is_numeric(X):
         dated = stamps is not None
         found = _column_dates([X], [name], dated, calendar, regressors, keep)
         if found:
-            return Source(np.empty((len(X), 0)), kind, stamps=found[0])
-    return Source(to_floats(X)[:, None], kind, labels=[name], stamps=stamps)
+            return Table(np.empty((len(X), 0)), kind, stamps=found[0])
+    return Table(to_floats(X)[:, None], kind, labels=[name], stamps=stamps)
 
 
 def _unpack_table(
-    X: Any,
+    X: Container,
     kind: str,
     stamps: Stamps | None,
     calendar: Calendar | None,
     regressors: bool,
     keep: Collection[str],
-) -> Source:
+) -> Table:
     n, width = X.shape
-    if kind == "array":
-        names, columns = list(range(width)), list(X.T)
-    elif kind == "polars":
-        names, columns = X.columns, X.get_columns()
-    else:
-        names, columns = X.columns.tolist(), [column for _, column in X.items()]
+    names, columns = columns_of(X)
     dated = stamps is not None
     found = _column_dates(columns, names, dated, calendar, regressors, keep)
     stamps, skip = found or (stamps, [])
@@ -311,17 +244,17 @@ def _unpack_table(
     for j, i in enumerate(used):
         where = f" of column {plain(names[i])!r}" if width > 1 else ""
         values[:, j] = to_floats(columns[i], where)
-    source = Source(values, kind, 2, width, stamps=stamps, container=X)
+    table = Table(values, kind, 2, width, stamps=stamps, container=X)
     if kind != "array":
-        source.labels = [names[i] for i in used]
+        table.labels = [names[i] for i in used]
         if width and all(isinstance(name, str) for name in names):
-            source.feature_names = np.array(names, object)
+            table.feature_names = np.array(names, object)
     if len(used) < width:
-        source.value_columns = used
-    return source
+        table.value_columns = used
+    return table
 
 
-def _is_filler(column: Any, name: Any, ordered: bool) -> bool:
+def _is_filler(column: Container, name: Name, ordered: bool) -> bool:
     """Whether a column is a saved row number, or was made by a trailing comma.
 
     Uneven row numbers get a warning, unless the rows are `ordered` by something else.
@@ -347,3 +280,6 @@ def _is_filler(column: Any, name: Any, ordered: bool) -> bool:
             "given. If that is right, drop the column; if not, give the rows dates."
         )
     return True
+
+
+Source = Table

@@ -1,57 +1,121 @@
-"""A user's rows on a regular grid, and the way back to the rows as given."""
+"""The data as a user gave it, and the way back to that container."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 import numpy as np
 
-from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, optional, warn
+from ..._core.arrays import EMPTY, Floats, Integers
+from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit
 from ..time.calendar import ROWS, Calendar
-from ..time.inference import infer_calendar, plain_monthly
 from ..time.labels import get_pandas, stamps_index
-from ..time.placing import place
-from ..time.stamps import BLANK, Stamps
+from ..time.stamps import Stamps
+from ..types import Labelled, Name
 from .cells import plain
 from .layout import ARRAY, OWN_NAME, Layout
-from .source import Source
+from .libraries import Container, is_wrapped, new_column
 
 
 @dataclass(slots=True)
 class Table:
-    """Values in time order on a regular grid.
+    """A container's numbers, dates and names.
+
+    `unpack` leaves the rows as they were given. `arrange` returns them in time order on
+    a regular grid, and that is the form that estimators get.
 
     Attributes
     ----------
-    values : ndarray of shape (n_grid, k)
-        A fresh C-contiguous float array, with NaN on skipped dates.
-    start : int
-        The position of the first row on `calendar`.
+    values : ndarray of shape (n, k)
+        A fresh C-contiguous float array. On a grid, skipped dates are NaN.
+    kind : str
+        The container's library, or "array".
+    ndim : int
+        Dimensions of the container.
+    n_features : int
+    feature_names : ndarray or None
+        scikit-learn's `n_features_in_` and `feature_names_in_`: all the columns of `X`,
+        dates included.
+    labels : list or None
+        The names of the value columns, of any type.
+    stamps : Stamps or None
+    index : pandas.Index or None
+        The dates and the index of the rows as given.
+    dated_index : bool
+        Whether the dates are in `index`, and not in a column.
+    container : object
+        The table itself, where a transformer's output must copy parts of it.
+    value_columns : list of int or None
+        Where the values are in `container`, if it holds anything else.
     calendar : Calendar
-    layout : Layout
+    start : int
+        The grid, and the position of the first row on it.
     has_dates : bool
         Whether these rows were placed by their own dates.
-    source : Source
-        The container's contents, as given.
     rows : ndarray or None
         The grid row of each given row, -1 for a blank one; None if they are the same.
+    layout : Layout
+        What a fitted model keeps of all this, to dress its results.
+    regressors : ndarray of shape (n, m)
+        From `read_observations`; 0 where neither the regressor nor the series is known.
+    regressor_names : list of str or None
+    with_target : bool
+        Whether the series came as `y`.
     """
 
     values: Floats
-    start: int
-    calendar: Calendar
-    layout: Layout
-    has_dates: bool
-    source: Source
+    kind: str = "array"
+    ndim: int = 1
+    n_features: int = 1
+    feature_names: np.ndarray | None = None
+    labels: list[Name] | None = None
+    stamps: Stamps | None = None
+    index: Container = None
+    dated_index: bool = False
+    container: Container = None
+    value_columns: list[int] | None = None
+    calendar: Calendar = ROWS
+    start: int = 0
+    has_dates: bool = False
     rows: Integers | None = None
+    layout: Layout = ARRAY
+    regressors: Floats = field(default_factory=lambda: EMPTY)
+    regressor_names: list[str] | None = None
+    with_target: bool = False
 
     @property
-    def kind(self) -> str:
-        return self.source.kind
+    def series(self) -> "Table":
+        return self
 
-    @property
-    def ndim(self) -> int:
-        return self.source.ndim
+    source = series
+
+    def placed(
+        self,
+        calendar: Calendar,
+        start: int,
+        rows: Integers | None = None,
+        *,
+        by_date: bool = False,
+    ) -> "Table":
+        """Return the rows on a grid; `rows` is the grid row of each, or -1."""
+        table = Table(*_FIELDS(self))
+        if rows is not None:
+            size, width = int(rows.max()) + 1, self.values.shape[1]
+            check_limit(size, MAX_ROWS, "The number of rows from the first to the last")
+            check_limit(size * width, MAX_CELLS, "The number of values on the grid")
+            table.values = np.full((size, width), np.nan)
+            table.values[rows[rows >= 0]] = self.values[rows >= 0]
+        table.calendar, table.start = calendar, start
+        table.rows, table.has_dates = rows, by_date
+        table.layout = self._layout()
+        return table
+
+    def _layout(self) -> Layout:
+        if self.kind == "array":
+            return ARRAY
+        labels = tuple(map(plain, self.labels or ()))
+        name = labels[0] if len(labels) == 1 else None
+        date_column = self.stamps.name if self.stamps and not self.dated_index else None
+        return Layout(self.kind, name, labels if self.ndim == 2 else None, date_column)
 
     @property
     def positions(self) -> Integers:
@@ -61,24 +125,17 @@ class Table:
     @property
     def names(self) -> list[str] | None:
         """The names of the value columns, if they are strings."""
-        return self.source.names
-
-    @property
-    def n_features(self) -> int:
-        """scikit-learn's `n_features_in_`: all the columns, dates included."""
-        return self.source.n_features
-
-    @property
-    def feature_names(self) -> Any:
-        """scikit-learn's `feature_names_in_`, or None."""
-        return self.source.feature_names
+        labels = self.labels
+        if labels and all(isinstance(label, str) and label for label in labels):
+            return [str(label) for label in labels]
+        return None
 
     @property
     def n_given(self) -> int:
         """The number of rows that the user passed."""
-        return len(self.source.values)
+        return len(self.values if self.rows is None else self.rows)
 
-    def to_given(self, grid: Any) -> Any:
+    def to_given(self, grid: np.ndarray) -> np.ndarray:
         """Pick the rows as the user gave them; blank rows give NaN."""
         if self.rows is None:
             return grid
@@ -88,20 +145,18 @@ class Table:
             given[blank] = np.nan
         return given
 
-    def dress(self, grid: Floats) -> Any:
+    def dress(self, grid: Floats) -> Container:
         """Return new values in the container that was given, shape and labels kept."""
-        source, values = self.source, self.to_given(grid)
-        if source.ndim == 1:
-            name = source.labels[0] if source.labels else None
-            return self.layout.labelled(values[:, 0], source.index, name)
-        table, places = source.container, source.value_columns
-        if source.kind == "polars":
-            polars = optional("polars", "A polars result")
-            return table.with_columns(
-                polars.Series(name, column, nan_to_null=True)
-                for name, column in zip(source.labels or (), values.T, strict=True)
-            )
-        if source.kind == "array":
+        values = self.to_given(grid)
+        if self.ndim == 1:
+            name = self.labels[0] if self.labels else None
+            return self.layout.labelled(values[:, 0], self.index, name)
+        table, places = self.container, self.value_columns
+        if is_wrapped(table):
+            named = zip(self.labels or (), values.T, strict=True)
+            columns = [new_column(str(name), own, self.kind) for name, own in named]
+            return table.with_columns(columns).to_native()
+        if self.kind == "array":
             if places is None:
                 return values
             table = table.astype(object)
@@ -114,11 +169,11 @@ class Table:
             table.isetitem(i, column.copy())
         return table
 
-    def dress_series(self, grid: Floats, name: Any = OWN_NAME) -> Any:
+    def dress_series(self, grid: Floats, name: Name = OWN_NAME) -> Labelled:
         """Return one value for each given row, on the user's index or dates."""
         return self.dress_given(self.to_given(grid), name)
 
-    def dress_given(self, values: Floats, name: Any = OWN_NAME) -> Any:
+    def dress_given(self, values: Floats, name: Name = OWN_NAME) -> Labelled:
         """Do the same for values that are already in the given order."""
         index = self._given_index() if self.layout.kind == "pandas" else None
         return self.layout.labelled(np.array(values), index, name)
@@ -135,132 +190,19 @@ class Table:
             grid_row = int((self.rows == grid_row).argmax())
         return f"row {grid_row}"
 
-    def _given_index(self) -> Any:
-        source, stamps = self.source, self.source.stamps
-        if stamps is None or source.dated_index:
-            return source.index
-        return stamps_index(stamps)
+    def _given_index(self) -> Container:
+        if self.stamps is None or self.dated_index:
+            return self.index
+        return stamps_index(self.stamps)
+
+
+# Several times quicker than `dataclasses.replace`, which every fit would pay for.
+_FIELDS = attrgetter(*Table.__dataclass_fields__)
 
 
 def arrange(
-    source: Source, calendar: Calendar | None, start: int, scattered: bool = False
+    table: Table, calendar: Calendar | None, start: int, scattered: bool = False
 ) -> Table:
-    """Put a container's rows on a grid: the given one, or their own."""
-    layout, stamps = _layout(source), source.stamps
-    if stamps is None:
-        if calendar is None:
-            calendar, start = _undated(source.index), 0
-        elif source.index is not None and not scattered:
-            _even_step(source.index)
-        return Table(source.values, start, calendar, layout, False, source)
-    own = plain_monthly(stamps)
-    if own is not None and calendar is None:
-        return Table(source.values, 0, own, layout, True, source)
-    if own is not None and calendar is not None and _same_months(own, calendar):
-        start = (own.origin - calendar.origin) // own.step
-        return Table(source.values, start, calendar, layout, True, source)
-    stamps, order = _in_order(stamps, source.values)
-    if calendar is None:
-        (calendar, rows), start = infer_calendar(stamps), 0
-    elif calendar.dated:
-        positions = place(stamps, calendar, scattered)
-        start = int(positions[0])
-        rows = positions - start
-    else:
-        rows = _own_rows(stamps, scattered)
-    size, width = int(rows[-1]) + 1, source.values.shape[1]
-    if order is None and size == len(rows):
-        return Table(source.values, start, calendar, layout, calendar.dated, source)
-    check_limit(size, MAX_ROWS, "The number of rows from the first date to the last")
-    check_limit(size * width, MAX_CELLS, "The number of values on the dates' grid")
-    picked = slice(None) if order is None else order
-    values = np.full((size, width), np.nan)
-    values[rows] = source.values[picked]
-    given = np.full(len(source.values), -1)
-    given[picked] = rows
-    return Table(values, start, calendar, layout, calendar.dated, source, given)
+    from . import arranging
 
-
-def _same_months(own: Calendar, fitted: Calendar) -> bool:
-    alike = (own.days, own.step) == (fitted.days, fitted.step)
-    return alike and (own.origin - fitted.origin) % own.step == 0
-
-
-def _layout(source: Source) -> Layout:
-    if source.kind == "array":
-        return ARRAY
-    labels = tuple(map(plain, source.labels or ()))
-    name = labels[0] if len(labels) == 1 else None
-    in_column = source.stamps is not None and not source.dated_index
-    date_column = source.stamps.name if source.stamps and in_column else None
-    return Layout(source.kind, name, labels if source.ndim == 2 else None, date_column)
-
-
-def _in_order(stamps: Stamps, values: Floats) -> tuple[Stamps, Integers | None]:
-    """Sort the dates and drop blank rows; also say which rows those are, if not all."""
-    ticks = stamps.ticks
-    if ticks[0] != BLANK and (ticks[1:] > ticks[:-1]).all():
-        return stamps, None
-    blank = ticks == BLANK
-    orphans = blank & ~np.isnan(values).all(axis=1)
-    if orphans.any() or blank.all():
-        raise ValueError(
-            f"Row {orphans.argmax()} has no date (it is missing or NaT). Give it one, "
-            "or remove the row."
-        )
-    order = np.argsort(ticks, kind="stable")[np.count_nonzero(blank) :]
-    stamps = replace(stamps.take(order), freq=stamps.freq.removeprefix("-"))
-    repeats = stamps.ticks[1:] == stamps.ticks[:-1]
-    if repeats.any():
-        i = int(repeats.argmax())
-        raise ValueError(
-            f"Duplicate dates: {stamps.show(i)} is in rows {order[i]} and "
-            f"{order[i + 1]}. Keep one row for each date, as in "
-            "`series.groupby(level=0).mean()`. If the clocks went back, give the dates "
-            "their time zone; if these are several series, use PanelForecaster."
-        )
-    return stamps, order
-
-
-def _own_rows(stamps: Stamps, scattered: bool) -> Integers:
-    """Count dated rows for an undated model, which still must see their gaps."""
-    return np.arange(len(stamps.ticks)) if scattered else infer_calendar(stamps)[1]
-
-
-def _even_step(index: Any) -> Any:
-    """Return the step of a numeric index that rises evenly; warn if it does not."""
-    if type(index).__name__ == "RangeIndex" and index.step > 0:
-        return index.step
-    if index.dtype.kind not in "iufm" or len(index) < 2:
-        return 1
-    labels = np.asarray(index)
-    if labels.dtype.kind in "iu":
-        gaps = np.diff(labels.astype(np.int64))
-        even = (gaps == gaps[0]).all()
-    else:
-        kind = np.int64 if labels.dtype.kind == "m" else np.float64
-        with np.errstate(invalid="ignore", over="ignore"):
-            gaps = np.diff(labels.astype(kind))
-            even = (np.abs(gaps - gaps[0]) <= 0.25 * gaps[0]).all()
-    if even and gaps[0] > 0:
-        return gaps[0]
-    warn(
-        "The index has no dates and does not rise evenly, so rows may be missing or "
-        "out of order. They are taken as consecutive, in the order given. If that is "
-        "right, call `.reset_index(drop=True)`; if not, use dates as the index, or "
-        "sort it and put NaN in the gaps."
-    )
-    return None
-
-
-def _undated(index: Any) -> Calendar:
-    """Return a calendar that continues an integer index."""
-    if index is None:
-        return ROWS
-    step = _even_step(index)
-    if index.dtype.kind not in "iu" or index.hasnans:
-        return ROWS
-    name = plain(index.name)
-    if step is None:
-        return Calendar(name=name, uneven_labels=np.array(index, np.int64))
-    return Calendar(origin=int(index[0]), step=int(step), name=name)
+    return arranging.arrange(table, calendar, start, scattered)

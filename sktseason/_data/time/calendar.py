@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import MAX_PERIOD
 from ..._runtime.saving import record
-from . import day_numbers
-from .day_numbers import DAY, NANO, YEAR_DAYS
-from .labels import date_labels, pandas_index, row_labels
-from .zones import utc_offsets
+from ..types import Labels, Name
+from . import day_numbers, frequencies
+from .day_numbers import DAY, INT64_MAX, MONDAY_TO_FRIDAY, NANO, RATES, YEAR_DAYS
+from .labels import consecutive, get_pandas, has_pandas, stamps_index
+from .stamps import Stamps
+from .zones import FIRST_DAY, LAST_DAY, to_utc, utc_offsets
 
 
 @record("calendar")
@@ -74,7 +77,7 @@ class Calendar:
     style: str = "datetime"
     unit: str = "us"
     freq: str = ""
-    name: Any = None
+    name: Name = None
     uneven_labels: Integers | None = field(default=None, compare=False)
 
     @property
@@ -95,9 +98,7 @@ class Calendar:
         elif self.kind == "weekdays":
             word = "business day"
         elif self.kind == "ticks":
-            nanos = count * (NANO // self.rate)
-            size, word = next(pair for pair in _DURATIONS if nanos % pair[0] == 0)
-            count = nanos // size
+            count, _, word = frequencies.duration(count * (NANO // self.rate))
         return f"{count} {word}{'s' * (count != 1)}"
 
     def default_period(self) -> int:
@@ -150,7 +151,7 @@ class Calendar:
         rows = [span / self.step for span in spans]
         return tuple(n if n % 1 else int(n) for n in rows if n >= 2)
 
-    def seasons(self, positions: Any, period: float) -> Integers:
+    def seasons(self, positions: ArrayLike, period: float) -> Integers:
         """Return each position's season, from 0 to `floor(period) - 1`."""
         positions, count = np.asarray(positions, np.int64), int(period)
         if self._is_year(period):
@@ -162,7 +163,7 @@ class Calendar:
             seasons = self.phases(positions, period) * count + 1e-9
         return np.minimum(seasons, count - 1).astype(np.intp)
 
-    def phases(self, positions: Any, period: float) -> Floats:
+    def phases(self, positions: ArrayLike, period: float) -> Floats:
         """Return the fraction of its cycle that has passed at each position."""
         positions = np.asarray(positions, np.int64)
         if self._is_year(period):
@@ -171,17 +172,48 @@ class Calendar:
             return (days - first + seconds / DAY) / length
         return self._counts(positions, period) % period / period % 1.0
 
-    def labels(self, positions: Any) -> Any:
+    def labels(self, positions: ArrayLike) -> Labels:
         """Return a pandas index of dates, or an integer array for undated data.
 
         Dates come as a NumPy array when pandas is not installed.
         """
+        if self.dated and has_pandas():
+            return self.index(positions)
         positions = np.asarray(positions, np.int64)
-        return (date_labels if self.dated else row_labels)(self, positions)
+        if not self.dated or self.style == "year":
+            return cast(Labels, self._numbers(positions))
+        stamps = self.stamps(positions)
+        ticks = stamps.local() if self.offset is None else stamps.ticks
+        return cast(Labels, ticks.view(f"M8[{stamps.unit}]"))
 
-    def index(self, positions: Any) -> Any:
+    def index(self, positions: ArrayLike) -> Labels:
         """Return the labels as a pandas index, dated or not."""
-        return pandas_index(self, positions)
+        pd, positions = get_pandas(), np.asarray(positions, np.int64)
+        unbroken = consecutive(positions)
+        if self.dated and self.style != "year":
+            stamps = self.stamps(positions)
+            # pandas cannot step through the years that `datetime` does not hold.
+            ends = (stamps.ticks.item(i) // stamps.rate for i in (0, -1))
+            regular = unbroken and self.style != "period" and _ordinary(*ends)
+            offset = frequencies.offset(self._frequency()) if regular else None
+            return stamps_index(stamps, offset)
+        if unbroken and not self.dated and self.uneven_labels is None:
+            first = self.origin + int(positions[0]) * self.step
+            stop = first + len(positions) * self.step
+            return pd.RangeIndex(first, stop, self.step, name=self.name)
+        return pd.Index(self._numbers(positions), name=self.name)
+
+    def stamps(self, positions: Integers) -> Stamps:
+        """Return the dates, in the user's resolution for as long as that holds them."""
+        seconds, nanos = self.clock(positions)
+        low, high = (int(seconds.min()), int(seconds.max())) if seconds.size else (0, 0)
+        unit = self._resolution(low, high, nanos)
+        if self.offset is not None:
+            seconds = seconds - self.offset
+        elif self.zone:
+            seconds = to_utc(seconds, self.zone)
+        ticks = seconds * RATES[unit] + nanos // (NANO // RATES[unit])
+        return Stamps(ticks, unit, self.zone, self.style, self.freq, self.name)
 
     def describe(self, position: int) -> str:
         """Name a position for a message, as "1998-09" or "row 17"."""
@@ -209,7 +241,7 @@ class Calendar:
         months, part = np.divmod(coordinates, len(self.days))
         return day_numbers.days_in_months(months, np.array(self.days)[part])
 
-    def clock(self, positions: Integers) -> tuple[Integers, Any]:
+    def clock(self, positions: Integers) -> tuple[Integers, Integers | int]:
         """Return the seconds since 1970 on the grid's clock, and the nanoseconds."""
         if self.kind != "ticks":
             seconds, nanos = divmod(self.time, NANO)
@@ -228,6 +260,53 @@ class Calendar:
         if self.kind == "ticks" and self.offset is not None:
             return seconds + utc_offsets(seconds, self.zone)
         return seconds
+
+    def _numbers(self, positions: Integers) -> Integers:
+        """Return the labels that are integers: years, or those of undated rows."""
+        known = self.uneven_labels
+        if known is None:
+            coordinates = self.origin + positions * self.step
+            return coordinates // 12 + 1970 if self.dated else coordinates
+        after = known.max() + 1 + positions - len(known)
+        labels = np.where(positions < 0, known.min() + positions, after)
+        inside = (positions >= 0) & (positions < len(known))
+        labels[inside] = known[positions[inside]]
+        return labels
+
+    def _resolution(self, low: int, high: int, nanos: Integers | int) -> str:
+        """Return the user's resolution, or the finest coarser one that holds these."""
+        reach, own = max(-low, high), RATES[self.unit]
+        if not self.zone or _ordinary(low, high):
+            for unit, rate in reversed(RATES.items()):
+                if rate > own or (reach + 2 * DAY) * rate > INT64_MAX:
+                    continue
+                if (
+                    rate == own
+                    or self.kind != "ticks"
+                    or not np.any(nanos % (NANO // rate))
+                ):
+                    return unit
+        raise ValueError(
+            f"These dates reach about {reach // 31_556_952:,} years from 1970, more than "
+            "dates of their kind can hold. Ask for fewer steps, or fit the values "
+            "without their dates."
+        )
+
+    def _frequency(self) -> str:
+        """Return the pandas frequency of the grid, or "" if it has none."""
+        step = self.step
+        if self.kind == "ticks":
+            count, code, _ = frequencies.duration(step * (NANO // self.rate))
+            return f"{count}{code}"
+        if self.kind == "weekdays":
+            return f"{step}B" if self.weekmask == MONDAY_TO_FRIDAY else ""
+        if self.kind == "months":
+            return self.freq or frequencies.monthly(
+                self.origin, step, self.days, self.weekmask
+            )
+        if step % 7 or self.freq.endswith("D"):
+            return f"{step}D"
+        return frequencies.weekly(self.origin, step // 7)
 
     def _counts(self, positions: Integers, period: float) -> Integers:
         """Number the positions from a fixed January, or a fixed Monday midnight."""
@@ -275,13 +354,9 @@ class Calendar:
         return (days * DAY + seconds) // step
 
 
-_DURATIONS = (
-    (3600 * NANO, "hour"),
-    (60 * NANO, "minute"),
-    (NANO, "second"),
-    (10**6, "millisecond"),
-    (10**3, "microsecond"),
-    (1, "nanosecond"),
-)
+def _ordinary(low: int, high: int) -> bool:
+    """Whether `datetime` holds these seconds since 1970, in every zone."""
+    return low >= FIRST_DAY * DAY and high <= LAST_DAY * DAY
+
 
 ROWS = Calendar()

@@ -1,6 +1,5 @@
 """Finding the regular grid on which some dates lie."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -13,6 +12,7 @@ from ..._runtime.checks import MAX_ROWS, check_limit
 from . import day_numbers
 from .calendar import Calendar
 from .day_numbers import DAY, HOUR, INT64_MAX, MONDAY_TO_FRIDAY, MONTH_END, NANO
+from .frequencies import declared
 from .stamps import Stamps
 
 # A grid is believed when its step is the commonest gap and this share of all gaps,
@@ -20,7 +20,6 @@ _LEAST_SHARE = 0.3
 # and when it has at most this many rows for each date.
 _MOST_ROWS_PER_DATE = 100
 
-_FREQUENCY = re.compile(r"(\d*)(B?)(MS|ME|M|QS|QE|Q|YS|YE|Y|W|D|h|min|s|)(-[A-Z]{3})?")
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 _SECONDS_IN = {"h": HOUR, "min": 60, "s": 1}
 _ORDINAL_OF_1970 = date(1970, 1, 1).toordinal()
@@ -52,7 +51,7 @@ def _calendar(stamps: Stamps, origin: int, step: int, **fields: Any) -> Calendar
     freq = stamps.freq
     if freq and stamps.style != "period":
         # Keep a frequency only where it chooses among names for this very grid.
-        count, business, code = _declared(freq)
+        count, business, code = declared(freq)
         if fields["kind"] == "months":
             same = _MONTHS_IN.get(code[:1], 0) * count == step
             same &= business == bool(fields.get("weekmask"))
@@ -70,14 +69,6 @@ def _calendar(stamps: Stamps, origin: int, step: int, **fields: Any) -> Calendar
         name=stamps.name,
         **fields,
     )
-
-
-def _declared(freq: str) -> tuple[int, bool, str]:
-    """Split a pandas frequency into its multiple, "business" and its code."""
-    found = _FREQUENCY.fullmatch(freq)
-    if found is None:
-        return 1, False, ""
-    return int(found[1] or 1), bool(found[2]), found[3]
 
 
 def infer_calendar(stamps: Stamps) -> tuple[Calendar, Integers]:
@@ -138,7 +129,7 @@ def _candidates(stamps: Stamps) -> Iterator[Candidate]:
     spread, nanos = int(np.ptp(times)), NANO // rate
     usual = {"time": int(np.sort(times)[(len(times) - 1) // 2]) * nanos}
     # An index such as "24h" keeps to absolute time when the clocks change.
-    absolute = stamps.zone and _declared(stamps.freq)[2] in _SECONDS_IN
+    absolute = stamps.zone and declared(stamps.freq)[2] in _SECONDS_IN
     if spread == 0 and not absolute:
         yield from _whole_days(days, stamps, usual)
     elif stamps.zone and np.ptp(stamps.ticks % (DAY * rate)) == 0:
@@ -169,7 +160,7 @@ def _whole_days(
     shortest = gaps.min()
     if shortest <= 0:
         return
-    _, business, code = _declared(stamps.freq)
+    _, business, code = declared(stamps.freq)
     if shortest >= 25 and code != "W":
         # Four weeks apart, a few dates can pass for "the first Monday of each month".
         in_weeks = shortest == gaps.max() and shortest % 7 == 0
@@ -235,7 +226,7 @@ def _parts_of_months(days: Integers, clock: dict[str, Any]) -> Iterator[Candidat
 
 def _single(stamps: Stamps) -> Calendar:
     """Take the spacing of a lone date from how it is written."""
-    count, business, code = _declared(stamps.freq)
+    count, business, code = declared(stamps.freq)
     local, rate = stamps.local(), stamps.rate
     days, times = np.divmod(local, DAY * rate)
     if code in _SECONDS_IN:

@@ -1,11 +1,11 @@
 """Dates as the user gave them, reduced to integers."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Integers, Mask
+from ..types import Name
 from . import day_numbers
 from .day_numbers import DAY, INT64_MAX, RATES
 from .zones import utc_offsets
@@ -34,7 +34,7 @@ class Stamps:
     zone: str = ""
     style: str = "datetime"
     freq: str = ""
-    name: Any = None
+    name: Name = None
     span: int = 0
 
     @property
@@ -64,7 +64,7 @@ class Stamps:
         return text[:-6] if self.style == "year" else text[:-3] if self.span else text
 
 
-def from_datetime64(dates: Any) -> Stamps:
+def from_datetime64(dates: np.ndarray) -> Stamps:
     """Read a NumPy array of dates of any resolution."""
     unit, multiple = np.datetime_data(dates.dtype)
     span = {"Y": 12, "M": 1}.get(unit, 0)
@@ -74,7 +74,9 @@ def from_datetime64(dates: Any) -> Stamps:
     return Stamps(dates.view(np.int64), unit, span=span)
 
 
-def from_parts(years: Any, months: Any = 1, days: Any = 1) -> tuple[Integers, Mask]:
+def from_parts(
+    years: Integers, months: Integers | int = 1, days: Integers | int = 1
+) -> tuple[Integers, Mask]:
     """Return dates as microseconds since 1970, and which of them exist."""
     count = (np.asarray(years, np.int64) - 1970) * 12 + (months - 1)
     numbers = day_numbers.first_days(count) + (days - 1)

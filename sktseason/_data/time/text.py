@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Integers
+from ..._core.arrays import Integers, Mask
 from ..._runtime.checks import warn
 from .day_numbers import DAY
 from .stamps import Stamps, from_parts, with_blanks
@@ -172,7 +172,7 @@ def _time_fields(fields: dict[str, Any]) -> tuple[int, bool, int]:
     return time, True, -ahead if zone[0] == "-" else ahead
 
 
-def _day_is_first(a: Integers, b: Integers, which: Any, texts: list[str]) -> bool:
+def _day_is_first(a: Integers, b: Integers, which: Mask, texts: list[str]) -> bool:
     """Settle the order of day and month from numbers above 12, or refuse."""
     first, second = which & (a > 12), which & (b > 12)
     if first.any() and second.any() and first.argmax() != second.argmax():

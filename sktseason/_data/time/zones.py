@@ -1,7 +1,6 @@
 """Time zones by name, so that a saved calendar holds no `tzinfo`."""
 
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,7 +18,7 @@ def fixed_zone(seconds: int) -> str:
     return f"{seconds:+d}" if seconds else "UTC"
 
 
-def zone_name(zone: Any) -> str:
+def zone_name(zone: tzinfo) -> str:
     """Return the IANA name of a `tzinfo`, or its fixed offset in signed seconds."""
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     if name:
@@ -76,3 +75,17 @@ def utc_offsets(seconds: Integers, name: str) -> Integers:
             starts.append(_change(zone, probe - stride, probe))
             offsets.append(offset)
     return np.array(offsets)[np.searchsorted(starts, seconds, side="right") - 1]
+
+
+def to_utc(local: Integers, name: str) -> Integers:
+    """Return the instants of local times: the earlier, where the clocks show one twice.
+
+    A time that the clocks skip is read as if they had not yet changed.
+    """
+    before, after = utc_offsets(np.stack([local - DAY, local + DAY]), name)
+    near = np.flatnonzero(before != after)
+    tried = np.stack([before[near], after[near]])
+    holds = utc_offsets(local[near] - tried, name) == tried
+    changed = near[holds[1] & ~holds[0]]
+    before[changed] = after[changed]
+    return local - before

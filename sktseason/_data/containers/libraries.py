@@ -1,0 +1,87 @@
+"""Which library a container is of, and the few things done to any of them.
+
+NumPy and pandas are read directly: pandas has an index, and may repeat a column's name,
+neither of which narwhals models. Every other library is reached through narwhals.
+"""
+
+from typing import Any, TypeAlias
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ..._core.arrays import Integers
+from ..types import Name
+
+#: An array, a Series, an Index or a table, of a library that is never imported here.
+Container: TypeAlias = Any
+
+
+def _is_pandas(item: object) -> bool:
+    pd = nw.dependencies.get_pandas()
+    return pd is not None and isinstance(item, (pd.Series, pd.DataFrame, pd.Index))
+
+
+def wrap(item: Container) -> Container:
+    """Return a container that needs narwhals in its wrapper, and any other as it is."""
+    if isinstance(item, (np.ndarray, list, tuple)) or _is_pandas(item):
+        return item
+    wrapped: Container = nw.from_native(item, pass_through=True, allow_series=True)
+    if is_wrapped(wrapped) and wrapped.implementation.is_pandas():
+        return wrapped.to_native()
+    return wrapped
+
+
+def is_wrapped(item: object) -> bool:
+    """Whether this is a narwhals Series or DataFrame."""
+    return isinstance(item, (nw.Series, nw.DataFrame))
+
+
+def library(item: object) -> str:
+    """Return "array", or the name of the package that the container is from."""
+    wrapped = wrap(item)
+    if is_wrapped(wrapped):
+        return str(wrapped.implementation)
+    return "pandas" if _is_pandas(wrapped) else "array"
+
+
+def columns_of(table: Container) -> tuple[list[Name], list[Container]]:
+    """Return the names and the columns of a table that `wrap` has returned."""
+    if isinstance(table, np.ndarray):
+        return list(range(table.shape[1])), list(table.T)
+    if is_wrapped(table):
+        return table.columns, list(table.iter_columns())
+    return table.columns.tolist(), [column for _, column in table.items()]
+
+
+def take_rows(X: Container, rows: Integers) -> Container:
+    """Return some rows of any container, by position."""
+    X = wrap(X)
+    if is_wrapped(X):
+        return X[rows].to_native()
+    if _is_pandas(X):
+        return X.take(rows)
+    if isinstance(X, list | tuple):
+        return [X[row] for row in rows]
+    return (X if hasattr(X, "shape") else np.asarray(X))[rows]
+
+
+def take_columns(X: Container, columns: int | list[int]) -> Container:
+    """Return a column of a table, or some columns, by position."""
+    X = wrap(X)
+    if is_wrapped(X):
+        return X[:, columns].to_native()
+    return X.iloc[:, columns] if _is_pandas(X) else X[:, columns]
+
+
+def new_column(name: str, values: np.ndarray, kind: str) -> Container:
+    """Return a narwhals Series of a library that has null for a missing number."""
+    backend: Any = kind
+    column = nw.Series.from_numpy(name, np.ascontiguousarray(values), backend=backend)
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        return column.scatter(np.flatnonzero(np.isnan(values)).tolist(), None)
+    return column
+
+
+def new_table(columns: list[Container]) -> Container:
+    """Return a table, of their own library, of some narwhals Series."""
+    return nw.from_dict({column.name: column for column in columns}).to_native()
