@@ -11,6 +11,7 @@ from .._sample import Sample
 from .._seasonal.regressors import with_regressors
 from .fit import PeriodicFit, fit_periodic
 from .fitting import PeriodicSettings
+from .space import proposals
 
 
 class PeriodicOrders(NamedTuple):
@@ -41,11 +42,12 @@ class Periodic(Family[PeriodicOrders, PeriodicFit]):
         return with_regressors(sample, period, harmonics, estimate)
 
     def propose(self, space: Space) -> list[list[PeriodicOrders]]:
-        settings = PeriodicSettings(space.period, "yule-walker", 0, (0, 0), None, 500)
-        return [[PeriodicOrders(settings, np.full(space.period, 6), "bic")]]
+        return [[PeriodicOrders(*found)] for found in proposals(space)]
 
     def arguments(self, fit: PeriodicFit) -> dict[str, Any]:
-        return {"order": fit.orders.tolist(), "period": fit.period}
+        harmonics = fit.settings.harmonics
+        order = fit.orders.tolist() if harmonics is None else int(fit.orders[0])
+        return {"order": order, "period": fit.period, "harmonics": harmonics}
 
     def describe(self, fit: PeriodicFit) -> dict[str, int]:
         return dict(zip("pq", fit.order, strict=True))

@@ -13,9 +13,10 @@ from ...stats import SARIMAProcess
 from .._arguments import Floor, Lags, Power, Shift, Terms
 from .._history import History
 from .._single import SingleModel
-from .family import Sarima, SarimaOrders
+from .family import Sarima
 from .fit import SarimaFit, Settings
 from .orders import read_orders
+from .space import SarimaOrders
 
 
 @public

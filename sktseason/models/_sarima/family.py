@@ -1,9 +1,7 @@
 """The SARIMA family: fitting one model, and screening many in one call of the kernel."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +11,11 @@ from ..._core.arrays import Integers
 from .._candidate import Candidate, Family, Screening, Space
 from .._fit import Fit, shared_parameters
 from .._sample import Sample
-from .fit import SarimaFit, Settings, fit_at, likelihood_of, maximise, useful_regressors
-from .orders import Orders, orders_of, read_lags
+from .fit import SarimaFit, fit_at, likelihood_of, maximise, useful_regressors
+from .space import SarimaOrders, blocks, described
 
 # Enough to rank candidates. The leaders are then fitted in full.
 _ROUGH = 1e-3
-
-
-class SarimaOrders(NamedTuple):
-    lags: Orders
-    constant: bool
-    settings: Settings
 
 
 class Sarima(Family[SarimaOrders, SarimaFit]):
@@ -47,7 +39,7 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
         return bool(orders.constant or orders.lags.reach)
 
     def propose(self, space: Space) -> Sequence[Sequence[SarimaOrders]]:
-        return _blocks(space)
+        return blocks(space)
 
     def arguments(self, fit: SarimaFit) -> dict[str, Any]:
         periods = [period for _, period in fit.differences]
@@ -60,7 +52,7 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
         }
 
     def columns(self, block: Sequence[SarimaOrders]) -> dict[str, Integers]:
-        columns = _described(tuple(orders.lags for orders in block))[0]
+        columns = described(tuple(orders.lags for orders in block))[0]
         return {**columns, "constant": np.full(len(block), block[0].constant)}
 
     def screen(
@@ -69,7 +61,7 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
         """The block shares its differences and constant, and lists small models first."""
         block: list[SarimaOrders] = [candidate.orders for candidate in candidates]
         first, constant, settings = block[0]
-        _, sizes, needed = _described(tuple(orders.lags for orders in block))
+        _, sizes, needed = described(tuple(orders.lags for orders in block))
         needed = np.maximum(
             first.reach + sizes + constant + sample.n_regressors, needed
         )
@@ -109,43 +101,3 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
         counts = sizes + constant + shared_parameters(sample, kept)
         covered = np.full(len(block), likelihood.n_covered)
         return Screening(loglik, counts, covered, {}, rough, exact, errors)
-
-
-@lru_cache(maxsize=256)
-def _described(
-    block: tuple[Orders, ...],
-) -> tuple[dict[str, Integers], Integers, Integers]:
-    """Return the columns of results, own parameters and least rows, with no constant."""
-    table = np.zeros((len(block), 6), np.int16)
-    for row, lags in zip(table, block, strict=True):
-        for season in range(min(len(lags.differences), 2)):
-            row[3 * season : 3 * season + 3] = lags.as_given(season)
-    sizes = np.array([lags.n_own(False) for lags in block])
-    needed = np.array([lags.rows_needed(0) for lags in block])
-    return dict(zip("pdqPDQ", table.T, strict=True)), sizes, needed
-
-
-@lru_cache(maxsize=16)
-def _blocks(space: Space) -> list[list[SarimaOrders]]:
-    most, settings = space.max_order, Settings(max_iter=space.max_iter)
-    shapes = [
-        shape
-        for shape in product(space.p, space.q, space.P, space.Q)
-        if most is None or shape[0] + shape[1] <= most
-    ]
-    blocks = []
-    for d, D in product(space.d, space.D):
-        models = []
-        for p, q, P, Q in shapes:
-            seasons = [(read_lags(p, "p"), d, read_lags(q, "q"), 1)]
-            if space.period > 1:
-                seasons.append((read_lags(P, "P"), D, read_lags(Q, "Q"), space.period))
-            models.append(orders_of(tuple(seasons)))
-        # Without a mean, a change of units would change the ranking. With two
-        # differences a constant is a quadratic trend, which has to be asked for.
-        constants = (True,) if d + D == 0 else space.constants
-        if d + D > 1 and len(constants) > 1:
-            constants = (False,)
-        for constant in constants:
-            blocks.append([SarimaOrders(lags, constant, settings) for lags in models])
-    return blocks
