@@ -15,6 +15,7 @@ from sktseason import (
     SARIMAProcess,
 )
 from sktseason._core import kernels
+from sktseason._core.arma.gaps import Gaps
 from sktseason._core.arma.likelihood import Likelihood
 from sktseason._data import read_series
 from sktseason.models._sarima.orders import read_orders
@@ -106,27 +107,30 @@ def test_likelihood_of_random_models(name, gaps):
     order, seasons, n = MODELS[name]
     rng = np.random.default_rng([list(MODELS).index(name), GAPS.index(gaps)])
     orders = orders_of(order, seasons)
-    for width, constant in [(0, False), (0, True), (2, False), (3, True)]:
+    for width, constant in [(0, False), (0, True), (2, False), (3, True), (7, False)]:
         values, X = random_terms(rng, orders.terms), rng.normal(size=(n, width))
         y = 5 + dense.draw(rng, n, *operators(orders, values)) + X.sum(axis=1)
         check_likelihood(with_gaps(rng, y, gaps), X, orders, values, constant)
 
 
-@pytest.mark.parametrize("few", [True, False])
-@pytest.mark.parametrize("name", ["arma", "twice differenced", "mixed", "two periods"])
-def test_dummies_and_kalman_filter_both_take_any_gaps(name, few, monkeypatch):
-    monkeypatch.setattr(Likelihood, "_few_gaps", lambda *_: few)
+@pytest.fixture(params=["dummies", "filter", "precision"])
+def way(request, monkeypatch):
+    monkeypatch.setattr(Gaps, "cheapest", lambda *_: request.param)
+
+
+@pytest.mark.parametrize("name", list(MODELS)[:-1])
+def test_every_way_takes_any_gaps(name, way):
     order, seasons, n = MODELS[name]
     rng, orders = np.random.default_rng(1), orders_of(order, seasons)
-    for gaps in GAPS[1:]:
-        values, X = random_terms(rng, orders.terms), rng.normal(size=(n, 1))
+    for gaps, width in zip(GAPS[1:], [1, 6, 0, 9, 4], strict=True):
+        values, X = random_terms(rng, orders.terms), rng.normal(size=(n, width))
         y = dense.draw(rng, n, *operators(orders, values))
         check_likelihood(with_gaps(rng, y, gaps), X, orders, values, True)
 
 
 @pytest.mark.parametrize("gaps", GAPS[:4])
 @pytest.mark.parametrize("ma", [(-1, -0.5), (0.4, -1), (-1, -1), (1, 1)])
-def test_ma_root_on_the_unit_circle(ma, gaps):
+def test_ma_root_on_the_unit_circle(ma, gaps, way):
     rng, orders = np.random.default_rng(2), orders_of((1, 1, 1), (0, 1, 1, 4))
     y, X = rng.normal(size=80), rng.normal(size=(80, 1))
     check_likelihood(with_gaps(rng, y, gaps), X, orders, np.array([-0.5, *ma]), False)
@@ -134,7 +138,7 @@ def test_ma_root_on_the_unit_circle(ma, gaps):
 
 @pytest.mark.parametrize("gaps", GAPS[:3])
 @pytest.mark.parametrize("values", [(-0.9, 0.3, 0.2), (0.5, -0.93, -0.5)])
-def test_long_series_where_the_gain_settles(values, gaps):
+def test_long_series_where_the_gain_settles(values, gaps, way):
     rng, orders = np.random.default_rng(3), orders_of((1, 0, 1), (0, 0, 1, 4))
     y, X = dense.draw(rng, 500, *operators(orders, values)), rng.normal(size=(500, 1))
     check_likelihood(with_gaps(rng, y, gaps), X, orders, np.array(values), True)

@@ -8,6 +8,73 @@ cdef enum:
     OBSERVED = -1
     MISSING = -2
 
+cdef enum:
+    # A long covariance outgrows the cache, so several rows' changes to it are made in
+    # one pass. Below LONG_REACH the bookkeeping costs more than that saves.
+    LONG_REACH = 40
+    DELAY = 12
+    MOST_PRODUCTS = 3 * DELAY
+
+
+cdef class DelayedCovariance(Workspace):
+    """A covariance that is `steps` shifts and some outer products behind.
+
+    The products are placed as the covariance stood before those shifts.
+    """
+
+    cdef index r, steps, count
+    cdef double* cells      # the filter's own covariance
+    cdef double* lefts      # r + DELAY + 1 for each product
+    cdef double* rights
+    cdef double* head
+
+    def __init__(self, index r):
+        self.r = r
+        self.lefts = self.take_doubles(MOST_PRODUCTS * (r + DELAY + 1))
+        self.rights = self.take_doubles(MOST_PRODUCTS * (r + DELAY + 1))
+        self.head = self.take_doubles(r + 1)
+
+    cdef void add(self, const double* left, double sign, const double* right) noexcept nogil:
+        cdef index stride = self.r + DELAY + 1, j
+        cdef double* own_left = self.lefts + self.count * stride
+        cdef double* own_right = self.rights + self.count * stride
+        memset(own_left, 0, stride * sizeof(double))
+        memset(own_right, 0, stride * sizeof(double))
+        for j in range(self.r):
+            own_left[self.steps + j] = sign * left[j]
+        memcpy(own_right + self.steps, right, self.r * sizeof(double))
+        self.count += 1
+
+    cdef void catch_up(self) noexcept nogil:
+        cdef index i
+        for i in range(self.r if self.steps else 0):
+            self.write_row(i, self.cells + i * (self.r + 2))
+        self.steps = self.count = 0
+
+    cdef void write_row(self, index i, double* out) noexcept nogil:
+        """Write row i as it stands now, from its diagonal on."""
+        cdef index r = self.r, old = i + self.steps, kept = max(r - old, 0), size = r - i
+        cdef index k, j, place, used = 0
+        cdef double weights[MOST_PRODUCTS + 3]
+        cdef const double* rights[MOST_PRODUCTS + 3]
+        if kept:
+            memcpy(out, self.cells + old * (r + 2), kept * sizeof(double))
+        memset(out + kept, 0, (size - kept) * sizeof(double))
+        for k in range(self.count):
+            place = k * (r + DELAY + 1) + old
+            if self.lefts[place] != 0:  # seasonal operators are mostly zeros
+                weights[used], rights[used] = self.lefts[place], self.rights + place
+                used += 1
+        while used % 4:
+            weights[used], rights[used] = 0, rights[0]
+            used += 1
+        for k in range(0, used, 4):
+            for j in range(size):
+                out[j] = (
+                    out[j] + weights[k] * rights[k][j] + weights[k + 1] * rights[k + 1][j]
+                    + weights[k + 2] * rights[k + 2][j] + weights[k + 3] * rights[k + 3][j]
+                )
+
 
 cdef class KalmanFilter(Workspace):
     """Row t is ar[m] . earlier rows + noise + ma[m] . earlier noise, m = seasons[t].
@@ -25,6 +92,7 @@ cdef class KalmanFilter(Workspace):
     cdef double* shock
     cdef double* cross
     cdef double* gain
+    cdef DelayedCovariance delayed   # or None, for a short reach
 
     def __init__(self, index r, index n_seasons, index n_states):
         self.r, self.n_seasons, self.n_states = r, n_seasons, n_states
@@ -35,6 +103,9 @@ cdef class KalmanFilter(Workspace):
         self.covariance = self.take_doubles((r + 1) * (r + 1))
         self.feed, self.shock = self.take_doubles(r), self.take_doubles(r)
         self.cross, self.gain = self.take_doubles(r), self.take_doubles(r)
+        if r >= LONG_REACH:
+            self.delayed = DelayedCovariance(r)
+            self.delayed.cells = self.covariance
 
     cdef int run(
         self, const double* data, index n_columns, index n, const index* kinds,
@@ -44,6 +115,7 @@ cdef class KalmanFilter(Workspace):
         cdef index r = self.r, t, j, c, kind, season
         cdef double std = self.std[0], variance, precision, value, error
         cdef double* state
+        cdef double* head = self.covariance
         cdef double* feed = self.feed
         cdef double* shock = self.shock
         cdef double* cross = self.cross
@@ -57,10 +129,13 @@ cdef class KalmanFilter(Workspace):
                     season = seasons[t + j + 1] * r + j
                     feed[j], shock[j] = self.ar[season], self.ma[season] * std
             kind = kinds[t]
-            variance = variances[t] = self.covariance[0] + std * std
+            if self.delayed is not None:
+                head = self.delayed.head
+                self.delayed.write_row(0, head)
+            variance = variances[t] = head[0] + std * std
             precision = 1 / variance if variance > 0 else 0
             for j in range(r):
-                cross[j] = self.covariance[j + 1] + std * shock[j]
+                cross[j] = head[j + 1] + std * shock[j]
                 gain[j] = cross[j] * precision if kind == OBSERVED else -feed[j]
             if kind >= 0:
                 state = self.states + kind * (r + 1)
@@ -75,10 +150,28 @@ cdef class KalmanFilter(Workspace):
                 error = value - state[0]
                 for j in range(r):
                     state[j] = state[j + 1] + feed[j] * value + gain[j] * error
-            self.move_covariance(variance, kind == OBSERVED)
+            if self.delayed is None:
+                self.move_covariance(variance, kind == OBSERVED)
+            else:
+                self.delay_covariance(variance, kind == OBSERVED)
             if t % 64 == 63:
                 self.spend(64.0 * (r + 4) * (r + 4 + self.n_states))
+        if self.delayed is not None:
+            self.delayed.catch_up()
         return 0
+
+    cdef void delay_covariance(self, double variance, bint best) noexcept nogil:
+        """As `move_covariance`, but in arrears. This overwrites `cross`."""
+        cdef index j
+        self.delayed.steps += 1
+        self.delayed.add(self.shock, 1, self.shock)
+        self.delayed.add(self.gain, -1, self.cross)
+        if not best:
+            for j in range(self.r):
+                self.cross[j] = variance * self.gain[j] - self.cross[j]
+            self.delayed.add(self.cross, 1, self.gain)
+        if self.delayed.steps == DELAY:
+            self.delayed.catch_up()
 
     cdef inline void move_covariance(self, double variance, bint best) noexcept nogil:
         cdef index r = self.r, i, j

@@ -48,6 +48,14 @@ cdef class Objective(Workspace):
         """Point `out` at the standardised residuals of `point`; 0 if inadmissible."""
         return 0
 
+    cdef int profile(self) except -1 nogil:
+        """Solve for what `residuals` holds still, at a `point` with equal lanes.
+
+        At its best value such a parameter adds nothing to the gradient, so the
+        neighbours of the point may share it. 0 if the point is inadmissible.
+        """
+        return 1
+
     cdef int probe(self, const double* x, index block, double* loss) except -1 nogil:
         """Evaluate one block of points: point 0 is x, and point i + 1 moves x[i]."""
         cdef index i, t, n = self.n_rows
@@ -59,6 +67,9 @@ cdef class Objective(Workspace):
         cdef bint more_blocks = self.size >= LANES
         for i in range(self.size):
             self.point[i] = splat(x[i])
+        if block == 0 and not self.profile():
+            return 0
+        for i in range(self.size):
             if (i + 1) // LANES == block:
                 (<double*>&self.point[i])[(i + 1) % LANES] += self.inward(x[i])
         if not self.residuals(&residuals, &scale):

@@ -175,3 +175,30 @@ cdef class PeriodicLikelihood(Objective):
         with nogil:
             loss = self.minimise(&x[0], tolerance, max_iter, &converged)
         return x.base, converged, loss
+
+
+cdef bint standardise(
+    const double* data, index n_columns, index n, const index* kinds,
+    const double* predictions, const double* variances, double* out,
+    double* log_determinant,
+) noexcept nogil:
+    """Write a Kalman filter's innovations into one lane; zero on uncovered rows."""
+    cdef index t, c
+    cdef double weight, product = 1
+    log_determinant[0] = 0
+    for t in range(n):
+        if kinds[t] != OBSERVED:
+            for c in range(n_columns):
+                out[(c * n + t) * LANES] = 0
+            continue
+        if not variances[t] > 0:
+            return False
+        weight = 1 / sqrt(variances[t])
+        for c in range(n_columns):
+            out[(c * n + t) * LANES] = (data[c * n + t] - predictions[c * n + t]) * weight
+        product *= variances[t]
+        if not 1e-100 < product < 1e100:
+            log_determinant[0] += log(product)
+            product = 1
+    log_determinant[0] += log(product)
+    return True

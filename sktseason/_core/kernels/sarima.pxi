@@ -11,20 +11,31 @@ METHODS = {"ml": ML, "uls": ULS, "css": CSS, "mss": MSS}
 # An AR root stays 2e-6 from the unit circle, and at the very end 2e-12.
 cdef double AR_BOUND = 1 - 2e-3, LAST_AR_BOUND = 1 - 2e-6
 
+# With more regressors than this, a second pass of the filter for `Slopes` costs less
+# than carrying them all in every lane.
+MOST_UNPACKED = 3
+
 
 cdef class SarimaLikelihood(Objective):
     """The likelihood of the last of `data`'s rows, regressed on the others.
 
-    The first `n_dummies` stand for missing values, and are integrated out. With
-    `gaps`, the data is not differenced and a Kalman filter takes the place of both.
+    The rows are differenced, with any values in their gaps. Those values are integrated
+    out, either by `gaps` or through the first `n_dummies` rows, one for each.
 
     A model is a list of (factor, lag), sorted; odd factors are MA, and factors 2g and
     2g + 1 belong to one season. A factor whose lags are s, 2s, ... is searched over
     its reflection coefficients, so that a box holds all its admissible values.
+    Terms that are `held` (NaN for the rest) ignore their coordinates.
     """
 
     cdef const double[:, ::1] data
     cdef index n_columns, n_dummies
+    cdef index gaps_per_dummy  # more than 1 where one dummy stands in for all the gaps
+    cdef Columns moving        # the columns that are filtered in every lane
+    cdef Slopes slopes         # solves for the others, or None if there are none
+    cdef lanes* profiled       # the point that `slopes` was last solved at
+    cdef bint has_profile
+    cdef double* held
     cdef Method method
     cdef bint natural          # `point` holds polynomial terms, not search coordinates
     cdef double ar_variance    # at the last point: rounding errors grow with it
@@ -41,9 +52,9 @@ cdef class SarimaLikelihood(Objective):
 
     def __init__(
         self, const double[:, ::1] data, index n_dummies, str method, double floor,
-        tuple largest, tuple gaps=None,
+        tuple largest, Gaps gaps, index gaps_per_dummy, held,
     ):
-        cdef index size, ar_degree, ma_degree
+        cdef index size, ar_degree, ma_degree, i, most_columns
         size, ar_degree, ma_degree = largest
         self.data, self.n_columns, self.n_dummies = data, data.shape[0], n_dummies
         if not (0 <= n_dummies < self.n_columns and data.shape[1] > 0):
@@ -51,23 +62,36 @@ cdef class SarimaLikelihood(Objective):
         self.method, self.floor = METHODS[method], floor
         self.reserve(size, data.shape[1])
         self.first_scale = size
-        self.arma = ArmaFilter(ar_degree, ma_degree, self.n_columns)
-        self.innovations = self.take_lanes(self.n_columns * self.n_rows)
-        self.triangle = self.take_lanes(self.n_columns * self.n_columns)
-        self.terms = self.take_lanes(size)
+        self.gaps, self.gaps_per_dummy = gaps, gaps_per_dummy
+        self.moving = Columns(&data[0, 0], self.n_columns, self.n_rows, SCALARS)
+        most_columns = self.n_columns
+        if self.n_columns - n_dummies - 1 > MOST_UNPACKED:
+            self.slopes = Slopes(data, n_dummies)
+            self.moving = self.slopes.remainder
+            most_columns = max(self.moving.count, self.slopes.packed.count)
+        self.arma = ArmaFilter(ar_degree, ma_degree, most_columns)
+        self.innovations = self.take_lanes(self.moving.count * self.n_rows)
+        self.triangle = self.take_lanes(self.moving.count * self.moving.count)
+        self.terms, self.profiled = self.take_lanes(size), self.take_lanes(size)
+        self.held = self.take_doubles(size)
+        for i in range(size):
+            self.held[i] = NAN if held is None else held[i]
         self.edges, self.full = self.take_indices(size + 1), self.take_indices(size)
         if gaps is not None:
-            self.gaps = Gaps(*gaps, self.n_columns, self.n_rows, ar_degree, ma_degree)
+            gaps.reserve(most_columns, self.n_rows, ar_degree, ma_degree)
 
     cdef void select(self, const index* factors, const index* lags, index size) noexcept nogil:
         """Choose the model."""
         cdef index i, f = -1
         self.factors, self.lags, self.size = factors, lags, size
+        self.has_profile = False
         for i in range(size):
             if i == 0 or factors[i] != factors[i - 1]:
                 f += 1
                 self.edges[f], self.full[f] = i, True
             if lags[i] != lags[self.edges[f]] * (i - self.edges[f] + 1):
+                self.full[f] = False
+            if not isnan(self.held[i]):
                 self.full[f] = False
             self.terms[i] = splat(1)
         self.n_factors, self.edges[f + 1] = f + 1, size
@@ -79,9 +103,9 @@ cdef class SarimaLikelihood(Objective):
         self.expand()
         note_lags(&self.arma.ar)
         note_lags(&self.arma.ma)
-        self.n_effective = self.n_rows - self.n_dummies
+        self.n_effective = self.n_rows - self.n_dummies * self.gaps_per_dummy
         if self.gaps is not None:
-            self.n_effective = self.gaps.n_observed
+            self.n_effective -= self.gaps.count
         elif self.method == CSS:
             self.n_effective -= self.arma.ar.degree
 
@@ -111,9 +135,21 @@ cdef class SarimaLikelihood(Objective):
                     for i in range(first, first + count):
                         terms[i] = (terms[i] + terms[i]) / (splat(1) + terms[i] * terms[i])
                 step_up(terms + first, count)
-            elif self.factors[first] % 2 and not self.invertible(first, count):
-                return False
+            elif self.hold(first, count) and self.factors[first] % 2:
+                if not self.invertible(first, count):
+                    return False
         return True
+
+    cdef bint hold(self, index first, index count) noexcept nogil:
+        """Put in one factor's held terms, and say whether any of its terms is free."""
+        cdef index i
+        cdef bint free = False
+        for i in range(first, first + count):
+            if isnan(self.held[i]):
+                free = True
+            else:
+                self.terms[i] = splat(self.held[i])
+        return free
 
     cdef bint invertible(self, index first, index count) noexcept nogil:
         # Only the point itself must be: the likelihood goes on past the boundary.
@@ -124,8 +160,23 @@ cdef class SarimaLikelihood(Objective):
             dense[self.lags[i] - 1] = splat(lane(self.terms[i], 0))
         return step_down(dense, degree)
 
-    cdef int residuals(self, lanes** out, lanes* log_determinant) except -1 nogil:
-        cdef index n = self.n_rows, m = self.n_columns, p, c
+    cdef int profile(self) except -1 nogil:
+        cdef size_t size = self.size * sizeof(lanes)
+        if self.slopes is None:
+            return 1
+        if self.has_profile and memcmp(self.point, self.profiled, size) == 0:
+            return 1
+        self.has_profile = False
+        if not self.whiten(self.slopes.packed, self.slopes.whitened):
+            return 0
+        self.slopes.solve()
+        memcpy(self.profiled, self.point, size)
+        self.has_profile = True
+        return 1
+
+    cdef int whiten(self, Columns data, lanes* out) except -1 nogil:
+        """Write the columns' standardised innovations at `point`; 0 if inadmissible."""
+        cdef index n = self.n_rows, m = data.count, p, c
         if not self.set_terms():
             return 0
         self.expand()
@@ -135,40 +186,27 @@ cdef class SarimaLikelihood(Objective):
             return 0
         self.ar_variance = lane(self.arma.scratch[0], 0)
         if self.gaps is not None:
-            if not self.gaps.whiten(self.arma, &self.data[0, 0], self.innovations):
-                return 0
-        elif self.method == CSS:
-            for c in range(m):
-                memset(self.innovations + c * n, 0, min(p, n) * sizeof(lanes))
-            self.arma.recurse(&self.data[0, 0], n, p, self.innovations)
-        elif not self.arma.whiten(&self.data[0, 0], n, self.innovations, NULL):
+            return self.gaps.whiten(self.arma, data, out)
+        if self.method != CSS:
+            return self.arma.whiten(data, out, NULL)
+        for c in range(m):
+            memset(out + c * n, 0, min(p, n) * sizeof(lanes))
+        self.arma.recurse(data, p, out)
+        return 1
+
+    cdef int residuals(self, lanes** out, lanes* log_determinant) except -1 nogil:
+        cdef index m = self.moving.count, a
+        if not self.whiten(self.moving, self.innovations):
             return 0
-        log_determinant[0] = self.arma.log_determinant
-        self.regress(log_determinant)
-        out[0] = self.innovations + (m - 1) * n
+        orthogonalise(self.innovations, m, self.n_rows, self.triangle)
+        out[0] = self.innovations + (m - 1) * self.n_rows
         if self.method != ML:
             log_determinant[0] = splat(0)
-        return self.method != MSS or self.add_limiting_determinant(log_determinant)
-
-    cdef void regress(self, lanes* log_determinant) noexcept nogil:
-        """Leave the least-squares residuals in the last column, by Gram-Schmidt."""
-        cdef index n = self.n_rows, m = self.n_columns, a, b, t
-        cdef lanes* left
-        cdef lanes* right
-        cdef lanes norm, slope
-        for a in range(m - 1):
-            left = self.innovations + a * n
-            dot(left, left, n, &norm)
-            self.triangle[a * m + a] = norm
-            if a < self.n_dummies:
-                add_log(log_determinant, norm, 1)
-            for b in range(a + 1, m):
-                right = self.innovations + b * n
-                dot(left, right, n, &slope)
-                slope /= norm
-                self.triangle[a * m + b] = slope
-                for t in range(n):
-                    right[t] -= slope * left[t]
+            return self.method != MSS or self.add_limiting_determinant(log_determinant)
+        log_determinant[0] = self.arma.log_determinant
+        for a in range(self.n_dummies):
+            add_log(log_determinant, self.triangle[a * m + a], self.gaps_per_dummy)
+        return 1
 
     cdef bint add_limiting_determinant(self, lanes* total) noexcept nogil:
         """McLeod's: M(ar)^2 M(ma)^2 / M(ar ma) for each season, to the power s."""
@@ -205,105 +243,15 @@ cdef class SarimaLikelihood(Objective):
             add_log(total, splat(1) - dense[i] * dense[i], -weight * i)
         return True
 
-    cdef int report(self, index which, lanes* out, lanes log_determinant, double* row) noexcept nogil:
+    cdef lanes* full_triangle(self) noexcept nogil:
+        """Return the triangle of the regression on all the columns."""
+        return self.triangle if self.slopes is None else self.slopes.triangle
+
+    cdef void report(
+        self, index which, lanes* out, lanes log_determinant, double* row
+    ) noexcept nogil:
         """Write one lane's sum of squares, log-determinant and regression slopes."""
-        cdef index m = self.n_columns, a, b
         cdef lanes total
         dot(out, out, self.n_rows, &total)
         row[0], row[1] = lane(total, which), lane(log_determinant, which)
-        for a in range(m - 2, -1, -1):
-            row[2 + a] = lane(self.triangle[a * m + m - 1], which)
-            for b in range(a + 1, m - 1):
-                row[2 + a] -= lane(self.triangle[a * m + b], which) * row[2 + b]
-        return 0
-
-
-cdef class Gaps(Workspace):
-    """Whitens undifferenced columns that have many gaps, one lane at a time."""
-
-    cdef const double[::1] operator
-    cdef const index[::1] kinds
-    cdef const double[:, ::1] carried   # what the first rows add to the next, by state
-    cdef index n_columns, n_observed
-    cdef KalmanFilter kalman
-    cdef double* predictions
-    cdef double* variances
-
-    def __init__(
-        self, operator, kinds, carried, index n_columns, index n_rows, index ar_degree,
-        index ma_degree,
-    ):
-        self.operator, self.kinds, self.carried = operator, kinds, carried
-        cdef index reach = len(operator) - 1
-        if len(carried) < n_columns or carried.shape[1] != reach or len(kinds) != n_rows:
-            raise ValueError("The gaps do not match the data.")
-        check_indices(kinds, n_rows, MISSING, len(carried))
-        self.n_columns, self.n_observed = n_columns, np.count_nonzero(kinds == OBSERVED)
-        self.kalman = KalmanFilter(max(ar_degree + reach, ma_degree, 1), 1, len(carried))
-        self.kalman.std[0] = 1
-        self.predictions = self.take_doubles(n_columns * n_rows)
-        self.variances = self.take_doubles(n_rows)
-
-    cdef void start(self, ArmaFilter arma, int which) noexcept nogil:
-        cdef index r = self.kalman.r, reach = self.operator.shape[0] - 1, i, j, c
-        cdef double term
-        cdef double* feed = self.kalman.ar
-        cdef double* states = self.kalman.states
-        memset(feed, 0, r * sizeof(double))
-        memset(self.kalman.ma, 0, r * sizeof(double))
-        memset(states, 0, self.kalman.n_states * (r + 1) * sizeof(double))
-        for i in range(arma.ma.degree):
-            self.kalman.ma[i] = lane(arma.ma.term[i + 1], which)
-        for i in range(arma.ar.degree + 1):
-            term = lane(arma.ar.term[i], which)
-            if term == 0:
-                continue
-            for j in range(i == 0, reach + 1):
-                feed[i + j - 1] -= term * self.operator[j]
-            for c in range(self.kalman.n_states):
-                for j in range(reach):
-                    states[c * (r + 1) + i + j] += term * self.carried[c, j]
-        arma.state_covariance(0, which, self.kalman.covariance, r + 1)
-
-    cdef int whiten(self, ArmaFilter arma, const double* data, lanes* out) except -1 nogil:
-        cdef index n = self.kinds.shape[0]
-        cdef int which
-        for which in range(LANES):
-            self.start(arma, which)
-            self.kalman.run(
-                data, self.n_columns, n, &self.kinds[0], NULL, self.predictions,
-                self.variances,
-            )
-            if not standardise(
-                data, self.n_columns, n, &self.kinds[0], self.predictions, self.variances,
-                <double*>out + which, <double*>&arma.log_determinant + which,
-            ):
-                return 0
-        return 1
-
-
-cdef bint standardise(
-    const double* data, index n_columns, index n, const index* kinds,
-    const double* predictions, const double* variances, double* out,
-    double* log_determinant,
-) noexcept nogil:
-    """Write a Kalman filter's innovations into one lane; zero on uncovered rows."""
-    cdef index t, c
-    cdef double weight, product = 1
-    log_determinant[0] = 0
-    for t in range(n):
-        if kinds[t] != OBSERVED:
-            for c in range(n_columns):
-                out[(c * n + t) * LANES] = 0
-            continue
-        if not variances[t] > 0:
-            return False
-        weight = 1 / sqrt(variances[t])
-        for c in range(n_columns):
-            out[(c * n + t) * LANES] = (data[c * n + t] - predictions[c * n + t]) * weight
-        product *= variances[t]
-        if not 1e-100 < product < 1e100:
-            log_determinant[0] += log(product)
-            product = 1
-    log_determinant[0] += log(product)
-    return True
+        back_substitute(self.full_triangle(), self.n_columns, which, row + 2)

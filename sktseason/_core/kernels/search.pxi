@@ -56,8 +56,13 @@ cdef class SarimaSearch(SarimaLikelihood):
     cdef Models models
     cdef double* candidate
 
-    def __init__(self, Models models, data, n_dummies, method, floor, gaps=None):
-        SarimaLikelihood.__init__(self, data, n_dummies, method, floor, models.largest, gaps)
+    def __init__(
+        self, Models models, data, method, floor, *, n_dummies=0, gaps=None,
+        gaps_per_dummy=1, held=None,
+    ):
+        SarimaLikelihood.__init__(
+            self, data, n_dummies, method, floor, models.largest, gaps, gaps_per_dummy, held
+        )
         self.models = models
         self.candidate = self.take_doubles(models.largest[0])
 
@@ -78,12 +83,10 @@ cdef class SarimaSearch(SarimaLikelihood):
         squares, log-determinant, slopes], the iterations negative if they ran out. A
         model that is too large or inadmissible gets NaN.
         """
-        cdef index count = self.models.count, width = self.models.largest[0], model, i
+        cdef index count = self.models.count, width = self.models.largest[0], model
         cdef double[:, ::1] points = np.zeros((count, width + 1))
         cdef double[:, ::1] results = np.full((count, width + self.n_columns + 2), NAN)
         cdef double* losses = self.take_doubles(count)
-        cdef lanes* out
-        cdef lanes log_determinant
         cdef bint converged
         cdef double* best
         if warm is not None and (warm.shape[0] != count or warm.shape[1] != width + 1):
@@ -106,14 +109,39 @@ cdef class SarimaSearch(SarimaLikelihood):
                 )
                 if tolerance < ROUGH and losses[model] < INFINITY:
                     self.settle_unit_roots(best, tolerance, max_iter)
-                for i in range(self.size):
-                    self.point[i] = splat(points[model, i])
-                if losses[model] < INFINITY and self.residuals(&out, &log_determinant):
+                if losses[model] < INFINITY and self.describe(best, width, &results[model, 1]):
                     results[model, 0] = self.n_iter if converged else -self.n_iter
-                    for i in range(self.size):
-                        results[model, 1 + i] = lane(self.terms[i], 0)
-                    self.report(0, out, log_determinant, &results[model, 1 + width])
         return points.base, results.base
+
+    def results_at(self, const double[:, ::1] points, const double[:] iterations):
+        """Return the results of `maximise` for points that another search has found."""
+        cdef index count = self.models.count, width = self.models.largest[0], model
+        cdef double[:, ::1] results = np.full((count, width + self.n_columns + 2), NAN)
+        if not (points.shape[0] == iterations.shape[0] == count and points.shape[1] > width):
+            raise ValueError("The points do not match the models.")
+        self.natural = False
+        with nogil:
+            for model in range(count):
+                if isnan(iterations[model]):
+                    continue
+                self.choose(model)
+                if self.describe(&points[model, 0], width, &results[model, 1]):
+                    results[model, 0] = iterations[model]
+        return results.base
+
+    cdef int describe(self, const double* x, index width, double* row) except -1 nogil:
+        """Write the terms at x in `width` places, then the report; 0 if inadmissible."""
+        cdef lanes* out
+        cdef lanes log_determinant
+        cdef index i
+        for i in range(self.size):
+            self.point[i] = splat(x[i])
+        if not (self.profile() and self.residuals(&out, &log_determinant)):
+            return 0
+        for i in range(self.size):
+            row[i] = lane(self.terms[i], 0)
+        self.report(0, out, log_determinant, row + width)
+        return 1
 
     cdef void inherit(
         self, index model, double* points, index stride, const double* losses
@@ -203,7 +231,8 @@ cdef class SarimaSearch(SarimaLikelihood):
 
         The model is the first. A row is NaN if it is not stationary.
         """
-        cdef index count = terms.shape[0], first = 0, width = LANES, i, j
+        cdef index count = terms.shape[0], first = 0, i, j
+        cdef index width = LANES if self.slopes is None else 1
         cdef double[:, ::1] results = np.full((count, self.n_columns + 1), NAN)
         cdef lanes* out
         cdef lanes log_determinant
@@ -217,7 +246,7 @@ cdef class SarimaSearch(SarimaLikelihood):
                 for i in range(self.size):
                     for j in range(LANES):
                         (<double*>self.point)[i * LANES + j] = terms[first + j % width, i]
-                if self.residuals(&out, &log_determinant):
+                if self.profile() and self.residuals(&out, &log_determinant):
                     for j in range(width):
                         self.report(j, out, log_determinant, &results[first + j, 0])
                 elif width > 1:
@@ -229,4 +258,5 @@ cdef class SarimaSearch(SarimaLikelihood):
     def triangle_of_last_point(self):
         """Return the Gram-Schmidt triangle: squared norms on the diagonal, slopes above."""
         cdef index m = self.n_columns
-        return np.asarray(<double[:m, :m, :LANES]><double*>self.triangle)[:m - 1, :m - 1, 0].copy()
+        cdef double* cells = <double*>self.full_triangle()
+        return np.asarray(<double[:m, :m, :LANES]>cells)[:m - 1, :m - 1, 0].copy()

@@ -2,7 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, exp, fabs, isnan, log, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memmove, memset
 
 import numpy as np
 
@@ -24,6 +24,23 @@ cdef enum:
     MOST_BLOCKS = 64
     # Arithmetic between two looks for Ctrl-C: some tens of milliseconds.
     WORK_BETWEEN_SIGNALS = 100000000
+
+cdef enum Layout:
+    SCALARS    # one number a cell, the same for every point
+    BY_POINT   # each lane holds its own point's version of the column
+    PACKED     # the lanes hold different columns, and the same point
+
+
+cdef struct Columns:
+    const double* cells   # column after column
+    index count, n_rows
+    Layout layout
+
+
+cdef inline lanes cell(Columns columns, index place) noexcept nogil:
+    if columns.layout == SCALARS:
+        return splat(columns.cells[place])
+    return (<lanes*>columns.cells)[place]
 
 
 def runs_avx2():
