@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from ..._runtime.checks import warn
-from ..._runtime.wrappers import Estimator, flatten, unwrap
+from ..._runtime.wrappers import Estimator, flatten, is_frozen, unwrap
 from .._residuals import Factor, Residuals, model_record
 from .._result import CheckResult, chi_squared
 
@@ -68,7 +68,8 @@ def _with_likelihood(model: Estimator) -> tuple[Estimator, Residuals]:
     steps, last = unwrap(model)
     # With steps, only a SeasonalPipeline round all of them knows their Jacobians.
     for wrapper in last.wrappers:
-        if hasattr(type(wrapper), "loglik_") and len(flatten(wrapper)) > len(steps):
+        own = "loglik_" in dir(wrapper) and not is_frozen(wrapper)
+        if own and len(flatten(wrapper)) > len(steps):
             return wrapper, record
     if steps:
         raise ValueError(
