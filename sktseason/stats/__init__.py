@@ -9,6 +9,7 @@ from ._checks.variance import variance_level, variance_trend
 from ._checks.whiteness import li_mcleod, ljung_box, residual_acf
 from ._correlogram import Correlogram
 from ._identification.correlations import acf, iacf, ipacf, pacf
+from ._identification.differences import DifferencingOrders, differencing_orders
 from ._identification.periodic import (
     PeriodicCorrelogram,
     periodic_acf,
@@ -18,6 +19,7 @@ from ._identification.periodic import (
 )
 from ._identification.periodogram import CumulativePeriodogram, cumulative_periodogram
 from ._identification.profile import BoxCoxProfile, boxcox_profile
+from ._identification.stability import canova_hansen, kpss
 from ._process import SARIMAProcess
 from ._result import CheckResult
 
@@ -27,15 +29,19 @@ __all__ = [
     "Correlogram",
     "CumulativePeriodogram",
     "Diagnosis",
+    "DifferencingOrders",
     "Outliers",
     "PeriodicCorrelogram",
     "SARIMAProcess",
     "acf",
     "boxcox_profile",
+    "canova_hansen",
     "cumulative_periodogram",
     "diagnose",
+    "differencing_orders",
     "iacf",
     "ipacf",
+    "kpss",
     "kurtosis",
     "li_mcleod",
     "likelihood_ratio_test",
