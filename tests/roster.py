@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 import sktseason as sk
 
 TRANSFORMERS = ("boxcox", "differencer", "deseasonalizer")
-MODELS = ("sarima", "deseasonalized", "par", "parma", "auto")
+MODELS = ("sarima", "deseasonalized", "par", "parma", "terms", "auto")
 FORECASTERS = (*MODELS, "stock", "seasonal")
 ALL = (*TRANSFORMERS, *FORECASTERS)
 
@@ -28,6 +28,7 @@ def make(name, period=12, lmbda=0.5, shift=0):
         steps = [("boxcox", step), ("season", season), ("model", model)]
         return sk.SeasonalPipeline(steps)
     powers = (1,) if lmbda is None else (1, lmbda)
+    extras = {"terms": [sk.terms.Fourier(12, 1)], "floor": "auto"}
     return {
         "boxcox": sk.BoxCoxTransformer(1 if lmbda is None else lmbda, shift),
         "differencer": sk.SeasonalDifferencer(period),
@@ -36,6 +37,7 @@ def make(name, period=12, lmbda=0.5, shift=0):
         "deseasonalized": sk.DeseasonalizedARMA((1, 0), period, 1, "auto", **power),
         "par": sk.PeriodicAR(1, period, **power),
         "parma": sk.PeriodicARMA((1, 0), period, **power),
+        "terms": sk.SARIMAEstimator((1, 0, 0), (1, 0, 0, period), **extras, **power),
         "auto": sk.AutoSARIMA(period, powers, d=0, p=(0, 1), q=0, P=0, shift=shift),
     }[name]
 

@@ -63,7 +63,7 @@ def plot_seasonal_profile(
     ----------
     source : series, or fitted FourierDeseasonalizer, model, pipeline or search
         Seasonal curves that an estimator has fitted are drawn on its own scale, over
-        its data less any regressors' effect. For a series, or a SARIMA model's series,
+        its data less regressors and terms. For a series, or a SARIMA model's series,
         curves are fitted as `FourierDeseasonalizer` fits them.
     y : array-like, optional
         The series to draw under a `FourierDeseasonalizer`, which keeps no data.
@@ -138,7 +138,7 @@ def _curves(
     owner: BaseEstimator,
 ) -> tuple[tuple[Floats, int], tuple[Floats, int] | None]:
     if not hasattr(owner, "seasonal_std_"):  # periodic: only its noise has a spread
-        return (owner.seasonal_mean_, owner._estimate.mean.harmonics), None
+        return (owner.seasonal_mean_, owner._fit.mean.harmonics), None
     mean = owner.seasonal_mean_, owner.mean_harmonics_
     return mean, (owner.seasonal_std_, owner.std_harmonics_)
 
@@ -170,13 +170,13 @@ def _of_model(estimator: BaseEstimator) -> _Seasons:
             label = scale_label(name, step.lmbda_, step.shift_)
     if not hasattr(type(model), "seasonal_mean_"):
         periods = [getattr(step, "period_", 1) for step in chain.steps]
-        periods.append(model._estimate.season_length or 1)
+        periods.append(model._fit.season_length or 1)
         period = max(periods) if max(periods) > 1 else None
         return _fitted_to(original, history.calendar, name, period)
-    boxcox = model._part.fit.boxcox
-    values = boxcox.forward(history.values) * boxcox.unit + boxcox.origin
-    if history.n_regressors:
-        values = values - history.regressors @ model.coef_
+    fit = model._fit
+    effects = model._part.columns(history.regressors, 0, history.size) @ fit.slopes
+    values = fit.boxcox.forward(history.values) - effects
+    values = values * fit.boxcox.unit + fit.boxcox.origin
     label = scale_label(label, model.lmbda_, model.shift_)
     sample = _sample(values, history.calendar, model.period_)
     return _Seasons(history.calendar, model.period_, label, sample, *_curves(model))

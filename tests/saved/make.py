@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 import sktseason as sk
 from sktseason._runtime.saving import FORMAT
+from sktseason.terms import Fourier, Intervention, Trend
 
 HERE = Path(__file__).parent
 N, LATER = 60, 4
@@ -26,11 +27,13 @@ def estimators():
         ("seasons", sk.FourierDeseasonalizer(4)),
         ("model", sk.SARIMAEstimator((1, 0, 0), constant=False)),
     ]
+    terms = [Fourier(4), Trend(), Intervention(30, "pulse")]
     return {
         "BoxCoxTransformer": sk.BoxCoxTransformer(),
         "SeasonalDifferencer": sk.SeasonalDifferencer(4, d=1),
         "FourierDeseasonalizer": sk.FourierDeseasonalizer(4),
         "SARIMAEstimator": airline.set_params(lmbda="mle", constant=True),
+        "SARIMAEstimator+terms": sk.SARIMAEstimator(terms=terms, floor=10),
         "DeseasonalizedARMA": sk.DeseasonalizedARMA("auto", 4, lmbda=0),
         "PeriodicAR": sk.PeriodicAR(1, 4, lmbda=0),
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),
