@@ -330,18 +330,15 @@ def test_a_stock_pipeline_predicts_on_the_transformed_scale():
     assert_allclose(pipe.predict(Y), arma(0, 1).fit(np.log(Y)).fitted_values_)
 
 
-def test_a_step_that_drops_the_dates():
-    y = dated(Y).to_frame()
-    pipe = chain(StandardScaler(), arma(0, 1))
-    assert_allclose(pipe.fit(y).predict(3), arma(0, 1).fit(y).predict(3), rtol=1e-6)
-    with pytest.raises(ValueError, match="set_output"):
-        pipe.fit(y[::-1])
-    with pytest.raises(ValueError, match="set_output"):
-        pipe.fit(y[:80]).update(y[85:])
+def test_the_dates_are_carried_round_a_step_that_drops_them():
+    y = dated(Y)
+    pipe, model = chain(StandardScaler(), arma(0, 1)), arma(0, 1)
+    assert_same_model(pipe.fit(y[:80][::-1]), model.fit(y[:80]))
+    assert_same_model(pipe.update(y[85:]), model.update(y[85:]))
+    assert pipe.predict(3).index.equals(model.predict(3).index)
     for rows in (y[::-1], y[40:]):
-        with pytest.raises(ValueError, match="set_output"):
-            pipe.predict(rows)
-    assert_allclose(pipe.update(y[80:]).predict(y), pipe.fitted_values_)
+        assert_allclose(pipe.predict(rows), model.predict(rows), rtol=1e-6)
+    assert [name for name, _ in pipe.steps] == ["step0", "step1"]
 
 
 @pytest.mark.parametrize("frame", [False, True])

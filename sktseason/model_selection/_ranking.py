@@ -1,26 +1,27 @@
 """The candidates of a search, in order."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.arrays import Floats
 from .._data import results_table
+from .._data.types import Frame
 from .._runtime.saving import public
-from .._runtime.wrappers import require_scored
+from .._runtime.wrappers import Estimator, flatten, mean_scores, require_scored, thawed
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer
 
 _NOT_PARAMETERS = ("criterion", "weight", "error")
 
 
 @public
-def ranking(search: Any) -> Any:
+def ranking(search: Estimator) -> Frame:
     """Return the candidates of a search, best first, with their plausibility.
 
     Parameters
     ----------
     search : fitted search, AutoSARIMA or DeseasonalizedARMA
-        A scikit-learn search must have used `aic_scorer`, `aicc_scorer` or `bic_scorer`.
+        Or a pipeline that ends in one. A search of scikit-learn's or Optuna's must have
+        used `aic_scorer`, `aicc_scorer` or `bic_scorer`.
 
     Returns
     -------
@@ -40,6 +41,7 @@ def ranking(search: Any) -> Any:
     >>> list(table["lmbda"]), round(float(table["delta"][1]))
     ([0, 1], 35)
     """
+    search = _find_search(search)
     check_is_fitted(search)
     if hasattr(search, "cv_results_"):
         columns, values = _of_search(search)
@@ -66,17 +68,21 @@ def ranking(search: Any) -> Any:
     )
 
 
-def _of_search(search: Any) -> tuple[dict[str, list[Any]], Any]:
-    scoring = (
-        search.scoring
-        if isinstance(search.scoring, dict)
-        else {"score": search.scoring}
-    )
-    keys = [
-        key
-        for key, scorer in scoring.items()
-        if scorer in (aic_scorer, aicc_scorer, bic_scorer)
-    ]
+def _find_search(estimator: Estimator) -> Estimator:
+    """Return the outermost search that the model is in, or else the model."""
+    for last in flatten(estimator)[-1:]:
+        found = map(thawed, (*last.wrappers, last.estimator))
+        return next(
+            (own for own in found if hasattr(own, "cv_results_")), last.estimator
+        )
+    return estimator
+
+
+def _of_search(search: Estimator) -> tuple[dict[str, list[object]], Floats]:
+    scoring = getattr(search, "scoring", None)
+    named = scoring if isinstance(scoring, dict) else {"score": scoring}
+    criteria = aic_scorer, aicc_scorer, bic_scorer
+    keys = [key for key, scorer in named.items() if scorer in criteria]
     if not keys:
         raise ValueError(
             "Plausibility comes from an information criterion, so ranking needs a search "
@@ -85,7 +91,7 @@ def _of_search(search: Any) -> tuple[dict[str, list[Any]], Any]:
         )
     require_scored(search)
     key = search.refit if search.refit in keys else keys[0]
-    candidates = search.cv_results_["params"]
+    candidates = _candidates(search)
     names = dict.fromkeys(name for candidate in candidates for name in candidate)
     # AutoSARIMA has a parameter called "criterion".
     columns = {
@@ -94,4 +100,21 @@ def _of_search(search: Any) -> tuple[dict[str, list[Any]], Any]:
         ]
         for name in names
     }
-    return columns, -np.asarray(search.cv_results_[f"mean_test_{key}"], dtype=float)
+    return columns, -mean_scores(search)[key]
+
+
+def _candidates(search: Estimator) -> list[dict[str, object]]:
+    """Return the parameters of each row of `cv_results_`."""
+    if "n_resources" in search.cv_results_:
+        raise ValueError(
+            "A halving search scores its candidates on different rows, so their criteria "
+            "do not compare. Use GridSearchCV or RandomizedSearchCV."
+        )
+    if "params" in search.cv_results_:
+        return list(search.cv_results_["params"])
+    if hasattr(search, "trials_"):  # Optuna's
+        return [trial.params for trial in search.trials_]
+    raise TypeError(
+        f"{type(search).__name__} does not list its candidates in cv_results_['params']. "
+        "Use GridSearchCV, or read the search's own results."
+    )

@@ -5,15 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._core.arrays import Floats, Integers
+from .._data.containers.carrying import count_rows
 from .._data.types import SeriesLike, TableLike
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator
 from ..pipeline._chain import Chain
-
-
-def count_rows(X: TableLike | None) -> int:
-    """A sparse matrix has no length, and a list no shape."""
-    return int(X.shape[0]) if hasattr(X, "shape") else len(X)  # type: ignore[arg-type, union-attr]
+from ..pipeline._likelihood import totals_of
 
 
 @public
@@ -74,7 +71,7 @@ def aic_scorer(
     >>> round(aic_scorer(model, y), 2)
     -1086.57
     """
-    return -Chain(estimator).totals(X, y).criterion("aic")
+    return -totals_of(Chain(estimator), X, y).criterion("aic")
 
 
 @public
@@ -90,7 +87,7 @@ def aicc_scorer(
     >>> round(aicc_scorer(SARIMAEstimator((0, 0, 0)).fit(y), y), 2)
     -31.45
     """
-    return -Chain(estimator).totals(X, y).criterion("aicc")
+    return -totals_of(Chain(estimator), X, y).criterion("aicc")
 
 
 @public
@@ -106,7 +103,7 @@ def bic_scorer(
     >>> round(bic_scorer(SARIMAEstimator((0, 0, 0)).fit(y), y), 2)
     -27.03
     """
-    return -Chain(estimator).totals(X, y).criterion("bic")
+    return -totals_of(Chain(estimator), X, y).criterion("bic")
 
 
 class _ForecastScorer:

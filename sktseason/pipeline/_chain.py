@@ -1,234 +1,342 @@
 """A model with the steps before it, working in the series' original units."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats, joined
-from .._core.criteria import Totals
+from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
-from .._data import Table, read_series
+from .._data import Calendar, read_series
+from .._data.containers.carrying import find_dates, in_order_of
+from .._data.containers.libraries import Container
+from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime.checks import warn
-from .._runtime.wrappers import unwrap
+from .._runtime.wrappers import Estimator, NotSupported, Part, unwrap
 from ..models import Forecast
+from ..models._base import Model, Undo
 from ..models._history import History
-from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ..preprocessing._base import SeriesTransformer
-from ._steps import ScalerStep, with_protocol
+from ._fitting import restored_on_error
+from ._rows import KEEP_THE_DATES, Passage, counts_rows, require_countable
+from ._steps import ScalerStep, depends_on_time, on_series, require_suited, unfrozen
 
-_OTHER_ROWS = (
-    "An information criterion scores the rows that the model was fitted to, and these "
-    "are other rows. Use cv=FullSample(), or score held-out rows with forecast_scorer."
-)
+# Undoing the steps can leave a zero this far below zero, as a share of the largest value.
+_ROUNDING = 1e-9
+# Fewer dates do not show what their spacing is.
+_ROWS_FOR_A_GRID = 3
 
 
 class Chain:
-    """Any fitted model, pipeline or search, seen as steps and a model.
+    """Any fitted model, pipeline, search or wrapper, seen as steps and a model.
 
-    After `fit(series)` the steps act on the series, and are undone. After `fit(X, y)`
-    they act on the regressors, and only pass them on.
+    Attributes
+    ----------
+    model : Model
+    history : History
+        What the model has seen.
+    steps : list
+        Those that act on the series, and are undone: all after `fit(series)`, and
+        after `fit(X, y)` only that of a `TransformedTargetRegressor`.
+    regressor_steps : list
+        Those that act on the regressors, and only pass them on.
     """
 
-    def __init__(self, estimator: Any) -> None:
-        parts, last = unwrap(estimator)
-        named = [(part.name, part.estimator) for part in parts]
-        self.model = last.estimator
-        self.history = self.model._seen
-        # A SeasonalPipeline keeps the series itself, with any dates that a step drops.
-        self.original: History | None = getattr(estimator, "_series", None)
-        self.steps, self.regressor_steps = [], []
-        if not self.history.with_target:
-            self.steps = [with_protocol(name, step) for name, step in named]
-            return
-        self.regressor_steps = [step for _, step in named]
-        ours = [name for name, step in named if isinstance(step, SeriesTransformer)]
-        if ours:
-            warn(
-                f"The pipeline was fitted with y, so its step {ours[0]!r} acts on the "
-                "regressors in X and not on the series. To transform the series, set the "
-                "model's own lmbda, d and D, or call `fit(series)`."
+    def __init__(self, estimator: Estimator) -> None:
+        self._parts, self._last = unwrap(estimator)
+        self.model: Model = self._last.estimator
+        self.steps: list[Estimator] = []
+        self.regressor_steps: list[Estimator] = []
+        for part in self._parts:
+            step = self._usable(part)
+            if part.on_target or not self.history.with_target:
+                self.steps.append(on_series(part, step, self.history))
+            else:
+                self.regressor_steps.append(step)
+        if self.steps:
+            require_suited(self.model, self.steps)
+            self._require_same_rows()
+        self._warn_of_steps_on_regressors()
+
+    @property
+    def history(self) -> History:
+        return self.model._seen
+
+    def _usable(self, part: Part) -> Estimator:
+        frozen = self._last.frozen_by
+        if part.frozen_by is frozen:
+            return part.estimator
+        if part.frozen_by is None:
+            raise NotSupported(
+                f"Step {part} is fitted afresh, but the model after it is frozen on "
+                "other rows. Freeze the whole fitted pipeline, or none of it."
             )
+        return unfrozen(part.estimator, self.history)
 
-    def regressors(self, X: Any, following: bool = True) -> Any:
-        """Pass regressors through the steps that act on them."""
-        for step in self.regressor_steps if X is not None else ():
-            X = _next_rows(step, X) if following else step.transform(X)
-        return X
+    def _require_same_rows(self) -> None:
+        size = self.history.size
+        for step in self.steps:
+            if not isinstance(step, SeriesTransformer):
+                continue
+            if (
+                step._n_seen > size
+                and not self.history.calendar.dated
+                and step._is_dated
+            ):
+                raise ValueError(
+                    f"A step dropped the dates of rows that skip some. {KEEP_THE_DATES}"
+                )
+            if step._n_seen != size and depends_on_time(step):
+                raise ValueError(
+                    f"{type(step).__name__} has seen {step._n_seen} rows and the model "
+                    f"{size}. Update them together, with SeasonalPipeline's `update`."
+                )
 
-    def _undo(self, law: Distribution, inputs: list[Any] | None = None) -> Distribution:
+    def _warn_of_steps_on_regressors(self) -> None:
+        if not self.history.with_target:
+            return
+        for part in self._parts:
+            if isinstance(part.estimator, SeriesTransformer) and not part.on_target:
+                warn(
+                    f"The pipeline was fitted with y, so its step {part.name!r} acts on "
+                    "the regressors in X and not on the series. To transform the series, "
+                    "set the model's own lmbda, d and D, or call `fit(series)`."
+                )
+                return
+
+    @cached_property
+    def _keepers(self) -> list[tuple[int, Estimator]]:
+        """Each SeasonalPipeline that keeps the series, after the number of steps before it."""
+        found = []
+        for wrapper in self._last.wrappers:
+            if hasattr(type(wrapper), "_series") and wrapper._series is not None:
+                inside = [any(w is wrapper for w in p.wrappers) for p in self._parts]
+                found.append((inside.count(False), wrapper))
+        return found
+
+    @property
+    def original(self) -> History | None:
+        """The series before any step, if a SeasonalPipeline has kept it."""
+        return next((own._series for before, own in self._keepers if not before), None)
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        """The grid of the rows that were fitted, unless a step may have lost it."""
+        if self.history.calendar.dated:
+            return self.history.calendar
+        if self.original is not None:
+            return self.original.calendar
+        first = self._parts[0].estimator if self._parts else None
+        if isinstance(first, SeriesTransformer) and self._parts[0].frozen_by is None:
+            return first._calendar
+        return None
+
+    def _passage(
+        self, X: TableLike | None, y: SeriesLike | None = None, following: bool = False
+    ) -> Passage:
+        return Passage(self.history, self._calendar, X, y, following)
+
+    def _lost(self, given: TableLike | None, passed: TableLike | None) -> bool:
+        """Whether rows came with dates, and reach an undated model without them."""
+        if self.history.calendar.dated or given is passed:
+            return False
+        return find_dates(given) is not None and find_dates(passed) is None
+
+    @property
+    def _drops_dates(self) -> bool:
+        """Whether the model may be undated only because of a step."""
+        if self._calendar is not None:
+            return self._calendar.dated
+        return any(isinstance(step, ScalerStep) for step in self.steps)
+
+    def _require_countable(self, passage: Passage) -> None:
+        """Refuse seasons that were counted in rows, if the dates show that they stray."""
+        dates = passage.dates
+        if dates is None or len(dates) < _ROWS_FOR_A_GRID:
+            return
+        seasonal = [self.model._best, *filter(counts_rows, self.regressor_steps)]
+        for own in [*seasonal, *filter(counts_rows, self.steps)]:
+            if hasattr(type(own), "seasonal_mean_"):
+                positions = np.arange(-passage.expected, len(dates))
+                require_countable(dates.grid(), positions, own.period_)
+
+    def regressors(
+        self,
+        X: TableLike | None,
+        y: SeriesLike | None = None,
+        following: bool = True,
+        take: bool = False,
+    ) -> TableLike | None:
+        """Pass regressors through the steps that act on them; `take` updates those."""
+        if X is None or not self.regressor_steps:
+            return X
+        passage = self._passage(X, y, following)
+        passed = passage.inputs(self.regressor_steps, take)[-1]
+        if self._lost(X, passed) and find_dates(y) is None:
+            passage.require_in_place()
+            self._require_countable(passage)
+        return passed
+
+    def inputs(
+        self, series: TableLike, following: bool = False, take: bool = False
+    ) -> list[Container]:
+        """Return the series as each step sees it, and last as the model does."""
+        passage = self._passage(series, None, following)
+        if self.steps and not self.history.calendar.dated:
+            passage.require_in_place()
+            if not self.history.with_target and self._drops_dates:
+                self._require_countable(passage)
+        if not (self.steps and self.history.with_target):
+            return passage.inputs(self.steps, take)
+        # A target's steps take bare values, and the model wants the labels back.
+        table = read_series(series, self.history.calendar, allow_empty=True)
+        inputs = self._passage(table.to_given(table.values)).inputs(self.steps)
+        target = table.dress_given(np.ravel(inputs.pop()))
+        return [*inputs, passage.dates.onto(target) if passage.dates else target]
+
+    def arguments(
+        self, X: TableLike | None, y: SeriesLike | None
+    ) -> tuple[TableLike | None, Container]:
+        """Return the regressors and the series of a call, paired row by row."""
+        if X is None or y is None:
+            return None, X if y is None else y
+        if self.steps and not self.history.with_target:
+            raise ValueError(
+                "The pipeline was fitted on a series alone: pass only the series, as in "
+                "`update(series)`."
+            )
+        return X, in_order_of(X, y) if self._parts else y
+
+    def undo(self, inputs: list[Container] | None = None) -> Undo | None:
+        """Return the way back for rows ahead, or for one-step predictions of `inputs`."""
+        return partial(self._undone, inputs) if self.steps else None
+
+    def _undone(
+        self, inputs: list[Container] | None, law: Distribution
+    ) -> Distribution:
         for i, step in reversed(list(enumerate(self.steps))):
             rows = () if inputs is None else (inputs[i],)
             law = step.inverse_distribution(law, *rows)
-        return law
+        return law.floored(self._floor())
 
-    def _inputs(self, X: Any) -> list[Any]:
-        """Return the series as each step sees it, and last as the model does."""
-        inputs = [X]
-        for step in self.steps:
-            inputs.append(step.transform(inputs[-1]))
-        return inputs
+    def _floor(self) -> float | None:
+        """Settle floor="auto" on the series itself, which the model has not seen."""
+        if self.model.floor is None:
+            return None
+        if self.original is not None:
+            return self.model._floor_of(self.original)
+        if not all(hasattr(step, "inverse_transform") for step in self.steps):
+            return None
+        values = self.restored()
+        return None if (values < -_ROUNDING * np.nanmax(np.abs(values))).any() else 0.0
 
     def restored(self) -> Floats:
-        """Return the rows seen so far, in original units."""
+        """Return the rows seen so far in original units, as one undated column."""
+        if self.original is not None:
+            return self.original.values[:, None].copy()
         return _restored(self.steps, self.history)
 
-    def forecast(self, steps: Any, X: Any = None) -> Forecast:
-        law = self._undo(self.model._onward(steps, self.regressors(X)))
+    def _future(self, steps: int, X: TableLike | None) -> TableLike | None:
+        """Return the model's regressors, refusing any that seem to start in the past."""
+        passed = self.regressors(X)
+        if self._lost(X, passed) and self.history.n_regressors:
+            rows = self.model._read_rows(passed).values
+            last = np.isclose(rows, self.history.regressors[-1], 1e-9, 0).all(axis=1)
+            # A step that counts rows has changed those of the past beyond recognition.
+            doubtful = last.any() or any(map(counts_rows, self.regressor_steps))
+            if len(rows) != steps and doubtful:
+                raise ValueError(
+                    "X may hold training rows too, and the model never saw their "
+                    f"dates. Pass only the rows to forecast. {KEEP_THE_DATES}"
+                )
+        return passed
+
+    def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
+        return self.forecast_from(steps, self._future(steps, X))
+
+    def forecast_from(self, steps: int, regressors: TableLike | None) -> Forecast:
+        """Forecast from regressors that have been through their steps already."""
+        law = self.model._onward(steps, regressors, self.undo())
         restore = partial(_restored, [copy(step) for step in self.steps])
         return Forecast(law, self.history, restore if self.steps else None)
 
-    def simulate(self, *arguments: Any, X: Any = None, **options: Any) -> Any:
-        return self.model._simulate(
-            self._undo, *arguments, X=self.regressors(X), **options
-        )
+    def simulate(self, steps: int, *arguments: Any, **options: Any) -> Frame:
+        """The arguments are those of the model's own `simulate`."""
+        options["X"] = self._future(steps, options.get("X"))
+        return self.model._simulate(self.undo(), steps, *arguments, **options)
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: TableLike) -> Labelled:
         if self.history.with_target:
-            return self.model.predict(self.regressors(X))
-        if self.steps:
-            self.require_dates_kept(X, 0)
-        inputs = self._inputs(X)
-        return self.model._predict(inputs[-1], partial(self._undo, inputs=inputs))
+            return self.model._predict(self.regressors(X), self.undo())
+        inputs = self.inputs(X)
+        return self.model._predict(inputs[-1], self.undo(inputs))
 
-    def held_out(self, X: Any, y: Any) -> tuple[Floats, Floats]:
-        """Return later rows of the series, and their forecasts from the end of training."""
-        if self.steps:
-            self.require_dates_kept(X if y is None else y, self.history.size)
-        return self.model._forecast_rows(self.regressors(X), y, self._undo)
-
-    def update(self, X: Any, y: Any = None) -> None:
-        steps = self.steps or self.regressor_steps
-        if self.steps and y is not None:
-            if X is not None:
-                raise ValueError(
-                    "The pipeline was fitted on a series alone: call `update(series)`."
-                )
-            X, y = y, None
-        if self.steps:
-            self.require_dates_kept(X, self.history.size)
-        with restored_on_error([*steps, self.model]):
-            for step in steps if X is not None else ():
-                rows, X = X, _next_rows(step, X)
-                if hasattr(step, "update"):
-                    step.update(rows)
-            self.model.update(X, y)
-
-    def require_dates_kept(self, X: Any, start: int) -> None:
-        """Refuse rows that only their dates can place, if the model never saw those."""
-        if not self.history.calendar.dated:
-            require_consecutive(X, self.original, start)
-
-    def totals(self, X: Any, y: Any) -> Totals:
-        """Return the likelihood of the training rows in original units, or refuse others."""
-        if self.steps and X is None:
-            X, y = y, None
-        inputs = self._inputs(self.regressors(X, following=False))
-        data = self.history.read(inputs[-1], y, 0, type(self.model).__name__)
-        _require_training_rows(data.series, self.history.values)
-        _require_same(data.regressors, self.history.regressors)
+    def fitted_values(self) -> Labelled:
+        """Return the mean of each row given the earlier ones."""
         if not self.steps:
-            return self.model._parts[0].totals()
-        self.require_dates_kept(X, 0)
-        for step, rows in zip(self.steps, inputs, strict=False):
-            # Another series can have the same differences, and another Jacobian.
-            if isinstance(step, SeasonalDifferencer):
-                known = joined(step._fitted[0].blocks)
-                _require_training_rows(step._read(rows), known)
-        return self._with_jacobians(inputs, data.series.to_given)
+            return self.model.fitted_values_
+        laws = [part.fitted() for part in self.model._parts]
+        law = self.model._mix(laws, self.undo(self.inputs(self.restored())))
+        return (self.original or self.history).dress(law.moments()[0])
 
-    def own_totals(self, series: Floats) -> Totals:
-        """Return the likelihood of `series`, which holds the rows seen so far."""
-        return self._with_jacobians(self._inputs(series), np.asarray)
+    def held_out(
+        self, X: TableLike | None, y: SeriesLike | None
+    ) -> tuple[Floats, Floats]:
+        """Return later rows of the series, and their forecasts from the end of training."""
+        X, series = self.arguments(X, y)
+        regressors = self.regressors(X, series)
+        if self._parts and not self.history.calendar.dated:
+            self._require_placed(X, regressors, series)
+        return self.model._forecast_rows(regressors, series, self.undo())
 
-    def _with_jacobians(self, inputs: list[Any], to_given: Callable) -> Totals:
-        """`to_given` puts the model's rows in the order of the steps' `inputs`."""
-        part = self.model._parts[0]
-        totals = part.totals()
-        jacobians = sum(
-            np.ravel(step.log_jacobian(rows))
-            for step, rows in zip(self.steps, inputs, strict=False)
-        )
-        covered = to_given(part.covered) == 1
-        counted = covered & ~np.isnan(jacobians)
-        loglik = totals.loglik
-        if (counted != covered).any():
-            loglik = to_given(part.log_density)[counted].sum()
-        n_observed = int(np.count_nonzero(~np.isnan(read_series(inputs[0]).values)))
-        k = totals.n_parameters + sum(step.n_parameters_ for step in self.steps)
-        loglik += np.asarray(jacobians)[counted].sum()
-        return Totals(
-            float(loglik), k + self._has_unshared_mean(), n_observed, int(counted.sum())
-        )
-
-    def _has_unshared_mean(self) -> bool:
-        """Say whether a scaler's mean is the only thing that sets the level."""
-        estimate = self.model._parts[0].estimate
-        if getattr(estimate, "constant", 0) is not None or any(
-            d for d, _ in estimate.differencing
-        ):
-            return False
-        for step in self.steps:
-            differenced = (
-                isinstance(step, SeasonalDifferencer) and not step._is_identity
+    def _require_placed(
+        self, X: TableLike | None, regressors: TableLike | None, series: TableLike
+    ) -> None:
+        """Refuse dated test rows, unless it is known that they follow the training rows."""
+        if self.steps:
+            self._passage(series, None, following=True).require_in_place()
+        if self._calendar is not None:
+            return
+        if not self.steps:
+            lost = self._lost(X, regressors) and find_dates(series) is None
+        elif find_dates(series) is None:
+            lost = False
+        else:
+            lost = self.history.with_target or self._lost(
+                series, self.inputs(series, following=True)[-1]
             )
-            if differenced or isinstance(step, FourierDeseasonalizer):
-                return False
-        return any(
-            isinstance(step, ScalerStep) and step.scaler.with_mean
-            for step in self.steps
-        )
+        if lost:
+            raise ValueError(
+                "A step dropped the dates of the training rows, so there is no telling "
+                f"how far after them the test rows start. {KEEP_THE_DATES}"
+            )
+
+    def update(self, X: TableLike | None, y: SeriesLike | None = None) -> None:
+        """Take later rows into the model, every step and every record of the series."""
+        if self._last.frozen_by is not None:
+            raise TypeError(
+                "A FrozenEstimator must not change. Update the model itself, which is "
+                "its `estimator`."
+            )
+        if not self._parts:
+            self.model.update(X, y)
+            return
+        X, series = self.arguments(X, y)
+        keepers = [own for _, own in self._keepers]
+        with restored_on_error(
+            [*self.steps, *self.regressor_steps, self.model], keepers
+        ):
+            regressors = self.regressors(X, series, take=True)
+            inputs = self.inputs(series, following=True, take=True)
+            for before, own in self._keepers:
+                dates = find_dates(series) if own._series.calendar.dated else None
+                own._extend(dates.onto(inputs[before]) if dates else inputs[before])
+            self.model.update(regressors, inputs[-1])
 
 
-def _next_rows(step: Any, X: Any) -> Any:
-    return getattr(step, "transform_next", step.transform)(X)
-
-
-def _restored(steps: list[Any], history: History) -> Floats:
+def _restored(steps: list[Estimator], history: History) -> Floats:
     values = history.values[:, None]
     for step in reversed(steps):
         values = np.asarray(step.inverse_transform(values))
     return values
-
-
-def require_consecutive(X: Any, original: History | None, start: int) -> None:
-    """Refuse dated rows that are not those from `start` on, in order."""
-    calendar = None if original is None else original.calendar
-    table = read_series(X, calendar, start, allow_empty=True)
-    rows, moved = table.rows, calendar is not None and table.start != start
-    if moved or (rows is not None and (np.diff(rows[rows >= 0]) != 1).any()):
-        raise ValueError(
-            "A step dropped the dates of a series whose rows are out of order or skip "
-            "some. Keep them with `pipeline.set_output(transform='pandas')`."
-        )
-
-
-def _require_training_rows(table: Table, known: Floats) -> None:
-    if table.start or len(table.values) != len(known):
-        raise ValueError(_OTHER_ROWS)
-    _require_same(table.values[:, 0], known)
-
-
-def _require_same(given: Floats, known: Floats) -> None:
-    if np.array_equal(given, known, equal_nan=True):
-        return
-    # A step's `fit_transform` and `transform` may round differently.
-    spread = np.nanmax(np.abs(known - np.nanmean(known, axis=0)), axis=0)
-    if not np.isclose(given, known, 1e-14, 1e-10 * spread, equal_nan=True).all():
-        raise ValueError(_OTHER_ROWS)
-
-
-@contextmanager
-def restored_on_error(estimators: list[Any]) -> Iterator[None]:
-    """Put estimators back as they were if the block fails."""
-    states = [dict(vars(estimator)) for estimator in estimators]
-    try:
-        yield
-    except BaseException:
-        for estimator, state in zip(estimators, states, strict=True):
-            vars(estimator).clear()
-            vars(estimator).update(state)
-        raise

@@ -1,21 +1,27 @@
 """A pipeline with the models' own methods."""
 
 import numbers
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._core.criteria import Totals
 from .._data import read_observations
+from .._data.containers.carrying import find_dates, with_reshape
+from .._data.types import Frame, Labelled, SeriesLike, TableLike
+from .._runtime.checks import Seed
 from .._runtime.saving import Saved, public
-from .._runtime.wrappers import flatten
+from .._runtime.wrappers import flatten, is_own_model
 from ..models import Forecast
-from ..models._base import USE_A_SCORER, Model, r_squared
+from ..models._base import USE_A_SCORER, r_squared
 from ..models._history import History
 from ..models._report.summary import Summary, summarise
 from ..models._scored import Scored
-from ._chain import Chain, require_consecutive, restored_on_error
+from ._chain import Chain
+from ._fitting import dates_carried, restored_on_error
+from ._likelihood import own_totals
+from ._rows import Passage, counts_rows, protected
+from ._steps import require_suited
 
 
 @public
@@ -23,7 +29,8 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
     """A `Pipeline` with the models' own methods, all in the series' original units.
 
     A stock pipeline works too, through `forecast`, `simulate` and the scorers, but its
-    `predict` stays on the transformed scale and it has no `update`.
+    `predict` stays on the transformed scale and it has no `update`. This one also
+    carries the dates round steps that drop them, such as `StandardScaler`.
 
     Parameters
     ----------
@@ -41,6 +48,16 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
     residuals_, params_, stderr_, converged_
         Those of the model.
 
+    See Also
+    --------
+    forecast, simulate : The same results from a stock pipeline or a search.
+    aic_scorer : Ranks pipelines whose steps differ.
+
+    References
+    ----------
+    Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the
+    Royal Statistical Society B, 26, 211-252.
+
     Examples
     --------
     >>> from sktseason import BoxCoxTransformer, SARIMAEstimator, SeasonalPipeline
@@ -54,7 +71,9 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
 
     _original: History | None
 
-    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+    def fit(
+        self, X: TableLike | None, y: SeriesLike | None = None, **params: object
+    ) -> Self:
         """Fit the steps and the model. If that fails, all stay as they were.
 
         Parameters
@@ -68,17 +87,43 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
         -------
         self
         """
-        with restored_on_error([self, *(part.estimator for part in flatten(self))]):
-            super().fit(X, y, **params)
+        parts = flatten(self)
+        if y is None and len(parts) > 1:
+            require_suited(parts[-1].estimator, [])
+        steps = [part.estimator for part in parts]
+        with restored_on_error(steps, [self]):
+            with dates_carried(self, X, y) as paired:
+                super().fit(protected(X, steps), paired, **params)
             self._original = None
-            *steps, last = [part.estimator for part in flatten(self)] or [None]
-            if y is None and steps and isinstance(last, Model):
-                if not last._seen.calendar.dated:
-                    require_consecutive(X, None, 0)
-                self._original = History.begin(read_observations(X, None))
+            self._note_fit(X, y)
         return self
 
-    def forecast(self, steps: int, X: Any = None) -> Forecast:
+    def _note_fit(self, X: TableLike | None, y: SeriesLike | None) -> None:
+        """Keep the series, and refuse a fit that needed dates which it did not get."""
+        parts = flatten(self)
+        if len(parts) < 2 or not is_own_model(parts[-1].estimator):
+            return
+        if parts[-1].frozen_by is not None:
+            return
+        history = parts[-1].estimator._seen
+        if y is None:
+            self._original = History.begin(read_observations(X, None))
+        if history.calendar.dated:
+            # A ColumnTransformer can keep a column of dates from the steps inside it.
+            if y is not None and any(
+                counts_rows(part.estimator) for part in parts[:-1]
+            ):
+                Passage(history, history.calendar, X, y).require_in_place()
+        elif y is None:
+            Passage(history, None, X).require_in_place()
+        elif find_dates(X) or find_dates(y):
+            raise ValueError(
+                "The dates did not reach the model: a search or a "
+                "TransformedTargetRegressor dropped them. Search over a SeasonalPipeline, "
+                "and give the dates to X as well as to y."
+            )
+
+    def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
         """Forecast the rows after the last one seen, as `sktseason.forecast` does."""
         return Chain(self).forecast(steps, X)
 
@@ -87,88 +132,79 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
         steps: int,
         n_paths: int = 1,
         start: str = "end",
-        random_state: Any = None,
-        **options: Any,
-    ) -> Any:
+        random_state: Seed = None,
+        **options: TableLike | str | bool | None,
+    ) -> Frame:
         """Draw paths, as `sktseason.simulate` does."""
         return Chain(self).simulate(steps, n_paths, start, random_state, **options)
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: int | TableLike) -> Labelled:
         """Return predicted means in original units, as a model's `predict` does."""
-        if isinstance(X, numbers.Number):
-            return self.forecast(X).mean  # type: ignore[arg-type]
-        return Chain(self).predict(X)
+        if isinstance(X, int | numbers.Number):
+            return self.forecast(X).mean
+        return with_reshape(Chain(self).predict(X))
 
-    def update(self, X: Any, y: Any = None) -> Self:
+    def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
         """Take later rows into every step, keeping the parameters; return self."""
-        chain, original = Chain(self), self._series
-        if original is not None:
-            original = original.extended(
-                original.read(X, y, original.size, type(self).__name__)
-            )
-        chain.update(X, y)
-        self._original = original
+        Chain(self).update(X, y)
         return self
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: TableLike | None,
+        y: SeriesLike | None = None,
+        sample_weight: SeriesLike | None = None,
+    ) -> float:
         """Return the R squared of ``predict(X)`` against `y`, in original units."""
         chain = Chain(self)
         if y is None:
             raise ValueError(USE_A_SCORER)
-        if chain.history.with_target:
-            return chain.model.score(chain.regressors(X), y, sample_weight)
-        if X is None:
+        if not chain.history.with_target and X is not None:
+            return r_squared(y, self.predict(X), sample_weight)
+        if not chain.history.with_target:
             return r_squared(*chain.held_out(None, y), sample_weight)
-        return r_squared(y, self.predict(X), sample_weight)
+        regressors = chain.regressors(X, y)
+        rows = chain.model._forecast_rows(regressors, y, chain.undo(), anywhere=True)
+        return r_squared(*rows, sample_weight)
 
     def summary(self) -> Summary:
         """Return the model's summary, with criteria that allow for the steps."""
         chain = Chain(self)
-        model = chain.model._best
-        steps = [
-            " ".join(repr(getattr(step, "scaler", step)).split())
-            for step in chain.steps
-        ]
-        return summarise(model, self, steps)
+        steps = [" ".join(repr(step).split()) for step in chain.steps]
+        return summarise(chain.model._best, self, steps)
 
     @property
     def _series(self) -> History | None:
+        """The series before the steps, after `fit(series)`."""
         return vars(self).get("_original")
 
-    def _rows(self, chain: Chain) -> Any:
-        """Return the series as undated rows, which start where training started."""
-        original = self._series
-        values = chain.restored() if original is None else original.values
-        return np.reshape(values, (-1, 1))
-
-    @property
-    def _totals(self) -> Totals:
-        chain = Chain(self)
-        if chain.steps:
-            return chain.own_totals(self._rows(chain))
-        return chain.model._parts[0].totals()
-
-    @property
-    def fitted_values_(self) -> Any:
-        chain = Chain(self)
-        if not chain.steps:
-            return chain.model._best.fitted_values_
-        return (self._series or chain.history).dress(
-            np.asarray(chain.predict(self._rows(chain)))
+    def _extend(self, rows: TableLike) -> None:
+        seen = self._original
+        assert seen is not None
+        self._original = seen.extended(
+            seen.read(rows, None, seen.size, type(self).__name__)
         )
 
     @property
-    def residuals_(self) -> Any:
+    def _totals(self) -> Totals:
+        return own_totals(Chain(self))
+
+    @property
+    def fitted_values_(self) -> Labelled:
+        return Chain(self).fitted_values()
+
+    @property
+    def residuals_(self) -> Labelled:
         return Chain(self).model._best.residuals_
 
     @property
-    def params_(self) -> Any:
+    def params_(self) -> dict[str, float]:
         return Chain(self).model._best.params_
 
     @property
-    def stderr_(self) -> Any:
+    def stderr_(self) -> dict[str, float]:
         return Chain(self).model._best.stderr_
 
     @property
-    def converged_(self) -> Any:
+    def converged_(self) -> bool:
         return Chain(self).model._best.converged_

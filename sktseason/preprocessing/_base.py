@@ -5,15 +5,18 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core.arrays import Floats, Integers
 from .._core.predictive.distribution import Distribution
 from .._data import Calendar, Table, check_width, read_table
+from .._data.containers.carrying import in_pandas
+from .._data.containers.slices import Slice
 from .._data.fitting import not_fitted, note_features, rows_skipped
 from .._data.types import Frame, Name, SeriesLike, TableLike
-from .._runtime.checks import check_not_huge
+from .._runtime.checks import check_not_huge, warn
 from .._runtime.saving import Saved
 
 # Leaves room for the sums that twenty differences make.
@@ -35,6 +38,10 @@ class SeriesTransformer(
     _end: int
     _name: Name
     n_features_in_: int
+    # Where undated rows start. It is 0, but in the copies that a pipeline makes.
+    _first = 0
+    # Kept after `fit(X, y)`, to notice later rows that are taken for the first ones.
+    _first_row: Floats | None = None
 
     def _learn(self, table: Table) -> list[_Record]:
         raise NotImplementedError
@@ -83,6 +90,7 @@ class SeriesTransformer(
         self._calendar = table.calendar
         self._end = len(table.values)
         self._name = table.layout.name
+        self._first_row = None if y is None else table.values[0].copy()
         note_features(self, table.n_features, table.feature_names)
         return self
 
@@ -100,7 +108,26 @@ class SeriesTransformer(
         The same kind of container, with the same rows.
         """
         table = self._read(X)
-        return table.dress(self._transformed(table))
+        self._warn_if_misplaced(table)
+        result = table.dress(self._transformed(table))
+        if self._output == "pandas" and table.kind != "array":
+            return in_pandas(result)  # scikit-learn's way would turn dates into numbers
+        return result
+
+    def _warn_if_misplaced(self, table: Table) -> None:
+        """A stock pipeline's `predict` sends the rows that follow to `transform`."""
+        first = self._first_row
+        if first is None or table.has_dates or not self._depends_on_time:
+            return
+        if table.kind == "array":  # scikit-learn's checks pass any rows of an array
+            return
+        if not np.allclose(table.values[0], first, atol=0, equal_nan=True):
+            warn(
+                f"{type(self).__name__} takes rows without dates to start where training "
+                "started, and these are other rows. If they follow, use "
+                "`sktseason.forecast(pipeline, steps, X)`, SeasonalPipeline or "
+                "`transform_next`; or give X dates in its index."
+            )
 
     def transform_next(self, X: TableLike) -> Frame:
         """Transform rows that follow those seen so far, without taking them in.
@@ -212,13 +239,62 @@ class SeriesTransformer(
             raise not_fitted(self)
         return self._columns
 
-    def _each(self, values: Sequence[float | Floats | None]) -> Any:
+    @property
+    def _depends_on_time(self) -> bool:
+        """Whether it treats a row by where the row stands in the series."""
+        return True
+
+    @property
+    def _is_dated(self) -> bool:
+        return self.__sklearn_is_fitted__() and self._calendar.dated
+
+    @property
+    def _n_seen(self) -> int:
+        return self._end - self._first
+
+    @property
+    def _output(self) -> str:
+        """The container that `set_output`, or else the configuration, asks for."""
+        own = getattr(self, "_sklearn_output_config", {})
+        return str(own.get("transform", get_config()["transform_output"]))
+
+    def _copy(self, **changes: object) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = {**vars(self), **changes}
+        return twin
+
+    def _starting_at(self, position: int) -> Self:
+        """Return a copy for which undated rows start that many rows later."""
+        return self._copy(_first=self._first + position, _first_row=None)
+
+    def _moved_to(self, calendar: Calendar, size: int) -> Self:
+        """Return a copy that has seen the first rows of another grid."""
+        if not self._depends_on_time:
+            return self._copy(_calendar=calendar, _end=size)
+        first = 0
+        if self._is_dated:
+            if not calendar.dated:
+                raise ValueError(
+                    f"The frozen {type(self).__name__} goes by dates, and the model has "
+                    "seen none. Give the series dates, and use SeasonalPipeline."
+                )
+            rows = Slice(calendar, 2, "array").series(np.zeros(2), None, False)
+            first = read_table(rows, self._calendar).start
+        return self._copy(_first=first, _end=first + size)
+
+    def _transform_any(self, X: TableLike) -> Frame:
+        """Transform, though `set_output` could not name columns that lack the dates."""
+        if self._output == "default" or self._read(X).n_features == self.n_features_in_:
+            return self.transform(X)
+        return self._copy(_sklearn_output_config={"transform": "default"}).transform(X)
+
+    def _each(self, values: Sequence[Any]) -> Any:
         """Return one column's value as it is, and several along the last axis."""
         return values[0] if len(values) == 1 else np.stack(values, axis=-1)
 
     def _read(self, X: TableLike, following: bool = False) -> Table:
         width = len(self._fitted)
-        start = self._end if following else 0
+        start = self._end if following else self._first
         table = read_table(X, self._calendar, start, allow_empty=True)
         names = getattr(self, "feature_names_in_", None)
         check_width(table, self.n_features_in_, names, type(self).__name__, width)

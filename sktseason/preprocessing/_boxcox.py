@@ -99,6 +99,10 @@ class BoxCoxTransformer(SeriesTransformer[tuple[BoxCox, bool]]):
     def n_parameters_(self) -> int:
         return sum(estimated or b.power != 1 for b, estimated in self._fitted)
 
+    @property
+    def _depends_on_time(self) -> bool:
+        return False
+
     def _learn(self, table: Table) -> list[tuple[BoxCox, bool]]:
         """Return each column's transform, and whether its power was estimated."""
         power = check_power(self.lmbda, ("mle", "guerrero"))

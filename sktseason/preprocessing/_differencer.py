@@ -91,8 +91,8 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
         return int(self._fitted[0].period)
 
     @property
-    def _is_identity(self) -> bool:
-        return len(self._fitted[0].operator) == 1
+    def _depends_on_time(self) -> bool:
+        return len(self._fitted[0].operator) > 1
 
     @property
     def n_parameters_(self) -> int:
@@ -118,7 +118,7 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
         return [_Column(operator, period, [values.copy()]) for values in table.values.T]
 
     def _take(self, table: Table, skipped: int) -> None:
-        if not self._is_identity:
+        if self._depends_on_time:
             _warn_of_gaps(table, skipped > 0)
         rows = window(table.values, -skipped, len(table.values))
         self._columns = [
@@ -152,7 +152,7 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
         (column,) = self._fitted
         if table is None:
             return distribution.integrate(column.operator, joined(column.blocks))
-        if self._is_identity:
+        if not self._depends_on_time:
             return distribution
         # A one-step prediction is that of the difference, less the known earlier terms.
         lag = int(column.operator.nonzero()[0][1])

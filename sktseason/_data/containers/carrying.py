@@ -1,0 +1,169 @@
+"""Taking the dates off a table, and putting them on what a step made of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.arrays import Floats
+from ..time.calendar import Calendar
+from ..time.labels import get_pandas, has_pandas, stamps_index
+from ..time.stamps import BLANK, Stamps
+from ..types import Labelled, SeriesLike, TableLike
+from .cells import is_numeric
+from .dates import read_dates
+from .libraries import (
+    Container,
+    columns_of,
+    is_wrapped,
+    library,
+    take_columns,
+    take_rows,
+    wrap,
+)
+from .reading import read_rows, read_series
+from .slices import _dates_only, read_paired
+from .source import unpack
+
+
+@dataclass(frozen=True)
+class RowDates:
+    """The date of each row of a table, in the order given."""
+
+    stamps: Stamps
+    index: Container  # the pandas index that held them, which may know its frequency
+
+    def __len__(self) -> int:
+        return len(self.stamps.ticks)
+
+    def onto(self, X: TableLike) -> TableLike:
+        """Return `X` with these dates, unless it has its own or is other rows."""
+        table: Container = X.toarray() if hasattr(X, "toarray") else X
+        if np.shape(wrap(table))[:1] != (len(self),) or find_dates(table) is not None:
+            return X
+        if not has_pandas():
+            dates = self.stamps.local().view(f"M8[{self.stamps.unit}]")
+            return np.column_stack([np.fromiter(dates, object), table])
+        index = self.index
+        if index is None:
+            index = stamps_index(self.stamps)
+            index = index.rename("year") if self.stamps.style == "year" else index
+        return in_pandas(table).set_axis(index)
+
+    def positions(self, calendar: Calendar) -> Floats:
+        """Return each row's position on a grid; on an undated one, from the first date."""
+        rows = self.onto(np.zeros(len(self)))
+        if calendar.dated:
+            table = read_rows(rows, calendar, 0, None, 1, "")
+        else:
+            table = read_series(rows)
+        return table.to_given(table.positions)
+
+    def grid(self) -> Calendar:
+        """Return the calendar that these dates imply, from the first of them."""
+        return read_series(self.onto(np.zeros(len(self)))).calendar
+
+
+def count_rows(X: Container) -> int:
+    """A sparse matrix has no length, and a list no shape."""
+    return int(X.shape[0]) if hasattr(X, "shape") else len(X)
+
+
+def in_pandas(X: Container) -> Container:
+    """Return a table in pandas, with each column's type kept."""
+    pd, X = get_pandas(), wrap(X)
+    if library(X) == "pandas":
+        return X
+    if is_wrapped(X) and len(X.shape) == 2:
+        columns = {}
+        for name, column in zip(*columns_of(X), strict=True):
+            stamps = read_dates(column)
+            columns[name] = (
+                column.to_numpy() if stamps is None else stamps_index(stamps)
+            )
+        return pd.DataFrame(columns)
+    values = np.asarray(X)
+    return pd.Series(values) if values.ndim == 1 else pd.DataFrame(values)
+
+
+def find_dates(X: Container) -> RowDates | None:
+    """Return the dates of a table's rows. Its other columns may hold anything."""
+    if X is None or hasattr(X, "toarray"):
+        return None
+    X = wrap(X)
+    if not hasattr(X, "shape"):
+        X = np.asarray(X, object)
+    if not X.shape or not X.shape[0]:
+        return None
+    if library(X) == "pandas":
+        index = getattr(X, "index", X)
+        stamps = unpack(index, regressors=True).stamps
+        if stamps is not None:
+            return RowDates(stamps, index)
+    try:
+        columns = _dates_only(X)
+        stamps = None if columns is None else unpack(columns, regressors=True).stamps
+    except (TypeError, ValueError):
+        return None  # two columns of dates, say, which a step will make features of
+    if stamps is None:
+        return None
+    ticks = stamps.ticks[stamps.ticks != BLANK]
+    return RowDates(stamps, None) if len(np.unique(ticks)) == len(ticks) else None
+
+
+def numbers_only(X: Container) -> TableLike:
+    """Return a table less its columns of dates, and a series as a table of one column."""
+    if hasattr(X, "toarray"):
+        return X
+    table = wrap(X)
+    if not hasattr(table, "shape"):
+        table = np.asarray(X) if find_dates(X) is None else np.asarray(X, object)
+    if len(table.shape) == 1:
+        if is_wrapped(table):
+            return table.to_frame().to_native()
+        return (
+            table.to_frame()
+            if library(table) == "pandas"
+            else np.asarray(table)[:, None]
+        )
+    if len(table.shape) != 2 or (isinstance(table, np.ndarray) and is_numeric(table)):
+        return X
+    columns = columns_of(table)[1]
+    kept = [i for i, column in enumerate(columns) if read_dates(column) is None]
+    return X if len(kept) == len(columns) else take_columns(table, kept)
+
+
+def in_order_of(X: Container, y: Container) -> SeriesLike:
+    """Return `y` with each row beside its row of `X`, since steps pair by position."""
+    ours, theirs = find_dates(X), find_dates(y)
+    if ours is None or theirs is None:
+        if library(X) == library(y) == "pandas" and ours is theirs:
+            _refuse_shuffled(getattr(X, "index", X), getattr(y, "index", y))
+        return y
+    if ours.stamps.same_as(theirs.stamps):
+        return y
+    _, X_rows, y_rows = read_paired(X, y)
+    order = np.empty(len(y), np.intp)
+    order[X_rows[X_rows >= 0]] = y_rows[X_rows >= 0]
+    # Rows without a date are blank in both.
+    blank = np.setdiff1d(np.arange(len(y)), X_rows)
+    order[blank] = np.setdiff1d(np.arange(len(y)), y_rows)
+    return take_rows(y, order)
+
+
+def _refuse_shuffled(ours: Container, theirs: Container) -> None:
+    if not ours.equals(theirs) and len(ours) == len(theirs) and ours.isin(theirs).all():
+        raise ValueError(
+            "X and y have their rows in different orders. Give them the same index, as "
+            "in `X.loc[y.index]`, or pass `y.to_numpy()` to pair them by position."
+        )
+
+
+def with_reshape(predicted: Labelled) -> Labelled:
+    """Give a Series the array method that scikit-learn's wrappers call on predictions.
+
+    `TransformedTargetRegressor` and `StackingRegressor` take them to be an ndarray.
+    """
+    if library(predicted) in ("pandas", "polars"):
+        own: Container = predicted
+        vars(own).update(reshape=np.asarray(predicted).reshape, ndim=1)
+    return predicted

@@ -1,0 +1,41 @@
+"""Any chain of stock steps and wrappers gives the plain route's numbers, or a remedy."""
+
+import re
+import warnings
+
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+
+pytest.importorskip("pandas")
+pytest.importorskip("polars")
+pytest.importorskip("pyarrow")
+
+from chains import Case
+
+# Each refusal, and the draws that can excuse it. Any other chain must work.
+REFUSALS = {
+    "give it log_jacobian": [{"series", "MinMaxScaler"}],
+    "Use SeasonalPipeline": [{"Pipeline"}, {"inside a ColumnTransformer"}],
+}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_chain_gives_the_plain_result(seed):
+    case = Case(seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The pipeline was fitted with y")
+        expected = case.result(plain=True)
+        try:
+            with sklearn.config_context(transform_output=case.output):
+                found = case.result(plain=False)
+        except (TypeError, ValueError) as error:
+            excuses = [
+                excuse
+                for remedy, own in REFUSALS.items()
+                if re.search(remedy, str(error))
+                for excuse in own
+            ]
+            assert any(excuse <= set(case.story) for excuse in excuses), (case, error)
+        else:
+            assert_allclose(found, expected, rtol=1e-5, err_msg=repr(case))
