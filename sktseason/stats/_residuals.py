@@ -43,6 +43,8 @@ class Residuals:
         The series on the grid, in its original units.
     differences : tuple of (times, period)
         The differences that the model takes.
+    fractional : dict
+        The fractional difference at each period: its value if held, None if estimated.
     """
 
     values: Floats
@@ -55,6 +57,7 @@ class Residuals:
     season_coefficients: Floats | None = None
     observed: Floats = field(default_factory=lambda: np.zeros(0))
     differences: tuple[tuple[int, int], ...] = ()
+    fractional: dict[int, float | None] = field(default_factory=dict)
 
     @property
     def positions(self) -> Integers:
@@ -68,8 +71,10 @@ class Residuals:
 
     @property
     def n_shared(self) -> int:
-        """The number of ARMA coefficients that all seasons share."""
-        return sum(len(lags) for lags, _ in [*self.ar_factors, *self.ma_factors])
+        """The number of ARMA coefficients and fractional orders that all seasons share."""
+        estimated = sum(order is None for order in self.fractional.values())
+        factors = [*self.ar_factors, *self.ma_factors]
+        return estimated + sum(len(lags) for lags, _ in factors)
 
 
 def is_model(source: object) -> bool:
