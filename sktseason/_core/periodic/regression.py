@@ -19,6 +19,8 @@ from .moments import (
 
 # Below this share of its own variance left, a season is fitted exactly.
 EXACT = 1e-9
+# A rule tries a lag only if a season has this many rows for it; fewer would fit noise.
+ROWS_FOR_EACH_LAG = 5
 
 
 @dataclass(frozen=True)

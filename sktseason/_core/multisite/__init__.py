@@ -1,0 +1,1 @@
+"""Periodic autoregressions of several series together: numbers only."""

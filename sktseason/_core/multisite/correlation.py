@@ -1,0 +1,102 @@
+"""The correlation of the sites' noises, season by season, from residuals with gaps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+
+# Added to a correlation's diagonal, so that duplicate sites leave it invertible.
+_RIDGE = 1e-8
+# Rounds of the EM algorithm. It starts from a consistent estimate, so few are needed.
+_ROUNDS = 8
+# The most cells in one stack of the gaps' covariance matrices.
+_STACK_CELLS = 2_000_000
+
+
+def shrinkage_for(n_sites: int, rows_in_season: float) -> float:
+    """Return how far the likelihood moves a season's correlation to the common one.
+
+    The common matrix counts as three rows for each site, and ten more.
+    """
+    prior_rows = 3 * n_sites + 10
+    return prior_rows / (prior_rows + rows_in_season)
+
+
+def _as_correlation(products: Floats) -> Floats:
+    """Scale to a unit diagonal. A site with no noise is unrelated to the others."""
+    sizes = np.sqrt(products.diagonal())
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    correlation = products / sizes / sizes[:, None]
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def _pairwise(residuals: Floats) -> Floats:
+    """Return the correlations of the complete pairs, made positive definite."""
+    seen, values = ~np.isnan(residuals), np.nan_to_num(residuals)
+    squares = (values**2).T @ seen
+    spreads = np.sqrt(squares * squares.T)
+    pairwise = values.T @ values / np.where(spreads > 0, spreads, np.inf)
+    np.fill_diagonal(pairwise, 1.0)
+    sizes, directions = np.linalg.eigh(pairwise)
+    # The most negative eigenvalue shows how large the errors of the others are.
+    sizes = np.maximum(sizes, -sizes[0])
+    return _as_correlation((directions * sizes) @ directions.T)
+
+
+def _gap_laws(
+    residuals: Floats, correlation: Floats
+) -> Iterator[tuple[Integers, Integers, Floats, Floats]]:
+    """Yield rows with equally many gaps, the gaps' sites, means and covariances."""
+    missing = np.isnan(residuals)
+    precision = np.linalg.inv(correlation + _RIDGE * np.eye(len(correlation)))
+    pulls, n_gaps = np.nan_to_num(residuals) @ precision, missing.sum(axis=1)
+    for size in np.unique(n_gaps[n_gaps > 0]).tolist():
+        alike = np.flatnonzero(n_gaps == size)
+        for rows in np.array_split(alike, 1 + len(alike) * size**2 // _STACK_CELLS):
+            sites = missing[rows].nonzero()[1].reshape(len(rows), size)
+            covariances = np.linalg.inv(precision[sites[:, :, None], sites[:, None]])
+            own_pulls = pulls[rows[:, None], sites]
+            means = -(covariances @ own_pulls[:, :, None])[:, :, 0]
+            yield rows[:, None], sites, means, covariances
+
+
+def _expected_correlation(residuals: Floats, correlation: Floats) -> Floats:
+    """Return that of the rows' expected products: one round of the EM algorithm."""
+    filled, unseen = residuals.copy(), np.zeros_like(correlation)
+    for rows, sites, means, covariances in _gap_laws(residuals, correlation):
+        filled[rows, sites] = means
+        np.add.at(unseen, (sites[:, :, None], sites[:, None]), covariances)
+    return _as_correlation(filled.T @ filled + (unseen + unseen.T) / 2)
+
+
+def season_correlations(
+    residuals: Floats, seasons: Integers, count: int, shrinkage: float
+) -> Floats:
+    """Return each season's correlation matrix, which is never indefinite.
+
+    Gaps are filled in under the shrunk matrix, as a season's own may be singular.
+    """
+    used = ~np.isnan(residuals).all(axis=1)
+    residuals, seasons = residuals[used], seasons[used]
+    own = [residuals[seasons == m] for m in range(count)]
+    if not np.isnan(residuals).any():
+        return np.array([_as_correlation(rows.T @ rows) for rows in own])
+    found = np.repeat(_pairwise(residuals)[None], count, axis=0)
+    for _ in range(_ROUNDS):
+        shrunk = found + shrinkage * (found.mean(axis=0) - found)
+        found = np.array(list(map(_expected_correlation, own, shrunk)))
+    return found
+
+
+def completed(
+    residuals: Floats, correlation: Floats, rng: np.random.Generator
+) -> Floats:
+    """Return residuals with each gap drawn, given the other sites in its row."""
+    filled = residuals.copy()
+    for rows, sites, means, covariances in _gap_laws(residuals, correlation):
+        roots = np.linalg.cholesky((covariances + covariances.swapaxes(1, 2)) / 2)
+        noise = roots @ rng.standard_normal((*sites.shape, 1))
+        filled[rows, sites] = means + noise[:, :, 0]
+    return filled

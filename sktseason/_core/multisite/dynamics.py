@@ -1,0 +1,222 @@
+"""The equations of several sites, their stationary law, and their paths."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime.saving import record
+from ..arrays import Floats, Integers
+
+# An eigenvalue below this share of the largest is the rounding error of a zero.
+_RANK_TOLERANCE = 1e-12
+# Past this many sites, the later lags' matrix is faster as a sparse one.
+_MOST_DENSE_SITES = 16
+# Each doubling squares the cycle, so this many cover any radius that rounds below 1.
+_MOST_DOUBLINGS = 64
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """Return the root of a matrix, or of each in a stack, even if it is singular.
+
+    Unlike other roots, it does not depend on the signs that LAPACK happens to pick.
+    """
+    sizes, directions = np.linalg.eigh(covariance)
+    sizes = np.where(sizes > _RANK_TOLERANCE * sizes[..., -1:], sizes, 0.0)
+    return (directions * np.sqrt(sizes)[..., None, :]) @ directions.swapaxes(-1, -2)
+
+
+@dataclass(frozen=True)
+class JointState:
+    """A Gaussian law of the state, in which only the `unknown` entries vary.
+
+    The state lists every site's slow term, then every site's last value, and so on
+    back. `unknown` is empty, or starts with all the slow terms.
+    """
+
+    mean: Floats
+    unknown: Integers
+    covariance: Floats
+
+    @cached_property
+    def root(self) -> Floats:
+        return symmetric_root(self.covariance) if len(self.unknown) else self.covariance
+
+    def draw(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        """Return states by column."""
+        states = np.repeat(self.mean[:, None], n_paths, axis=1)
+        states[self.unknown] += self.root @ rng.standard_normal(
+            (len(self.root), n_paths)
+        )
+        return states
+
+
+@record("multisite-dynamics")
+@dataclass(frozen=True)
+class JointDynamics:
+    """In season m, with w the slow term and u[t] of the law N(0, correlation[m]):
+
+    z[t] = sum_k ar[m, :, k] z[t-1-k] + cross[m] @ z[t-1] + std[m] (slow w[t-1] + u[t])
+
+    The likelihood moves each season's correlation `shrinkage` of the way to their mean.
+    """
+
+    ar: Floats
+    cross: Floats
+    slow: Floats
+    std: Floats
+    correlation: Floats
+    memory: float
+    shrinkage: float
+
+    @property
+    def n_sites(self) -> int:
+        return len(self.slow)
+
+    @property
+    def size(self) -> int:
+        """The number of entries in the state."""
+        return self.n_sites * (self.ar.shape[2] + 1)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The matrix that predicts a row from the state, for each season."""
+        count, n, order = self.ar.shape
+        weights, sites = np.zeros((count, n, order + 1, n)), np.arange(n)
+        weights[:, sites, 0, sites] = self.slow * self.std
+        for lag in range(order):
+            weights[:, sites, lag + 1, sites] = self.ar[:, :, lag]
+        weights[:, :, 1] += self.cross
+        return weights.reshape(count, n, self.size)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The covariance of each season's noise."""
+        return self.correlation * self.std[:, :, None] * self.std[:, None]
+
+    @cached_property
+    def noise_roots(self) -> Floats:
+        return symmetric_root(self.correlation)
+
+    @cached_property
+    def shrunk(self) -> "JointDynamics":
+        """The model of the likelihood, which has a density with more sites than years."""
+        pooled = self.correlation.mean(axis=0)
+        correlation = self.correlation + self.shrinkage * (pooled - self.correlation)
+        tables = self.ar, self.cross, self.slow, self.std
+        return JointDynamics(*tables, correlation, self.memory, 0.0)
+
+    def pushed(self, states: Floats, row: Floats) -> Floats:
+        """Return the state, or the states by column, once a row has followed."""
+        n = self.n_sites
+        slow = states[:n] + (row - states[:n]) / self.memory
+        return np.concatenate([slow, row, states[n:-n]])
+
+    def spread(self, covariance: Floats, season: int) -> Floats:
+        """Return the covariance of the state after one more row that is not seen."""
+        weights, n = self.weights[season], self.n_sites
+        with_state = weights @ covariance
+        of_row = with_state @ weights.T + self.noise[season]
+        with_new_state = self.pushed(with_state.T, of_row)
+        result = self.pushed(self.pushed(covariance, with_state).T, with_new_state.T)
+        result[n : 2 * n, n : 2 * n] = (of_row + of_row.T) / 2
+        return result
+
+    def _cycle(self, first: int) -> tuple[Floats, Integers]:
+        """Return what a whole cycle does to the state, and the entries that it reads."""
+        cycle = np.eye(self.size)
+        for season in np.roll(np.arange(len(self.std)), -first):
+            cycle = self.pushed(cycle, self.weights[season] @ cycle)
+        used = np.flatnonzero(cycle.any(axis=0))
+        return cycle[:, used], used
+
+    def slowest_mode(self) -> tuple[float, Floats]:
+        """Return the cycle's spectral radius, and each site's part in that mode."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            cycle, used = self._cycle(0)
+        if not np.isfinite(cycle).all():
+            return np.inf, np.ones(self.n_sites)
+        if not len(used):
+            return 0.0, np.ones(self.n_sites)
+        values, vectors = np.linalg.eig(cycle[used])
+        slowest = np.abs(values).argmax()
+        parts = np.abs(cycle @ vectors[:, slowest])[: self.n_sites]
+        return float(np.abs(values[slowest])), parts / (parts.max() or 1.0)
+
+    def keeps_less_than(self, radius: float) -> bool:
+        """Whether a power of the cycle proves its spectral radius to be below this.
+
+        That is far quicker than the eigenvalues. False proves nothing.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            cycle, used = self._cycle(0)
+            power = cycle[used] / radius
+            for _ in range(10):  # 512 cycles decide all but the last 1% of the radius
+                if np.linalg.norm(power) < 1:
+                    return True
+                power = power @ power
+        return False
+
+    def stationary_state(self, season: int) -> JointState:
+        """Return the law of the state before a row of `season`, knowing no past."""
+        added = np.zeros((self.size, self.size))
+        for m in np.roll(np.arange(len(self.std)), -season).tolist():
+            added = self.spread(added, m)
+        cycle, used = self._cycle(season)
+        # Sum what all earlier cycles added, doubling their number at each step.
+        power, total = cycle[used], added[np.ix_(used, used)]
+        for _ in range(_MOST_DOUBLINGS):
+            if np.abs(power).max(initial=0.0) < 1e-10:  # its square is below rounding
+                break
+            total = total + power @ total @ power.T
+            power = power @ power
+        covariance = added + cycle @ total @ cycle.T
+        return JointState(np.zeros(self.size), np.arange(self.size), covariance)
+
+    def moments_after(
+        self, state: JointState, seasons: Integers
+    ) -> tuple[Floats, Floats]:
+        """Return the means and standard deviations of the coming rows, row by site."""
+        n, mean = self.n_sites, state.mean
+        covariance = np.zeros((self.size, self.size))
+        covariance[np.ix_(state.unknown, state.unknown)] = state.covariance
+        means, variances = np.empty((2, len(seasons), n))
+        for t, season in enumerate(seasons.tolist()):
+            means[t] = self.weights[season] @ mean
+            mean = self.pushed(mean, means[t])
+            covariance = self.spread(covariance, season)
+            variances[t] = covariance.diagonal()[n : 2 * n]
+        return means, np.sqrt(np.maximum(variances, 0.0))
+
+    @cached_property
+    def _path_weights(self) -> list[tuple[Floats, Floats | sparse.csr_matrix]]:
+        """Each season's weights of the last row, and of those before, oldest first."""
+        count, n, order = self.ar.shape
+        found = []
+        for weights in self.weights.reshape(count, n, order + 1, n):
+            older = weights[:, :1:-1].reshape(n, -1)
+            if n > _MOST_DENSE_SITES:
+                older = sparse.csr_matrix(older)
+            found.append((np.ascontiguousarray(weights[:, 1]), older))
+        return found
+
+    def run(self, states: Floats, seasons: Integers, noise: Floats) -> Floats:
+        """Return paths, row by site by path, from states and correlated unit noise."""
+        n, order, n_paths = self.n_sites, self.ar.shape[2], states.shape[1]
+        paths = np.empty((order + len(seasons), n, n_paths))
+        paths[:order] = states[n:].reshape(order, n, n_paths)[::-1]
+        # The slow term is kept times its weight, which saves a pass over the paths.
+        pull = self.slow[:, None] * states[:n]
+        gain, decay = self.slow[:, None] / self.memory, 1 - 1 / self.memory
+        stds, weights = self.std[:, :, None], self._path_weights
+        for t, season in enumerate(seasons.tolist()):
+            last, older = weights[season]
+            row = np.add(noise[t], pull, out=paths[order + t])
+            row *= stds[season]
+            row += last @ paths[order + t - 1]
+            if order > 1:
+                row += older @ paths[t : order + t - 1].reshape(-1, n_paths)
+            pull *= decay
+            pull += gain * row
+        return paths[order:]

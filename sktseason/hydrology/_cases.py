@@ -1,0 +1,113 @@
+"""The scorecard's statistics, worked out for the real record and the synthetic ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Floats, Integers
+from . import _statistics
+
+DROUGHT_YEARS = (1, 3, 5, 10)
+DEMAND_SHARES = (0.7, 0.9)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """`values` is row by site by record. `seasons` has each row's season."""
+
+    values: Floats
+    seasons: Integers
+    period: float
+
+    @property
+    def year(self) -> int:
+        """The rows in a year."""
+        return round(self.period)
+
+
+class Found(NamedTuple):
+    """Some cases of one statistic, case by record. -1 is no site, or no season.
+
+    A statistic `has_units` if it is in those of the flows.
+    """
+
+    group: str
+    statistic: str
+    has_units: bool
+    values: Floats
+    sites: Integers
+    others: Integers
+    season: int
+
+
+def _at_sites(
+    group: str, statistic: str, has_units: bool, values: Floats, season: int = -1
+) -> Found:
+    nowhere = np.full(len(values), -1)
+    sites = nowhere if group == "sum" else np.arange(len(values))
+    return Found(group, statistic, has_units, values, sites, nowhere, season)
+
+
+def _monthly(ensemble: Ensemble) -> Iterator[Found]:
+    values = ensemble.values
+    for season in range(int(ensemble.period)):
+        rows = np.flatnonzero(ensemble.seasons == season)
+        own, later = values[rows], rows[rows > 0]
+        scores, std = _statistics.scores(own)
+        skewness = _statistics.mean(scores * scores * scores)
+        lag_one = _statistics.correlation(values[later], values[later - 1])
+        yield _at_sites("monthly", "mean", True, _statistics.mean(own), season)
+        yield _at_sites("monthly", "standard deviation", True, std, season)
+        yield _at_sites("monthly", "skewness", False, skewness, season)
+        yield _at_sites("monthly", "lag-one correlation", False, lag_one, season)
+
+
+def _annual(years: Floats) -> Iterator[Found]:
+    lag_one = _statistics.correlation(years[1:], years[:-1])
+    yield _at_sites("annual", "standard deviation", True, _statistics.scores(years)[1])
+    yield _at_sites("annual", "lag-one correlation", False, lag_one)
+    yield _at_sites("annual", "Hurst's K", False, _statistics.hurst_k(years))
+
+
+def _droughts(group: str, values: Floats, year: int) -> Iterator[Found]:
+    lengths = [years * year for years in DROUGHT_YEARS]
+    by_site = [
+        _statistics.least_running_means(own, lengths) for own in values.swapaxes(0, 1)
+    ]
+    for years, least in zip(DROUGHT_YEARS, np.swapaxes(by_site, 0, 1), strict=True):
+        yield _at_sites(group, f"least {years}-year mean", True, least)
+
+
+def _storages(group: str, values: Floats) -> Iterator[Found]:
+    flat = values.reshape(len(values), -1)
+    means = _statistics.mean(flat)
+    for share in DEMAND_SHARES:
+        needed = _statistics.sequent_peak(flat, share * means, passes=2)
+        needed = np.where(np.isnan(means), np.nan, needed).reshape(values.shape[1:])
+        yield _at_sites(group, f"storage for {share:.0%}", True, needed)
+
+
+def _cross(ensemble: Ensemble, years: Floats) -> Iterator[Found]:
+    first, second = np.triu_indices(years.shape[1], 1)
+    for season in range(int(ensemble.period)):
+        own = _statistics.pair_correlations(ensemble.values[ensemble.seasons == season])
+        yield Found("cross", "correlation by season", False, own, first, second, season)
+    annual = _statistics.pair_correlations(years)
+    yield Found("cross", "annual correlation", False, annual, first, second, -1)
+
+
+def all_cases(ensemble: Ensemble) -> Iterator[Found]:
+    """Yield every statistic, a few cases at a time, so that memory stays small."""
+    values, year = ensemble.values, ensemble.year
+    years = _statistics.block_means(values, year)
+    yield from _monthly(ensemble)
+    yield from _annual(years)
+    yield from _droughts("drought", values, year)
+    yield from _storages("storage", values)
+    if values.shape[1] > 1:
+        total = values.sum(axis=1, keepdims=True)
+        yield from _cross(ensemble, years)
+        yield from _droughts("sum", total, year)
+        yield from _storages("sum", total)

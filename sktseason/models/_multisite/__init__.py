@@ -1,0 +1,1 @@
+"""The periodic autoregression of several sites together."""
