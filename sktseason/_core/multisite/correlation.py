@@ -14,13 +14,15 @@ _ROUNDS = 8
 _STACK_CELLS = 2_000_000
 
 
-def shrinkage_for(n_sites: int, rows_in_season: float) -> float:
-    """Return how far the likelihood moves a season's correlation to the common one.
+def shrunk(correlations: Floats, rows_in_season: float) -> Floats:
+    """Move each season's matrix towards their mean, which has far more rows behind it.
 
-    The common matrix counts as three rows for each site, and ten more.
+    The mean counts as five rows for each site, and ten more: about what predicts the
+    held-out years of real basins best.
     """
-    prior_rows = 3 * n_sites + 10
-    return prior_rows / (prior_rows + rows_in_season)
+    prior_rows = 5 * correlations.shape[1] + 10
+    weight = prior_rows / (prior_rows + rows_in_season)
+    return correlations + weight * (correlations.mean(axis=0) - correlations)
 
 
 def _as_correlation(products: Floats) -> Floats:
@@ -71,23 +73,35 @@ def _expected_correlation(residuals: Floats, correlation: Floats) -> Floats:
     return _as_correlation(filled.T @ filled + (unseen + unseen.T) / 2)
 
 
-def season_correlations(
-    residuals: Floats, seasons: Integers, count: int, shrinkage: float
-) -> Floats:
-    """Return each season's correlation matrix, which is never indefinite.
+def season_correlations(residuals: list[Floats], rows_in_season: float) -> Floats:
+    """Return the correlation of each season's residuals, which is never indefinite.
 
     Gaps are filled in under the shrunk matrix, as a season's own may be singular.
     """
-    used = ~np.isnan(residuals).all(axis=1)
-    residuals, seasons = residuals[used], seasons[used]
-    own = [residuals[seasons == m] for m in range(count)]
-    if not np.isnan(residuals).any():
+    own = [rows[~np.isnan(rows).all(axis=1)] for rows in residuals]
+    everything = np.concatenate(own)
+    if not np.isnan(everything).any():
         return np.array([_as_correlation(rows.T @ rows) for rows in own])
-    found = np.repeat(_pairwise(residuals)[None], count, axis=0)
+    found = np.repeat(_pairwise(everything)[None], len(own), axis=0)
     for _ in range(_ROUNDS):
-        shrunk = found + shrinkage * (found.mean(axis=0) - found)
-        found = np.array(list(map(_expected_correlation, own, shrunk)))
+        priors = shrunk(found, rows_in_season)
+        found = np.array(list(map(_expected_correlation, own, priors)))
     return found
+
+
+def matched(correlation: Floats, residuals: Floats, predictions: Floats) -> Floats:
+    """Return the noise's correlation that gives paths the record's own correlations.
+
+    One site's residuals are unrelated to its own predictions, but not to those of the
+    others, which have other regressors. Fresh noise would lose that part of the sites'
+    covariance, so it is moved into the noise. Both arrays are in units of the noise.
+    """
+    seen = (~np.isnan(residuals)).astype(float)
+    lost = (
+        np.nan_to_num(residuals).T @ (predictions * seen) / np.maximum(seen.T @ seen, 1)
+    )
+    sizes, directions = np.linalg.eigh(correlation + lost + lost.T)
+    return _as_correlation((directions * np.maximum(sizes, 0.0)) @ directions.T)
 
 
 def completed(

@@ -1,6 +1,6 @@
 """The equations of several sites, their stationary law, and their paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,7 +59,7 @@ class JointDynamics:
 
     z[t] = sum_k ar[m, :, k] z[t-1-k] + cross[m] @ z[t-1] + std[m] (slow w[t-1] + u[t])
 
-    The likelihood moves each season's correlation `shrinkage` of the way to their mean.
+    `correlation` may be singular, so the likelihood has `shrunk_correlation` instead.
     """
 
     ar: Floats
@@ -67,8 +67,8 @@ class JointDynamics:
     slow: Floats
     std: Floats
     correlation: Floats
+    shrunk_correlation: Floats
     memory: float
-    shrinkage: float
 
     @property
     def n_sites(self) -> int:
@@ -101,11 +101,8 @@ class JointDynamics:
 
     @cached_property
     def shrunk(self) -> "JointDynamics":
-        """The model of the likelihood, which has a density with more sites than years."""
-        pooled = self.correlation.mean(axis=0)
-        correlation = self.correlation + self.shrinkage * (pooled - self.correlation)
-        tables = self.ar, self.cross, self.slow, self.std
-        return JointDynamics(*tables, correlation, self.memory, 0.0)
+        """The model of the likelihood."""
+        return replace(self, correlation=self.shrunk_correlation)
 
     def pushed(self, states: Floats, row: Floats) -> Floats:
         """Return the state, or the states by column, once a row has followed."""
@@ -173,6 +170,11 @@ class JointDynamics:
             power = power @ power
         covariance = added + cycle @ total @ cycle.T
         return JointState(np.zeros(self.size), np.arange(self.size), covariance)
+
+    def stationary_variances(self) -> Floats:
+        """Return the variance of z in the long run, season by site."""
+        cycle = np.arange(len(self.std))
+        return self.moments_after(self.stationary_state(0), cycle)[1] ** 2
 
     def moments_after(
         self, state: JointState, seasons: Integers

@@ -12,6 +12,10 @@ from ..arrays import Floats
 
 MAX_MEMORY = 1_000_000
 
+# A record's variance lacks that of its own mean, so a fit's may be somewhat larger. Past
+# this ratio, the slow term describes a trend, and not swings that the record has shown.
+LARGEST_VARIANCE = 1.2
+
 # A cycle that keeps more of its past than this gives records that wander for centuries.
 _LARGEST_RADIUS = 0.98
 

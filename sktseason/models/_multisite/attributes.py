@@ -62,9 +62,9 @@ class MultisiteAttributes:
         return self._dynamics.correlation.copy()
 
     @property
-    def shrinkage_(self) -> float:
-        """How far the likelihood moves each season's `correlation_` to their mean."""
-        return self._dynamics.shrinkage
+    def shrunk_correlation_(self) -> Floats:
+        """That of the likelihood: the residuals', moved towards the seasons' mean."""
+        return self._dynamics.shrunk_correlation.copy()
 
     @property
     def order_(self) -> Integers:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.arrays import Floats
 from ..._data import Calendar, Layout
@@ -35,6 +36,7 @@ class Basin:
 
     @classmethod
     def begin(cls, X: PanelLike, keys: tuple[Name, Name, Name]) -> "Basin":
+        _require_columns(X)
         data = read_panel(X, keys, keys[0] != "unique_id")
         check_limit(len(data.layout.names), MAX_SITES, "The number of sites")
         grid = on_one_grid(data.series, data.layout.names)
@@ -66,6 +68,9 @@ class Basin:
 
     def read(self, X: PanelLike, undated_from: int) -> Grid:
         """Read rows in the fitted form onto this grid, with the sites in this order."""
+        _require_columns(
+            X, len(self.layout.names) if self.layout.form == "wide" else None
+        )
         origin = moved(self.calendar, undated_from)
         data = read_more(X, self.layout, origin)
         places = places_of(self.layout, data.layout)
@@ -127,6 +132,26 @@ class Basin:
             )
         check_not_huge(regressors, "The regressors")
         return regressors
+
+
+def _require_columns(X: object, n_sites: int | None = None) -> None:
+    """Refuse an array of the wrong shape, in the words that scikit-learn uses."""
+    if sparse.issparse(X):
+        raise TypeError("The flows are sparse. Make them dense, with `toarray()`.")
+    if not isinstance(X, np.ndarray) or not X.ndim:
+        return
+    width = X.shape[1] if X.ndim > 1 else 1
+    if not width:
+        raise ValueError(
+            f"Found array with 0 feature(s) (shape={X.shape}) while a minimum of 1 is "
+            "required. Pass a column for each site."
+        )
+    if n_sites not in (None, width):
+        raise ValueError(
+            f"X has {width} features, but MultisitePeriodicAR is expecting {n_sites} "
+            "features as input. Reshape your data to a column for each site, as "
+            "`X.reshape(1, -1)` does for a single row."
+        )
 
 
 def _checked(grid: Grid, layout: PanelLayout) -> Floats:

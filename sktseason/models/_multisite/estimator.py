@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from ..._core.arrays import Floats
 from ..._core.boxcox import check_power
 from ..._core.criteria import Totals
-from ..._core.multisite.regression import Structure
+from ..._core.multisite.design import Structure
 from ..._core.periodic.memory import check_memory
 from ..._core.predictive.distribution import Distribution
 from ..._data.containers.slices import moved
@@ -34,8 +34,9 @@ from .predictor import JointPredictor
 #: The state holds each site's slow term and lags, and its covariance is a square of them.
 MAX_STATE = 7_000
 
-# Ten components bring out a basin's pairwise correlations; more begin to fit noise.
-_USUAL_COMPONENTS = 10
+# Only a record of more than 120 years affords more. Ten left a fifth of the pairwise
+# correlations of 29 Colorado sites uncovered.
+_USUAL_COMPONENTS = 15
 
 
 @public
@@ -71,7 +72,7 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
         The length in rows of the slow term: two cycles by default, None for none.
     n_components : int or "auto", default="auto"
         The other sites' last values enter through at most this many principal
-        components of them: 10 by default, 0 for none. Each needs five cycles of data.
+        components of them: 15 by default, 0 for none. Each needs eight cycles of data.
     max_order : int, default=6
         The largest order that a rule tries, given five cycles for each lag.
     terms : term or list of terms, optional
@@ -92,11 +93,11 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
     cross_ : ndarray of shape (n_seasons, n_sites, n_sites)
     slow_ : ndarray of shape (n_sites,)
     sigma2_, order_ : ndarray of shape (n_seasons, n_sites)
-    correlation_ : ndarray of shape (n_seasons, n_sites, n_sites)
+    correlation_, shrunk_correlation_ : ndarray of shape (n_seasons, n_sites, n_sites)
     seasonal_mean_, seasonal_std_, shift_ : ndarray of shape (n_seasons, n_sites)
     lmbda_, floor_ : list
     coef_ : dict
-    period_, memory_, shrinkage_, spectral_radius_ : float
+    period_, memory_, spectral_radius_ : float
 
     See Also
     --------

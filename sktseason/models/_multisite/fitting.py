@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import EMPTY, Floats, Integers
+from ..._core.multisite.design import Structure
 from ..._core.multisite.dynamics import JointDynamics
-from ..._core.multisite.regression import Structure, fit_sites
+from ..._core.multisite.regression import fit_sites
 from ..._data.types import Name
 from ..._runtime.checks import check_magnitude, check_not_huge
 from ..._runtime.saving import record
 from ...terms import Term
 from ...terms._design import count_rates, settle_terms
-from .._seasonal.estimate import mirror
+from .._fit import mirror
 from .basin import Basin
 from .site import Site, Span
 from .transform import choose_transform

@@ -46,7 +46,7 @@ def residual_pools(predictor: JointPredictor, rng: np.random.Generator) -> list[
     # The first row has no past to be predicted from.
     used = ~missing.all(axis=1) & (np.arange(len(seasons)) > 0)
     pools = []
-    for season, correlation in enumerate(dynamics.shrunk.correlation):
+    for season, correlation in enumerate(dynamics.shrunk_correlation):
         pool = completed(residuals[used & (seasons == season)], correlation, rng)
         spreads = pool.std(axis=0)
         pools.append((pool - pool.mean(axis=0)) / np.where(spreads > 0, spreads, 1.0))
