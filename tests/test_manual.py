@@ -94,6 +94,14 @@ def test_relative_links_resolve(page):
         assert not anchor or anchor in anchors(target), link
 
 
+@each([DOCS / "architecture.md", ROOT / "CONTRIBUTING.md"])
+def test_the_files_named_exist(page):
+    paths = re.findall(r"`([\w/]+(?:/|\.py))`", FENCED.sub("", read(page)))
+    roots = ROOT, Path(sktseason.__file__).parent
+    assert paths
+    assert not [p for p in paths if not any((root / p).exists() for root in roots)]
+
+
 def test_the_index_lists_every_page():
     index = DOCS / "index.md"
     others = {page.name for page in DOCS.glob("*.md")} - {index.name}
