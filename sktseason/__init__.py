@@ -3,7 +3,7 @@
 import typing as _typing
 from importlib import import_module as _import_module
 
-from . import datasets, stats, terms
+from . import datasets, hydrology, stats, terms
 from ._runtime import moved as _moved
 from .model_selection import (
     AutoSARIMA,
@@ -18,6 +18,7 @@ from .model_selection import (
 from .models import (
     DeseasonalizedARMA,
     Forecast,
+    MultisitePeriodicAR,
     PeriodicAR,
     PeriodicARMA,
     SARIMAEstimator,
@@ -38,6 +39,7 @@ __all__ = [
     "Forecast",
     "FourierDeseasonalizer",
     "FullSample",
+    "MultisitePeriodicAR",
     "PanelForecaster",
     "PeriodicAR",
     "PeriodicARMA",
@@ -53,6 +55,7 @@ __all__ = [
     "diagnose",
     "forecast",
     "forecast_scorer",
+    "hydrology",
     "plot",
     "ranking",
     "simulate",

@@ -1,5 +1,6 @@
 """A few small real series, for examples and tests."""
 
+from ._basin import load_basin
 from ._load import (
     load_airline,
     load_births,
@@ -12,6 +13,7 @@ from ._load import (
 
 __all__ = [
     "load_airline",
+    "load_basin",
     "load_births",
     "load_co2",
     "load_electricity",

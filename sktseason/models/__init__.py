@@ -2,12 +2,14 @@
 
 from ._deseasonalized.estimator import DeseasonalizedARMA
 from ._forecast import Forecast
+from ._multisite.estimator import MultisitePeriodicAR
 from ._periodic.estimator import PeriodicAR, PeriodicARMA
 from ._sarima.estimator import SARIMAEstimator
 
 __all__ = [
     "DeseasonalizedARMA",
     "Forecast",
+    "MultisitePeriodicAR",
     "PeriodicAR",
     "PeriodicARMA",
     "SARIMAEstimator",

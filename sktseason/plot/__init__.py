@@ -9,6 +9,7 @@ from ._diagnostics import plot_diagnostics
 from ._paths import plot_paths
 from ._profile import plot_seasonal_profile
 from ._ranking import plot_ranking
+from ._records import plot_records
 
 __all__ = [
     "plot_diagnostics",
@@ -16,5 +17,6 @@ __all__ = [
     "plot_paths",
     "plot_periodic_acf",
     "plot_ranking",
+    "plot_records",
     "plot_seasonal_profile",
 ]
