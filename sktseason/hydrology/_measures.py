@@ -166,8 +166,8 @@ def hurst(flows: PanelLike, period: int = 1) -> Measure:
 
     References
     ----------
-    K. W. Hipel and A. I. McLeod (1994), *Time Series Modelling of Water Resources and
-    Environmental Systems*, Elsevier.
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems. Elsevier.
 
     Examples
     --------

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,9 +14,15 @@ from ..arma.dynamics import Dynamics, filter_series, lead_in
 from ..arrays import Floats, Integers, Mask
 from .regression import curve_errors
 
+# Of the optimiser: far finer than any coefficient's standard error.
 _TOLERANCE = 1e-7
+# Of the differences behind the standard errors, on parameters whose size is near 1.
 _STEP = 1e-6
+# Seasons whose noises differ by more than this do not pass noise to each other.
 _LARGEST_RATIO = 1e3
+# A search starts this far inside the stationary region, reached by steps of this size.
+_SAFE_RADIUS = 0.999
+_SHRINK = 0.98
 
 
 @record("periodic-tables")
@@ -56,9 +61,9 @@ class Tables:
     def stationary(self) -> "Tables":
         """Shrink the AR coefficients until the cycle is safely stationary."""
         tables = self
-        while tables.dynamics.spectral_radius() > 0.999:
+        while tables.dynamics.spectral_radius() > _SAFE_RADIUS:
             tables = replace(
-                tables, ar=0.98 * tables.ar, noise_ar=0.98 * tables.noise_ar
+                tables, ar=_SHRINK * tables.ar, noise_ar=_SHRINK * tables.noise_ar
             )
         return tables
 
@@ -80,7 +85,9 @@ class PeriodicLikelihood:
         free: Mask,
         basis: Floats | None,
     ) -> None:
-        self.free_ar, self.free, self.basis = free_ar, free, basis
+        self.free_ar = free_ar
+        self.free = free
+        self.basis = basis
         self.free_ma = np.broadcast_to(free[:, None], tables.ma.shape)
         self.unit = float(tables.std.max())
         self.tables = replace(tables, std=tables.std / self.unit)
@@ -95,14 +102,16 @@ class PeriodicLikelihood:
         data = np.concatenate([np.full(reach, np.nan), centred / self.unit])
         seen = ~np.isnan(data) & free[order[: len(data)]]
         kinds = np.where(seen, OBSERVED, MISSING).astype(np.intp)
-        self.data, self.seasons, self.seen = data[reach:], order[reach:], seen[reach:]
+        self.data = data[reach:]
+        self.seasons = order[reach:]
+        self.seen = seen[reach:]
         # Parameters that are cells of the kernel's tables need no call back to Python.
         direct = basis is None and self.edges[1] == self.edges[3]
         masks = np.zeros((2, count, reach), bool)
         masks[0, :, : dynamics.ar.shape[1]] = free_ar if direct else True
         masks[1, :, : dynamics.ma.shape[1]] = self.free_ma if direct else True
         cells = np.flatnonzero(np.concatenate([masks.ravel(), free]))
-        self.kernel: Any = kernels.active.PeriodicLikelihood(
+        self.kernel = kernels.active.PeriodicLikelihood(
             *(dynamics.ar, dynamics.ma, dynamics.std, order, data, kinds, cells),
             *(len(self.start), len(pieces[-1]), None if direct else self._cells),
         )
@@ -156,6 +165,7 @@ class PeriodicLikelihood:
     def stderr(self) -> Tables:
         """Return standard errors at the starting tables; for `std`, of its logarithm."""
         size, centre = len(self.start), self._one_step(self.start)
+        # A Gaussian's information is 1 / variance for its mean, and 2 for its log spread.
         weights = np.array([np.exp(-centre[1]), np.full(centre.shape[1], 2**0.5)])
         slopes = np.empty((size, centre.size))
         for row, step in zip(slopes, _STEP * np.eye(size), strict=True):
@@ -164,9 +174,11 @@ class PeriodicLikelihood:
         # The ridge gives a parameter that the data cannot see a huge error, not a crash.
         ridge = np.diag(1e-12 * np.diag(information) + 1e-12)
         covariance = np.linalg.inv(information + ridge)
-        errors, (a, b, c, d, _) = np.sqrt(np.abs(np.diag(covariance))), self.edges
+        errors = np.sqrt(np.abs(np.diag(covariance)))
+        a, b, c, d, _ = self.edges
         ar, ma = np.zeros_like(self.tables.ar), np.zeros_like(self.tables.ma)
-        ma[self.free_ma], logs = errors[a:b], np.zeros(len(ar))
+        ma[self.free_ma] = errors[a:b]
+        logs = np.zeros(len(ar))
         if self.basis is None:
             ar[self.free_ar], logs[self.free] = errors[:a], errors[d:]
         else:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from .moments import season_moments
 # What "auto" tries when there are too many harmonics to try them all. The multiples
 # of 7 carry the daily shape of a weekly cycle.
 _SOME_HARMONICS = (*range(13), 14, 21, 28, 42)
+# Past a year of days, a value for every season is never the best curve.
 _MOST_SEASONS_IN_FULL = 400
+# Every pair is tried for up to 26 seasons, and one number at a time beyond.
 _MOST_PAIRS = 200
 
 Pair = tuple[int, int]  # the harmonics of the mean and of the standard deviation
@@ -78,7 +80,9 @@ def _n_parameters(mean_harmonics: int, std_harmonics: int, count: int) -> int:
     return n_terms(mean_harmonics, count) + n_terms(std_harmonics, count) - 1
 
 
-def check_harmonics(value: Any, name: str, count: int, auto: bool = True) -> list[int]:
+def check_harmonics(
+    value: object, name: str, count: int, auto: bool = True
+) -> list[int]:
     """Return the numbers of harmonics that a parameter asks to try."""
     full = count // 2
     if isinstance(value, str):
@@ -168,7 +172,9 @@ class SeasonalSample:
     """A series with its seasonal moments, from which curves are fitted on demand."""
 
     def __init__(self, values: Floats, cycle: Cycle, floor: float = 0.0) -> None:
-        self.values, self.cycle, self.count = values, cycle, cycle.count
+        self.values = values
+        self.cycle = cycle
+        self.count = cycle.count
         self.counts, self.means, self.stds = season_moments(
             values, cycle.seasons, cycle.count
         )
@@ -283,6 +289,7 @@ class SeasonalSample:
         if len(curve.terms):  # rows fall between the seasons too
             cosines, sines = np.split(curve.terms[1:], 2)
             spectrum = np.concatenate([curve.terms[:1], (cosines - 1j * sines) / 2])
+            # At 64 points a wave, no dip below zero can fall between two of them.
             checked = np.fft.irfft(
                 spectrum, max(self.count, 64 * harmonics), norm="forward"
             )

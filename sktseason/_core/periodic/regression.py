@@ -1,7 +1,6 @@
 """Periodic autoregressions from second moments: by season, or smoothed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +20,8 @@ from .moments import (
 EXACT = 1e-9
 # A rule tries a lag only if a season has this many rows for it; fewer would fit noise.
 ROWS_FOR_EACH_LAG = 5
+# The two-sided 5% point of a normal law.
+_NORMAL_975 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def choose_orders(moments: Moments, rule: str) -> Integers:
     orders = np.arange(1, partials.shape[1] + 1)
     possible = (left > EXACT) & (counts > orders + 1)
     if rule == "pacf":
-        significant = possible & (partials**2 * counts > 1.959964**2)
+        significant = possible & (partials**2 * counts > _NORMAL_975**2)
         return np.cumprod(significant, axis=1).sum(axis=1)
     penalty = 2.0 if rule == "aic" else np.log(np.maximum(counts, 2))
     losses = np.where(
@@ -97,6 +98,7 @@ def smoothed(moments: Moments, basis: Floats) -> Autoregression:
     variances = smooth_variances(matrices[:, 0, 0], counts, basis)
     least = EXACT * variances
     ar = stderr = np.zeros((len(basis), 0))
+    # The weights are the variances, which the coefficients change little: three rounds.
     for _ in range(3 if order else 0):
         weighted = matrices * (counts / variances)[:, None, None]
         gram = np.block(
@@ -133,7 +135,7 @@ def mean_variances(dynamics: Dynamics, rows: Integers, basis: Floats | None) -> 
     """
     count = len(rows)
 
-    def round_the_cycle(table: Floats) -> Any:
+    def round_the_cycle(table: Floats) -> sparse.csc_matrix:
         table = np.column_stack([np.ones(count), table])
         seasons, lags = np.indices(table.shape).reshape(2, -1)
         cells = table.ravel(), (seasons, (seasons - lags) % count)
@@ -150,6 +152,7 @@ def mean_variances(dynamics: Dynamics, rows: Integers, basis: Floats | None) -> 
         weighted = basis * rows[:, None]
         terms = effects(weighted @ np.linalg.pinv(basis.T @ weighted))
         return curve_errors(terms.T @ terms, basis, 1)[:, 0] ** 2
+    # In blocks, so that thousands of seasons need no square matrix.
     blocks = (np.eye(count, min(256, count - i), -i) for i in range(0, count, 256))
     variances = np.concatenate([(effects(b) ** 2).sum(axis=0) for b in blocks])
     return variances * rows.mean() / rows
@@ -160,6 +163,7 @@ def smooth_variances(variances: Floats, counts: Integers, basis: Floats) -> Floa
     overall = float(np.maximum(variances, 0.0) @ counts / counts.sum()) or 1e-100
     target = np.maximum(variances / overall, EXACT)
     logs = np.zeros(len(basis))
+    # Newton's method, with steps of at most 1 so that no exponential overflows.
     for _ in range(100):
         ratios = target * np.exp(-logs)
         hessian = (basis.T * (counts * ratios)) @ basis

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -107,8 +107,8 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
 
     References
     ----------
-    K. W. Hipel and A. I. McLeod (1994), *Time Series Modelling of Water Resources and
-    Environmental Systems*, Elsevier.
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems. Elsevier.
 
     Examples
     --------
@@ -309,9 +309,9 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
             In time order, with a row for every time from the first to the last.
         """
         if isinstance(X, numbers.Number):
-            return self.forecast(X).mean  # type: ignore[arg-type]
+            return self.forecast(cast(int, X)).mean
         basin = self._predictor.basin
-        grid = basin.read(X, 0)
+        grid = basin.read(cast(PanelLike, X), 0)
         laws = self._floored(self._predictor.one_step(grid)[0])
         means = np.array([law.moments()[0] for law in laws])
         means[np.isnan(grid.values[:, :, 1:]).any(axis=2).T] = np.nan

@@ -1,6 +1,7 @@
 """The periodic estimators: a model of its own for each season."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -31,15 +32,15 @@ class PeriodicModel(SingleModel[PeriodicFit]):
         return np.array(self._fit.tables.ar)
 
     @property
-    def sigma2_(self) -> Any:
+    def sigma2_(self) -> Floats:
         return self._fit.variances
 
     @property
-    def seasonal_mean_(self) -> Any:
+    def seasonal_mean_(self) -> Floats:
         return self._fit.mean.table * self._unit + self._fit.boxcox.origin
 
     @property
-    def period_(self) -> Any:
+    def period_(self) -> float:
         return self._fit.period
 
     @property
@@ -51,7 +52,7 @@ class PeriodicModel(SingleModel[PeriodicFit]):
         return self.spectral_radius_ < 1
 
     @property
-    def _residual_unit(self) -> Any:
+    def _residual_unit(self) -> Floats:
         seasons = self._history.cycle(self.period_).seasons
         return self._unit * self._fit.tables.std[seasons]
 
@@ -104,6 +105,17 @@ class PeriodicAR(PeriodicModel):
     is_stationary_ : bool
         Whether that is below 1. A single season's coefficient may well exceed 1.
 
+    See Also
+    --------
+    PeriodicARMA : Moving-average terms for each season too.
+    DeseasonalizedARMA : One ARMA model for all seasons, with far fewer parameters.
+    MultisitePeriodicAR : Several sites together.
+
+    References
+    ----------
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems, chapter 14. Elsevier.
+
     Examples
     --------
     >>> from sktseason import PeriodicAR
@@ -117,11 +129,11 @@ class PeriodicAR(PeriodicModel):
 
     def __init__(
         self,
-        order: Any = 1,
+        order: int | Sequence[int] | Integers | str = 1,
         period: float | None = None,
         method: str = "yule-walker",
-        noise_order: Any = None,
-        harmonics: Any = None,
+        noise_order: Sequence[int] | None = None,
+        harmonics: int | str | None = None,
         lmbda: Power = None,
         shift: Shift = 0,
         max_order: int = 6,
@@ -149,22 +161,25 @@ class PeriodicAR(PeriodicModel):
             (harmonics,) = check_harmonics(
                 self.harmonics, "harmonics", count, auto=False
             )
+        noise_order = (0, 0) if self.noise_order is None else self.noise_order
         settings = PeriodicSettings(
-            period,
-            check_choice(self.method, "method", ("yule-walker", "least-squares")),
-            0,
-            (0, 0)
-            if self.noise_order is None
-            else arma_order(self.noise_order, "noise_order"),
-            None if harmonics == count // 2 else harmonics,
-            check_max_iter(self.max_iter),
+            period=period,
+            method=check_choice(
+                self.method, "method", ("yule-walker", "least-squares")
+            ),
+            ma_order=0,
+            noise_order=arma_order(noise_order, "noise_order"),
+            harmonics=None if harmonics == count // 2 else harmonics,
+            max_iter=check_max_iter(self.max_iter),
         )
         most, rule = check_count(self.max_order, "max_order", 0, MAX_COEFFICIENTS), None
         if isinstance(self.order, str):
             rule = check_choice(self.order, "A rule for order", ("aic", "bic", "pacf"))
-            given = [most] * count
+            given: Sequence[object] = [most] * count
+        elif is_sequence(self.order):
+            given = cast(Sequence[int], self.order)
         else:
-            given = self.order if is_sequence(self.order) else [self.order] * count
+            given = [self.order] * count
         if len(given) != count:
             raise ValueError(
                 f"order lists {len(given)} orders, but there are {count} seasons. Give "
@@ -221,6 +236,15 @@ class PeriodicARMA(PeriodicModel):
     period_, spectral_radius_ : float
     is_stationary_ : bool
 
+    See Also
+    --------
+    PeriodicAR : No moving-average terms, and so a direct estimate.
+
+    References
+    ----------
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems, chapter 14. Elsevier.
+
     Examples
     --------
     >>> from sktseason import PeriodicAR, PeriodicARMA
@@ -234,7 +258,7 @@ class PeriodicARMA(PeriodicModel):
 
     def __init__(
         self,
-        order: Any = (1, 1),
+        order: Sequence[int] = (1, 1),
         period: float | None = None,
         lmbda: Power = None,
         shift: Shift = 0,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Integers
 from ..._core.periodic.profile import n_terms
+from ..._core.periodic.regression import ROWS_FOR_EACH_LAG
 from .._candidate import Family, Space
 from .._sample import Sample
 from .._seasonal.regressors import with_regressors
@@ -29,7 +30,10 @@ class Periodic(Family[PeriodicOrders, PeriodicFit]):
     def fit(self, sample: Sample, orders: PeriodicOrders) -> PeriodicFit:
         settings, by_season, rule = orders
         if rule:
-            by_season = np.minimum(by_season, sample.history.n_observed // 5 + 1)
+            by_season = np.minimum(
+                by_season, sample.history.n_observed // ROWS_FOR_EACH_LAG + 1
+            )
+        # A season, or each term of a curve, has a mean, a variance and its coefficients.
         each = 2 + settings.ma_order + (0 if rule else int(by_season.max()))
         shared = sum(settings.noise_order) + sample.n_regressors
         needed = each * n_terms(settings.mean_harmonics, settings.count) + shared

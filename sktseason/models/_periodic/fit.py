@@ -32,6 +32,10 @@ from .fitting import PeriodicSettings, regress
 
 # An MA coefficient past this has an AR coefficient or a variance to cancel it.
 _RUNAWAY = 10
+# The means and the rest are improved in turn. They are nearly orthogonal, so the gain
+# in likelihood falls below this well within this many rounds.
+_LEAST_GAIN = 1e-5
+_MOST_ROUNDS = 10
 
 
 @record("periodic")
@@ -170,6 +174,7 @@ class PeriodicFit(SeasonalFit):
         if basis is not None:
             rows = np.full(len(rows), rows.sum() / basis.shape[1])
         noise = 0 * tables.noise_ar, 0 * tables.noise_ma
+        # The logarithm of a spread from n rows has the variance 1 / 2n.
         return Tables(self.ar_stderr, 0 * tables.ma, (2.0 * rows) ** -0.5, *noise)
 
     def _mean_errors(self, sample: Sample, rows: Integers, of_slopes: Floats) -> Floats:
@@ -244,29 +249,43 @@ def fit_periodic(
     like: PeriodicFit | None = None,
 ) -> PeriodicFit:
     """Fit at these orders, or at those that a rule chooses up to them."""
+    fit = _regressed(sample, settings, orders, rule)
+    if settings.is_iterative and not fit.exact:
+        fit = _maximise(fit, sample, like)
+    scores, variances = _scores(fit, sample)
+    misfit = np.log(2 * np.pi * variances) + (1.0 if fit.exact else scores**2)
+    return replace(fit, loglik=-float(np.nansum(misfit)) / 2)
+
+
+def _regressed(
+    sample: Sample, settings: PeriodicSettings, orders: Integers, rule: str | None
+) -> PeriodicFit:
+    """Return the regression's estimates, with no likelihood yet."""
     cycle, count = sample.history.cycle(settings.period), settings.count
     seasonal = SeasonalSample(sample.values, cycle, sample.rounding)
     mean = seasonal.mean_curve(settings.mean_harmonics)
     centred = seasonal.centred(settings.mean_harmonics)
     spread = float(np.nansum(centred**2)) / seasonal.n_observed
-    exact = math.sqrt(spread) <= sample.rounding
-    own = np.full(count, spread)
+    own = np.full(count, spread)  # each season's variance, before the lags explain any
     if settings.harmonics is None:
         own = np.where(seasonal.stds > sample.rounding, seasonal.stds**2, 0.0)
         centred = centred * (own > 0)[cycle.seasons]
-    if exact or not own.any():
-        exact, orders = True, orders * (rule is None)
+    exact = math.sqrt(spread) <= sample.rounding or not own.any()
+    if exact:
+        orders = orders * (rule is None)
         zeros = np.zeros((count, orders.max()))
-        found, own = Autoregression(zeros, zeros, np.ones(count)), np.ones(count)
+        own = np.ones(count)
+        found = Autoregression(zeros, zeros, own)
     else:
         found, orders = regress(centred, cycle.seasons, settings, orders, rule)
     varying = found.variances > EXACT * own
-    varying = varying if varying.any() and settings.harmonics is None else own > 0
+    if settings.harmonics is not None or not varying.any():
+        varying = own > 0
     std = np.sqrt(np.maximum(found.variances, EXACT * own))
     noise = (np.zeros(order) for order in settings.noise_order)
     curves = n_terms(mean.harmonics, count) * (2 + (orders + settings.ma_order).mean())
     uncovered = np.flatnonzero(~np.isnan(centred) & ~varying[cycle.seasons])
-    fit = PeriodicFit(
+    return PeriodicFit(
         **sample.shared_fields(uncovered),
         slopes=EMPTY,
         kept=np.zeros(0, bool),
@@ -284,11 +303,6 @@ def fit_periodic(
         ar_stderr=found.stderr,
         spread=spread or 1.0,
     )
-    if settings.is_iterative and not exact:
-        fit = _maximise(fit, sample, like)
-    scores, variances = _scores(fit, sample)
-    misfit = np.log(2 * np.pi * variances) + (1.0 if exact else scores**2)
-    return replace(fit, loglik=-float(np.nansum(misfit)) / 2)
 
 
 def _scores(fit: PeriodicFit, sample: Sample) -> tuple[Floats, Floats]:
@@ -321,10 +335,11 @@ def _maximise(
         noise_ar, noise_ma = np.split(noise, [settings.noise_order[0]])
         tables = replace(tables, noise_ar=noise_ar, noise_ma=noise_ma)
     n_iter = 0
-    for rounds_left in range(9, -1, -1):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         likelihood = fit.likelihood(sample, tables.stationary())
         tables, converged = likelihood.maximise(settings.max_iter)
         n_iter += likelihood.kernel.n_iter
+        # The search leaves out the overall scale, which has a closed form.
         scale = np.sqrt(
             np.nanmean(_scores(replace(fit, tables=tables), sample)[0] ** 2)
         )
@@ -333,7 +348,7 @@ def _maximise(
         if settings.method != "ml" or not rounds_left:
             break
         fit, gain = _with_best_means(fit, sample)
-        if gain < 1e-5:
+        if gain < _LEAST_GAIN:
             break
     return fit
 

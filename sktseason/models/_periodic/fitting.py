@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.arrays import Floats, Integers
 from ..._core.periodic.profile import ImpossibleProfile, season_basis
 from ..._core.periodic.regression import (
+    ROWS_FOR_EACH_LAG,
     Autoregression,
     Moments,
     by_season,
@@ -17,8 +18,6 @@ from ..._core.periodic.regression import (
     smoothed,
 )
 from ..._runtime.saving import record
-
-_ROWS_FOR_EACH_LAG = 5
 
 
 @record("periodic-settings")
@@ -70,7 +69,7 @@ def regress(
         most = int(orders[0])
         if basis is None:
             rows = np.bincount(seasons[~np.isnan(centred)], minlength=count).min()
-            most = min(most, max(int(rows) // _ROWS_FOR_EACH_LAG, 1))
+            most = min(most, max(int(rows) // ROWS_FOR_EACH_LAG, 1))
         orders, moments = _chosen_orders(moments_of, basis, most, rule)
     largest = int(orders.max())
     if moments is None or method != "yule-walker":
@@ -104,6 +103,7 @@ def _too_few(what: str, found: int, needed: int) -> ValueError:
 def _chosen_orders(
     moments_of: Callable[[int], Moments], basis: Floats | None, most: int, rule: str
 ) -> tuple[Integers, Moments]:
+    # With gaps, each lag costs least squares some rows, so fewer may be afforded.
     while True:
         moments = moments_of(most)
         rows = (
@@ -111,9 +111,9 @@ def _chosen_orders(
             if basis is None
             else moments.counts.sum() // basis.shape[1]
         )
-        if most <= 1 or rows >= _ROWS_FOR_EACH_LAG * most:
+        if most <= 1 or rows >= ROWS_FOR_EACH_LAG * most:
             break
-        most = min(most - 1, max(most // 2, rows // _ROWS_FOR_EACH_LAG))
+        most = min(most - 1, max(most // 2, rows // ROWS_FOR_EACH_LAG))
     if basis is None:
         return choose_orders(moments, rule), moments
     penalty = basis.shape[1] * (

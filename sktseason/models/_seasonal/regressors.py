@@ -17,6 +17,11 @@ from .fit import SeasonalFit, silenced
 
 _E = TypeVar("_E", bound=SeasonalFit)
 
+# Slopes have settled once a round moves them by less than this share of their standard
+# errors, which takes two or three rounds.
+_SETTLED = 1e-3
+_MOST_ROUNDS = 8
+
 
 def whitened(fit: Fit, sample: Sample, columns: Floats) -> Floats:
     """Filter columns as the fit filters the series. Return the covered rows."""
@@ -102,15 +107,12 @@ def with_regressors(
     slopes = np.zeros(len(kept))
     if kept.any():
         slopes[kept] = least_squares(columns[:, :-1][:, kept], columns[:, -1])[0]
-    for rounds_left in range(7, -1, -1):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         found = estimate(sample.with_values(sample.values - regressors @ slopes))
         better, covariance = generalised_slopes(found, sample, kept)
         errors = np.sqrt(np.diag(covariance))
-        if (
-            found.exact
-            or not rounds_left
-            or (np.abs(better - slopes[kept]) <= 1e-3 * errors).all()
-        ):
+        settled = (np.abs(better - slopes[kept]) <= _SETTLED * errors).all()
+        if found.exact or settled or not rounds_left:
             break
         slopes[kept] = better
     return replace(found, slopes=slopes, kept=kept, unaffected=unaffected)
