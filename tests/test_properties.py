@@ -113,7 +113,7 @@ def part_in_a_corner(first, second):
     The likelihood is flat there and the forecast is not, so rounding moves the forecast.
     """
     for fits in zip(first._fits, second._fits, strict=False):
-        one, other = (fit.estimate.shared_arma for fit in fits)
+        one, other = (fit.shared_arma for fit in fits)
         if one and other and one.terms == other.terms:
             in_corner = (
                 np.maximum(abs(one.values), abs(other.values)) > 0.99

@@ -1,8 +1,11 @@
 """Saved models: plain data, lasting names, and the same results ever after."""
 
 import copy
+import importlib
+import inspect
 import io
 import pickle
+import pkgutil
 import subprocess
 import sys
 
@@ -30,11 +33,18 @@ def fitted(name, dated):
     return make.build(name, dated)
 
 
+def is_public(module, name):
+    lasting = {"sktseason": sk, "sktseason.terms": sk.terms}
+    return str(module) in lasting and name in lasting[str(module)].__all__
+
+
 def require_plain(item, where):
     """Fail on anything but built-in types, NumPy's, and public estimators of those."""
     if isinstance(item, Saved):
-        assert getattr(sk, type(item).__name__) is type(item), where
+        require_plain(type(item), where)
         require_plain(item.__getstate__(), where)
+    elif isinstance(item, type):  # a panel names its models' class
+        assert is_public(item.__module__, item.__name__), where
     elif type(item) is dict:
         for key, value in item.items():
             require_plain(key, f"a key of {where}")
@@ -73,7 +83,7 @@ def foreign_packages(item):
     for module, name in imports_of(item):
         packages.add(module.partition(".")[0])
         if module.startswith("sktseason"):
-            assert module == "sktseason" and name in sk.__all__, (module, name)
+            assert is_public(module, name), (module, name)
     return packages - {"sktseason", "builtins"}
 
 
@@ -247,3 +257,39 @@ def test_a_forecast_can_be_copied_and_sent_between_processes(name):
     for twin in (copy.deepcopy(ahead), pickle.loads(pickle.dumps(ahead))):
         np.testing.assert_array_equal(twin.mean, ahead.mean)
         np.testing.assert_array_equal(twin.interval(), ahead.interval())
+
+
+def public_objects():
+    found = pkgutil.iter_modules(sk.__path__)
+    names = [f"sktseason.{each.name}" for each in found if not each.name.startswith("_")]
+    for module in [sk, *map(importlib.import_module, names)]:
+        for name in module.__all__:
+            item = getattr(module, name)
+            if inspect.isclass(item) or inspect.isfunction(item):
+                yield item
+
+
+def test_the_source_of_every_public_name_can_be_shown():
+    items = set(public_objects())
+    assert {sk.SARIMAEstimator, sk.backtest, sk.terms.Fourier} <= items
+    for item in items:
+        keyword = "class" if inspect.isclass(item) else "def"
+        assert f"{keyword} {item.__name__}" in inspect.getsource(item), item
+
+
+@pytest.mark.parametrize("protocol", range(2, pickle.HIGHEST_PROTOCOL + 1))
+def test_every_protocol_writes_only_the_public_path(protocol):
+    saved = pickle.dumps(sk.BoxCoxTransformer(0), protocol)
+    assert b"sktseason" in saved and b"sktseason." not in saved
+    assert type(pickle.loads(saved)) is sk.BoxCoxTransformer
+
+
+@pytest.mark.parametrize("name", make.estimators())
+def test_skops_needs_to_trust_only_public_names(name):
+    sio = pytest.importorskip("skops.io")
+    item = fitted(name, False)
+    saved = sio.dumps(item)
+    trusted = sio.get_untrusted_types(data=saved)
+    assert trusted and all(is_public(*path.rsplit(".", 1)) for path in trusted)
+    loaded = sio.loads(saved, trusted=trusted)
+    assert make.results(loaded, False) == make.results(item, False)

@@ -23,7 +23,7 @@ _MIGRATIONS: dict[tuple[str, int], Callable[[dict[str, Any]], Any]] = {}
 
 
 class _PublicModule(str):
-    """The text "sktseason", which as a key of `sys.modules` finds a class's own module.
+    """A public path, which as a key of `sys.modules` finds a class's own module.
 
     A class has one `__module__` for two jobs. pickle and skops write it into files,
     where only the public path may stand. `inspect` looks it up to find the source, and
@@ -42,12 +42,12 @@ class _PublicModule(str):
         return str, (str(self),)
 
 
-def public(item: _T) -> _T:
-    """Make a class or function pickle as `sktseason.<name>`."""
+def public(item: _T, path: str = "sktseason") -> _T:
+    """Make a class or function pickle as `<path>.<name>`."""
     if not isinstance(item, type):  # a function's code knows its own file
-        item.__module__ = "sktseason"
+        item.__module__ = path
         return item
-    module = _PublicModule("sktseason")
+    module = _PublicModule(path)
     module.home = item.__module__
     line = vars(item).get("__firstlineno__")
     item.__module__ = module

@@ -164,6 +164,7 @@ def with_reshape(predicted: Labelled) -> Labelled:
     `TransformedTargetRegressor` and `StackingRegressor` take them to be an ndarray.
     """
     if library(predicted) in ("pandas", "polars"):
-        own: Container = predicted
-        vars(own).update(reshape=np.asarray(predicted).reshape, ndim=1)
+        # Past pandas' own __setattr__, which takes a new attribute for a slip.
+        added = {"reshape": np.asarray(predicted).reshape, "ndim": 1}
+        object.__setattr__(predicted, "__dict__", {**vars(predicted), **added})
     return predicted
