@@ -16,6 +16,7 @@ from chains import Case
 # Each refusal, and the draws that can excuse it. Any other chain must work.
 REFUSALS = {
     "give it log_jacobian": [{"series", "MinMaxScaler"}],
+    "ask for pandas output": [{"quarters", "polars"}],
     "Use SeasonalPipeline": [{"Pipeline"}, {"inside a ColumnTransformer"}],
 }
 

@@ -261,7 +261,9 @@ def test_a_forecast_can_be_copied_and_sent_between_processes(name):
 
 def public_objects():
     found = pkgutil.iter_modules(sk.__path__)
-    names = [f"sktseason.{each.name}" for each in found if not each.name.startswith("_")]
+    names = [
+        f"sktseason.{each.name}" for each in found if not each.name.startswith("_")
+    ]
     for module in [sk, *map(importlib.import_module, names)]:
         for name in module.__all__:
             item = getattr(module, name)

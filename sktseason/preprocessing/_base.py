@@ -112,6 +112,12 @@ class SeriesTransformer(
         result = table.dress(self._transformed(table))
         if self._output == "pandas" and table.kind != "array":
             return in_pandas(result)  # scikit-learn's way would turn dates into numbers
+        stamps = None if table.dated_index else table.stamps
+        if self._output == "polars" and stamps and stamps.style == "period":
+            raise ValueError(
+                "polars output would turn the column of periods into numbers. Make them "
+                "dates with `.dt.to_timestamp()`, or ask for pandas output."
+            )
         return result
 
     def _warn_if_misplaced(self, table: Table) -> None:
