@@ -112,7 +112,8 @@ def _number(cell: Any, row: int, where: str) -> float:
             f"Row {row}{where} holds {str(cell)[:60]!r}, which is not a number. Use "
             "NaN for a missing value and plain digits for a number (`pandas.read_csv` "
             "has `na_values`, `thousands`, `decimal`, `sep` and `skiprows` for this), "
-            "or leave out a column that is neither the dates nor numbers."
+            "or leave out a column that is neither the dates nor numbers. A regressor "
+            "whose levels look like numbers needs `.astype('category')`."
         ) from None
     except TypeError:
         raise TypeError(

@@ -3,13 +3,14 @@
 import re
 import sys
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import UTC, datetime
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..._core.arrays import Floats
-from ..time.day_numbers import DAY, HOUR, RATES
+from ..._core.arrays import Floats, Integers, Mask
+from ..time.calendar import Calendar
+from ..time.day_numbers import DAY, HOUR, RATES, weekdays_of, year_bounds
 from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
 from ..time.zones import zone_name
@@ -33,6 +34,8 @@ _PARTS = {
     "day": ("day", "dd", "dy", "tag", "jour"),
     "hour": ("hour", "hr", "hh"),
     "minute": ("minute",),
+    "week": ("week", "wk"),
+    "dayofyear": ("dayofyear", "day_of_year", "doy", "yday"),
 }
 
 
@@ -40,9 +43,16 @@ def _key(name: Name) -> str:
     return name.strip(" \t\ufeff").lower() if isinstance(name, str) else ""
 
 
-def read_dates(column: Container) -> Stamps | None:
-    """Return the dates in a column or index of dates or of their text, else None."""
+def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | None:
+    """Return the dates in a column or index of dates or of their text, else None.
+
+    A fitted `calendar` helps to settle whether the day or the month comes first.
+    """
     column = wrap(column)
+    if is_wrapped(column) and "pandas.period" in str(
+        getattr(column.to_native(), "type", "")
+    ):
+        column = column.to_pandas()  # Arrow alone would give the periods' ordinals
     dtype = column.dtype
     stamps: Stamps | None
     if is_wrapped(column) and dtype in (nw.Date, nw.Datetime):
@@ -58,7 +68,9 @@ def read_dates(column: Container) -> Stamps | None:
         if cells.dtype.kind == "M":
             stamps = from_datetime64(cells)
         else:
-            stamps = _from_cells(cells) if cells.dtype.kind in "OUST" else None
+            stamps = (
+                _from_cells(cells, calendar) if cells.dtype.kind in "OUST" else None
+            )
     if stamps is not None:
         stamps.name = plain(getattr(column, "name", None))
     return stamps
@@ -66,7 +78,10 @@ def read_dates(column: Container) -> Stamps | None:
 
 def _from_narwhals(column: Container) -> Stamps:
     stamps = from_datetime64(column.to_numpy())  # in UTC, if there is a zone
-    stamps.zone = getattr(column.dtype, "time_zone", None) or ""
+    zone = getattr(column.dtype, "time_zone", None) or ""
+    if zone.startswith(("+", "-")):  # Arrow writes a fixed offset as "+02:00"
+        zone = zone_name(datetime.strptime(zone, "%z").tzinfo or UTC)
+    stamps.zone = zone
     return stamps
 
 
@@ -101,7 +116,7 @@ def _from_periods(index: Container) -> Stamps:
     return Stamps(ticks, "s", style=style, freq=freq, span=span)
 
 
-def _from_cells(cells: np.ndarray) -> Stamps | None:
+def _from_cells(cells: np.ndarray, calendar: Calendar | None) -> Stamps | None:
     if cells.dtype.kind == "S":
         cells = np.char.decode(cells, "latin-1")
     pd = sys.modules.get("pandas")
@@ -113,7 +128,7 @@ def _from_cells(cells: np.ndarray) -> Stamps | None:
     if not any(
         looks_like_date(cell)
         if isinstance(cell, str)
-        else isinstance(cell, date | np.datetime64)
+        else isinstance(cell, np.datetime64) or hasattr(cell, "timetuple")
         for cell in sample
     ):
         return None
@@ -128,7 +143,7 @@ def _from_cells(cells: np.ndarray) -> Stamps | None:
         if name[0] not in "+-" and name != "UTC":
             ticks = np.array([round(cell.timestamp() * 1e6) for cell in present])
             return Stamps(with_blanks(ticks, np.array(texts) != ""), zone=name)
-    return parse_dates(texts)
+    return parse_dates(texts, calendar)
 
 
 def with_times(days: Stamps, column: Container, name: Name) -> Stamps | None:
@@ -209,9 +224,12 @@ def _part(column: Container, part: str) -> Floats | None:
 
 
 def read_split_dates(
-    columns: Sequence[Container], names: Sequence[Name]
+    columns: Sequence[Container], names: Sequence[Name], may_be_regressor: bool
 ) -> tuple[Stamps, list[int]] | None:
-    """Join columns named year and month or quarter (and day, hour and minute)."""
+    """Join columns named year and month or quarter (and day, hour and minute).
+
+    An ISO week or a day of the year will do too, unless it may be a regressor.
+    """
     keys = [_key(name) for name in names]
     years = [i for i, key in enumerate(keys) if _YEAR.fullmatch(key)]
     if not years:
@@ -222,7 +240,8 @@ def read_split_dates(
     }
     order = ["year", "month", "day", "hour", "minute"]
     if "month" not in used:
-        order = ["year", "quarter"]
+        others = ["quarter"] if may_be_regressor else ["dayofyear", "week", "quarter"]
+        order = ["year", *[part for part in others if part in used][:1]]
     parts = {}
     for part in order:
         numbers = _part(columns[used[part]], part) if part in used else None
@@ -237,8 +256,7 @@ def read_split_dates(
     if not table.size or (table % 1).any() or table.min() < 0 or table.max() > 9999:
         return None
     whole = dict(zip(parts, table.astype(np.int64), strict=True))
-    months = 3 * whole["quarter"] - 2 if "quarter" in whole else whole["month"]
-    ticks, real = from_parts(whole["year"], months, whole.get("day", 1))
+    ticks, real = _from_split(whole)
     if not real.all():
         raise ValueError(
             f"The columns {', '.join(repr(names[used[part]]) for part in parts)} give "
@@ -246,6 +264,24 @@ def read_split_dates(
             "that row, or rename the columns if they are not parts of a date."
         )
     ticks += (whole.get("hour", 0) * HOUR + whole.get("minute", 0) * 60) * RATES["us"]
-    span = 3 if "quarter" in whole else int("day" not in whole)
+    span = 3 if "quarter" in whole else int(list(whole) == ["year", "month"])
     stamps = Stamps(with_blanks(ticks, present), name="date", span=span)
     return stamps, [used[part] for part in parts]
+
+
+def _from_split(parts: dict[str, Integers]) -> tuple[Integers, Mask]:
+    """Return the days that the parts name, as `from_parts` does."""
+    years = parts["year"]
+    if "quarter" in parts:
+        return from_parts(years, 3 * parts["quarter"] - 2)
+    if "month" in parts:
+        return from_parts(years, parts["month"], parts.get("day", 1))
+    day = DAY * RATES["us"]
+    first = from_parts(years)[0] // day
+    if "dayofyear" in parts:
+        days = inside = first + parts["dayofyear"] - 1
+    else:
+        # Week 1 holds 4 January, and a week belongs to the year of its Thursday.
+        days = first + 3 - weekdays_of(first + 3) + 7 * (parts["week"] - 1)
+        inside = days + 3
+    return days * day, year_bounds(inside)[0] == first

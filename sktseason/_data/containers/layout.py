@@ -13,9 +13,12 @@ from ..._runtime.saving import record
 from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas
 from ..types import Frame, Labelled, Name
+from .levels import Encoding
 from .libraries import Container, new_column, new_table
+from .xarrays import from_pandas
 
 OWN_NAME: Name = object()
+INDEXED = ("pandas", "xarray")
 
 
 @record("layout")
@@ -25,13 +28,15 @@ class Layout:
 
     Attributes
     ----------
-    kind : {"array", "pandas", "polars"}
+    kind : {"array", "pandas", "polars", "pyarrow", "xarray"}
     name : str, int, tuple or None
         The name of the series, if there was one value column.
     columns : tuple or None
         The names of the value columns of a frame.
     date_column : str, int, tuple or None
         The name of the column that held the dates.
+    encoding : tuple
+        The levels of the categorical regressors.
 
     Examples
     --------
@@ -43,6 +48,12 @@ class Layout:
     name: Name = None
     columns: tuple[Name, ...] | None = None
     date_column: Name = None
+    encoding: Encoding = ()
+
+    @property
+    def indexed(self) -> bool:
+        """Whether results carry the labels of their rows."""
+        return self.kind in INDEXED
 
     def series(
         self,
@@ -52,7 +63,7 @@ class Layout:
         name: Name = OWN_NAME,
     ) -> Labelled:
         """Return one value for each position, as an array or a Series."""
-        index = calendar.index(positions) if self.kind == "pandas" else None
+        index = calendar.index(positions) if self.indexed else None
         return self.labelled(np.array(values), index, name)
 
     def labelled(
@@ -62,8 +73,10 @@ class Layout:
         if self.kind == "array":
             return cast(Labelled, values)
         name = self.name if name is OWN_NAME else name
-        if self.kind == "pandas":
-            return get_pandas().Series(values, index, name=name, copy=False)
+        if self.indexed:
+            return self._native(
+                get_pandas().Series(values, index, name=name, copy=False)
+            )
         return new_column(
             "" if name is None else str(name), values, self.kind
         ).to_native()
@@ -79,13 +92,18 @@ class Layout:
         values = np.array(values)
         if self.kind == "array":
             return cast(Frame, values)
-        if self.kind == "pandas":
+        if self.indexed:
             index = calendar.index(positions)
             labels = list(columns) if isinstance(columns, tuple) else columns
-            return get_pandas().DataFrame(values, index, labels, copy=False)
+            return self._native(
+                get_pandas().DataFrame(values, index, labels, copy=False)
+            )
         names = map(str, range(values.shape[1]) if columns is None else columns)
         named = zip(names, values.T, strict=True)
         return new_table([new_column(name, own, self.kind) for name, own in named])
+
+    def _native(self, result: Container) -> Container:
+        return from_pandas(result) if self.kind == "xarray" else result
 
 
 ARRAY = Layout()

@@ -4,6 +4,7 @@ NumPy and pandas are read directly: pandas has an index, and may repeat a column
 neither of which narwhals models. Every other library is reached through narwhals.
 """
 
+import sys
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -19,6 +20,36 @@ Container: TypeAlias = Any
 def _is_pandas(item: object) -> bool:
     pd = nw.dependencies.get_pandas()
     return pd is not None and isinstance(item, (pd.Series, pd.DataFrame, pd.Index))
+
+
+def _is_xarray(item: object) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(item, (xarray.DataArray, xarray.Dataset))
+
+
+def is_sparse(item: object) -> bool:
+    """Whether this is a SciPy sparse matrix or array."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(item)
+
+
+def eager(item: Container) -> Container:
+    """Return a container in memory, of a type that `library` can name."""
+    if isinstance(item, (np.ndarray, list, tuple)) or _is_pandas(item):
+        return item
+    pa = nw.dependencies.get_pyarrow()
+    if pa and isinstance(item, pa.RecordBatch):
+        return pa.Table.from_batches([item])
+    if pa and isinstance(item, pa.Array):
+        return pa.chunked_array([item])
+    if hasattr(type(item), "__dask_graph__") and not _is_xarray(item):
+        return item.compute()  # narwhals would drop the index
+    wrapped = wrap(item)
+    if isinstance(wrapped, nw.LazyFrame):
+        return wrapped.collect().to_native()
+    if is_wrapped(wrapped) and wrapped.implementation.is_pandas_like():
+        return wrapped.to_pandas()
+    return item
 
 
 def wrap(item: Container) -> Container:
@@ -41,11 +72,30 @@ def library(item: object) -> str:
     wrapped = wrap(item)
     if is_wrapped(wrapped):
         return str(wrapped.implementation)
-    return "pandas" if _is_pandas(wrapped) else "array"
+    if _is_pandas(wrapped):
+        return "pandas"
+    return "xarray" if _is_xarray(wrapped) else "array"
+
+
+def time_coordinate(data: Container) -> tuple[Name, Name]:
+    """Return the dimension that is time in xarray data, and the coordinate of it."""
+    # Of several coordinates that hold dates, a dimension's own index comes first.
+    for name in sorted(data.coords, key=lambda name: name not in data.dims):
+        labels = data.coords[name]
+        if labels.ndim != 1 or not labels.size:
+            continue
+        if labels.dtype.kind == "M" or hasattr(labels.values[0], "strftime"):
+            return labels.dims[0], name
+    dimensions = list(data.dims)
+    named = [name for name in dimensions if name in ("time", "date", "year")]
+    first = (named or dimensions)[0]
+    return first, first
 
 
 def columns_of(table: Container) -> tuple[list[Name], list[Container]]:
-    """Return the names and the columns of a table that `wrap` has returned."""
+    """Return the names and the columns of what `wrap` has returned."""
+    if len(table.shape) == 1:
+        return [getattr(table, "name", None)], [table]
     if isinstance(table, np.ndarray):
         return list(range(table.shape[1])), list(table.T)
     if is_wrapped(table):
@@ -55,9 +105,13 @@ def columns_of(table: Container) -> tuple[list[Name], list[Container]]:
 
 def take_rows(X: Container, rows: Integers) -> Container:
     """Return some rows of any container, by position."""
-    X = wrap(X)
+    X = wrap(eager(X))
     if is_wrapped(X):
         return X[rows].to_native()
+    if _is_xarray(X):
+        return X.isel({time_coordinate(X)[0]: rows})
+    if is_sparse(X):
+        return X.tocsr()[rows]
     if _is_pandas(X):
         return X.take(rows)
     if isinstance(X, list | tuple):

@@ -12,10 +12,12 @@ from ..time.calendar import Calendar
 from ..time.labels import has_pandas
 from ..types import SeriesLike, TableLike
 from .arranging import arrange
-from .layout import Layout
+from .layout import INDEXED, Layout
+from .levels import Encoding
 from .matching import match_columns
 from .source import unpack
 from .table import Table
+from .values import check_values, warn_of_codes
 
 
 def read_table(
@@ -65,17 +67,19 @@ def read_series(
 
 
 def read_observations(
-    X: TableLike | None,
+    X: TableLike | Table | None,
     y: SeriesLike | None,
     calendar: Calendar | None = None,
     start: int = 0,
     *,
     allow_empty: bool = False,
+    encoding: Encoding = (),
 ) -> Table:
     """Read the arguments of a model's `fit`, `update` or `score`.
 
     Without `y`, `X` is the series. With it, `X` holds regressors, dates or both, or
-    is None. The other parameters are those of `read_table`.
+    is None. A fit finds the categorical regressors and notes them in `layout.encoding`,
+    which later calls pass with the calendar. The rest is as in `read_table`.
 
     Examples
     --------
@@ -91,7 +95,7 @@ def read_observations(
             series.n_features, series.feature_names = 0, None
             series.with_target = True
         return series
-    given = unpack(X, calendar, regressors=True)
+    given = unpack(X, calendar, True, (), None if calendar is None else encoding)
     if given.kind == "array" and given.n_features == 0:
         raise _no_columns(given)
     target = unpack(y, calendar)
@@ -107,6 +111,8 @@ def read_observations(
     regressors = _regressors(given, target, series)
     if calendar is None and regressors.shape[1] > 1 and given.names:
         _refuse_copy(regressors, given.names, series.values[:, 0])
+    if given.encoding:
+        series.layout = replace(series.layout, encoding=given.encoding)
     series.regressors, series.regressor_names = regressors, given.names
     series.n_features, series.feature_names = given.n_features, given.feature_names
     series.with_target = True
@@ -114,12 +120,13 @@ def read_observations(
 
 
 def read_rows(
-    X: TableLike,
+    X: TableLike | Table,
     calendar: Calendar,
     start: int,
     names: Sequence[str] | None,
     n_regressors: int,
     owner: str,
+    encoding: Encoding = (),
 ) -> Table:
     """Read the rows to predict: regressors, dates or both.
 
@@ -135,13 +142,15 @@ def read_rows(
     n_regressors : int
     owner : str
         The model's name, for messages.
+    encoding : tuple
+        The fitted `layout.encoding`.
 
     Examples
     --------
     >>> read_rows([0.5, 1.5], Calendar(), 10, None, 1, "Model").positions.tolist()
     [10, 11]
     """
-    given = unpack(X, calendar, regressors=True, keep=() if names is None else names)
+    given = unpack(X, calendar, True, names or (), encoding)
     given.values = match_columns(given.values, given.names, names, n_regressors, owner)
     given.labels = None if names is None else list(names)
     if given.kind == "array" and given.stamps is not None and has_pandas():
@@ -186,32 +195,9 @@ def _one_series(given: Table) -> Table:
 def _table(
     given: Table, calendar: Calendar | None, start: int, allow_empty: bool
 ) -> Table:
-    values = given.values
-    if not values.size:
+    if not given.values.size:
         raise _no_columns(given)
-    table = arrange(given, calendar, start)
-    if np.count_nonzero(np.isfinite(values)) == values.size:
-        return table
-    infinite, empty = np.isinf(table.values), np.isnan(values).all(axis=0)
-    if infinite.any():
-        row, column = np.argwhere(infinite)[0]
-        raise ValueError(
-            f"{_subject(given, column)} holds an infinite value "
-            f"({table.values[row, column]}) at {table.describe(row)}. Correct it, or "
-            "use NaN for a missing value."
-        )
-    if empty.any() and not allow_empty:
-        raise ValueError(
-            f"{_subject(given, int(empty.argmax()))} is all NaN: every value is missing. "
-            "Check how it was loaded, or leave it out."
-        )
-    return table
-
-
-def _subject(given: Table, column: int) -> str:
-    if given.values.shape[1] == 1:
-        return "The series"
-    return f"Column {given.labels[column] if given.labels else int(column)!r}"
+    return check_values(arrange(given, calendar, start), allow_empty)
 
 
 def _check_paired(given: Table, target: Table) -> None:
@@ -246,7 +232,7 @@ def _with_labels(target: Table, given: Table) -> Table:
     kind = given.kind if target.kind == "array" else target.kind
     if given.stamps is None:
         index = given.index if target.index is None else target.index
-        if kind == "pandas" and index is None:
+        if kind in INDEXED and index is None:
             return target
         return replace(target, kind=kind, index=index)
     if kind == "array" and has_pandas():
@@ -267,14 +253,17 @@ def _regressors(given: Table, target: Table, series: Table) -> Floats:
     if ours and theirs and not ours.same_as(theirs):
         rows = _rows_by_date(given, target, series)
     if rows is not None:
-        values = np.zeros((size, values.shape[1]))
+        values = np.full((size, values.shape[1]), np.nan)
         values[rows[rows >= 0]] = given.values[rows >= 0]
     if np.count_nonzero(np.isfinite(values)) < values.size:
         unknown = ~np.isfinite(values)
         bad = unknown & ~np.isnan(series.values)
         if bad.any():
             raise _bad_regressor(values, bad, given.names, series)
-        values[unknown] = 0.0
+        values = np.where(unknown, np.nan, values)
+    names = given.names
+    used = values[~np.isnan(series.values[:, 0])]
+    warn_of_codes(used, lambda i: f"Regressor {names[i] if names else i!r}")
     return values
 
 
@@ -323,5 +312,6 @@ def _bad_regressor(
     return ValueError(
         f"Regressor {names[column] if names else int(column)!r} of X holds {what} at "
         f"{table.describe(row)}. A regressor must be known wherever the series is "
-        "observed or predicted: fill that value in."
+        "observed or predicted: fill that value in, or give a categorical one a level "
+        "for it, as with `.fillna('none')`."
     )

@@ -13,17 +13,14 @@ from ..time.day_numbers import DAY
 from ..time.labels import get_pandas, has_pandas
 from ..types import DateLike, Name
 from .arranging import arrange
-from .cells import is_numeric
-from .dates import read_dates
 from .libraries import (  # noqa: F401
     Container,
-    columns_of,
+    is_sparse,
     library,
     new_column,
     new_table,
     take_columns,
     take_rows,
-    wrap,
 )
 from .reading import read_observations
 from .source import unpack
@@ -94,7 +91,11 @@ def label_column(
     column = new_column("", dates, kind)
     if not stamps.zone:
         return column
-    return column.dt.replace_time_zone("UTC").dt.convert_time_zone(stamps.zone)
+    zone = stamps.zone
+    if zone[0] in "+-":
+        minutes = abs(int(zone)) // 60
+        zone = f"{zone[0]}{minutes // 60:02}:{minutes % 60:02}"
+    return column.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
 
 
 def polars_labels(calendar: Calendar, size: int) -> Container:
@@ -117,45 +118,26 @@ def read_paired(X: Container, y: Container) -> tuple[Table, Integers, Integers]:
 
     Only the dates of `X` are read: the rest may be anything that a pipeline takes.
     """
-    if not hasattr(X, "shape"):
-        X = np.array(X, object)
-    if X.shape[:1] != (len(y),):
+    given = _dates_only(X)
+    n = len(unpack(y).values)
+    if len(given.values) != n:
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: X has shape {X.shape} and y "
-            f"has {len(y)} rows. Pass one row of X for each value of y."
+            f"X and y have inconsistent numbers of samples: X has {len(given.values)} rows "
+            f"and y has {n}. Pass one row of X for each value of y."
         )
-    dates = _dates_only(X)
-    table = read_observations(dates, y)
+    table = read_observations(given, y)
     ours = theirs = _given_rows(table)
-    if dates is not None and table.has_dates:
-        given = unpack(dates, regressors=True)
-        if given.stamps is not None:
-            theirs = _given_rows(arrange(given, table.calendar, 0, scattered=True))
+    if given.stamps is not None and table.has_dates:
+        theirs = _given_rows(arrange(given, table.calendar, 0, scattered=True))
     return table, theirs, ours
 
 
-def _dates_only(X: Container) -> Container:
-    """Return `X` less its regressors, or None if that leaves no labels."""
-    kind = library(X)
-    if kind == "array" and (not isinstance(X, np.ndarray) or is_numeric(X)):
-        return None
-    if len(X.shape) == 1:
-        if is_numeric(X) or read_dates(X) is not None:
-            given = unpack(X, regressors=True)
-            if not given.values.size:
-                return X
-        return X.to_frame().iloc[:, :0] if kind == "pandas" else None
-    columns = columns_of(wrap(X))[1]
-    legible = [
-        i for i, c in enumerate(columns) if is_numeric(c) or read_dates(c) is not None
-    ]
-    if legible:
-        given = unpack(take_columns(X, legible), regressors=True)
-        values = given.value_columns
-        legible = [c for i, c in enumerate(legible) if i not in (values or ())]
-        if values is not None and given.stamps is not None:
-            return take_columns(X, legible)
-    return take_columns(X, []) if kind == "pandas" else None
+def _dates_only(X: Container) -> Table:
+    if isinstance(X, list | tuple):
+        X = np.array(X, object)  # its rows may be of any shape
+    if is_sparse(X) or (isinstance(X, np.ndarray) and X.ndim > 2):
+        return Table(np.empty((X.shape[0], 0)))
+    return unpack(X, regressors=True, dates_only=True)
 
 
 def _given_rows(table: Table) -> Integers:

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,23 +14,113 @@ from ..time.stamps import BLANK, Stamps
 from ..types import Name
 from .cells import doubles, is_numeric, plain, to_floats
 from .dates import read_dates, read_numbered_dates, read_split_dates, with_times
-from .libraries import Container, columns_of, library, wrap
+from .layout import INDEXED
+from .levels import (
+    Encoding,
+    indicator_names,
+    indicators,
+    learn_encoding,
+    match_encoding,
+)
+from .libraries import Container, columns_of, eager, is_sparse, library, wrap
 from .table import Table
+from .xarrays import as_pandas
 
 # What a row-number column is called after a trip through a CSV file.
-_ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|index|")
+_ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")
 
 
 def unpack(
     X: Container,
     calendar: Calendar | None = None,
     regressors: bool = False,
-    keep: Collection[str] = (),
+    keep: Collection[Name] = (),
+    encoding: Encoding | None = None,
+    *,
+    dates_only: bool = False,
 ) -> Table:
-    """Read a container; `keep` names numeric columns that are never dates."""
-    kind = library(X)
-    X = _to_array(X) if kind == "array" else wrap(X)
-    shape = X.shape
+    """Read a container, and leave its rows as they are.
+
+    Parameters
+    ----------
+    X : container or Table
+        A Table has been read, and encoded, already.
+    calendar : Calendar, optional
+        The fitted grid, which says what may be a date.
+    regressors : bool
+        Whether the columns are regressors: none at all, text or sparse will do.
+    keep : collection
+        The names of numeric columns that are never dates.
+    encoding : tuple, optional
+        The fitted categorical regressors. By default they are found.
+    dates_only : bool
+        Skip the value columns, whatever they hold.
+    """
+    if isinstance(X, Table):
+        return replace(X)
+    given = eager(X)
+    kind = library(given)
+    if kind == "array":
+        X = _to_array(given, regressors)
+    else:
+        X = as_pandas(given) if kind == "xarray" else wrap(given)
+    _check_size(X.shape)
+    n, ndim = X.shape[0], len(X.shape)
+    if kind == "array" and X.dtype.kind in "fiub" and not (encoding or dates_only):
+        values = doubles(X).reshape(n, X.size // n)
+        return Table(values, kind, ndim, values.shape[1])
+    if kind == "pyarrow" and ndim == 1:
+        kind = "array"  # a bare Arrow column has neither a name nor dates to give back
+    table = Table(np.empty((n, 0)), kind, ndim)
+    table.container = given if kind == "xarray" else X
+    if kind in INDEXED:
+        is_index = isinstance(X, sys.modules["pandas"].Index)
+        table.index = X if is_index else X.index
+        table.stamps = _index_dates(table.index, calendar)
+        table.dated_index = table.stamps is not None
+        if is_index:
+            as_labels = regressors or table.dated_index
+            return table if as_labels else Table(to_floats(X)[:, None])
+    if ndim == 1 and not regressors and is_numeric(X):
+        table.values, table.labels = to_floats(X)[:, None], [getattr(X, "name", None)]
+        return table
+    names, columns = _split_columns(table, X, calendar, regressors, keep, encoding)
+    if not dates_only:
+        _read_values(table, columns, names, encoding if regressors else ())
+    return table
+
+
+def _split_columns(
+    table: Table,
+    X: Container,
+    calendar: Calendar | None,
+    regressors: bool,
+    keep: Collection[Name],
+    encoding: Encoding | None,
+) -> tuple[list[Name], list[Container]]:
+    """Note any dates among the columns in `table`, and return the value columns."""
+    names, columns = columns_of(X)
+    table.n_features = len(names)
+    if table.ndim == 2 and names and all(isinstance(name, str) for name in names):
+        table.feature_names = np.array(names, object)
+    keep = {*keep, *(name for _, name, _ in encoding or () if isinstance(name, str))}
+    found = _column_dates(columns, names, table.dated_index, calendar, regressors, keep)
+    if found:
+        table.stamps, table.dated_index = found[0], False
+    used = [i for i in range(len(names)) if not found or i not in found[1]]
+    if table.ndim == 2 and (len(used) > 1 or regressors):
+        ordered = table.stamps is not None or regressors
+        used = [
+            i
+            for i in used
+            if names[i] in keep or not _is_filler(columns[i], names[i], ordered)
+        ]
+    if len(used) < len(names):
+        table.value_columns = used
+    return [names[i] for i in used], [columns[i] for i in used]
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
     if not 0 < shape[0] <= MAX_ROWS:
         check_limit(shape[0], MAX_ROWS, "The number of rows")
         raise ValueError(
@@ -38,30 +129,43 @@ def unpack(
         )
     if len(shape) == 2:
         check_limit(shape[0] * shape[1], MAX_CELLS, "The number of values")
-    if kind == "array" and X.dtype.kind in "fiub":
-        values = doubles(X).reshape(shape[0], X.size // shape[0])
-        return Table(values, kind, len(shape), values.shape[1])
-    is_index = kind == "pandas" and isinstance(X, sys.modules["pandas"].Index)
-    index = None if kind != "pandas" else X if is_index else X.index
-    stamps = None if index is None else _index_dates(index, calendar)
-    if is_index and (regressors or stamps is not None):
-        table = Table(np.empty((shape[0], 0)), kind, stamps=stamps)
-    elif is_index:
-        return Table(to_floats(X)[:, None])
-    elif len(shape) == 1:
-        table = _unpack_column(X, kind, stamps, calendar, regressors, keep)
-    else:
-        table = _unpack_table(X, kind, stamps, calendar, regressors, keep)
-    table.index = index
-    table.dated_index = stamps is not None and table.stamps is stamps
-    return table
 
 
-def _to_array(X: Container) -> np.ndarray:
+def _read_values(
+    table: Table, columns: list[Container], names: list[Name], encoding: Encoding | None
+) -> None:
+    """Fill in a table's values and their labels."""
+    table.encoding = learn_encoding(columns, names) if encoding is None else encoding
+    places = (
+        match_encoding(table.encoding, names)
+        if encoding
+        else {i: own for i, _, own in table.encoding}
+    )
+    labels: list[Name] = []
+    for i, name in enumerate(names):
+        labels += indicator_names(name, places[i]) if i in places else [name]
+    _check_size((len(table.values), len(labels)))
+    table.values = np.empty((len(table.values), len(labels)))
+    filled = 0
+    for i, (name, column) in enumerate(zip(names, columns, strict=True)):
+        if i in places:
+            block = indicators(column, places[i], plain(name) or i)
+        else:
+            where = f" of column {plain(name)!r}" if table.n_features > 1 else ""
+            block = to_floats(column, where)[:, None]
+        table.values[:, filled : filled + block.shape[1]] = block
+        filled += block.shape[1]
+    if table.kind != "array":
+        table.labels = labels
+
+
+def _to_array(X: Container, regressors: bool) -> np.ndarray:
     if type(X) is np.ndarray and 0 < X.ndim < 3:
         return X
-    sparse = sys.modules.get("scipy.sparse")
-    if sparse and sparse.issparse(X):
+    if is_sparse(X) and regressors:
+        _check_size(X.shape)
+        return X.toarray()
+    if is_sparse(X):
         raise TypeError(
             "Sparse data was passed, but a series is dense. Convert the sparse input "
             "with `.toarray()`."
@@ -108,10 +212,12 @@ def _yearly(calendar: Calendar | None) -> bool:
 def _index_dates(index: Container, calendar: Calendar | None) -> Stamps | None:
     if index.nlevels > 1:
         levels = [index.get_level_values(i) for i in range(index.nlevels)]
-        names = ["year", "month"] if _is_year_by_month(levels) else index.names
-        found = _typed_dates(levels, names) or _numbered_dates(levels, names, False)
+        names = _grouped_parts(levels, calendar) or index.names
+        found = _typed_dates(levels, names, calendar) or _numbered_dates(
+            levels, names, False
+        )
         return found[0] if found else None
-    stamps = read_dates(index)
+    stamps = read_dates(index, calendar)
     if stamps is not None:
         return stamps
     years = _yearly(calendar) or not is_numeric(index)
@@ -120,21 +226,35 @@ def _index_dates(index: Container, calendar: Calendar | None) -> Stamps | None:
     return read_numbered_dates(index, index.name, years)
 
 
-def _is_year_by_month(levels: list[Container]) -> bool:
-    """Recognise `groupby([dates.year, dates.month])`, which names no level usefully."""
-    if len(levels) != 2 or levels[0].name != levels[1].name:
-        return False
-    years, months = levels
-    if years.dtype.kind not in "iu" or months.dtype.kind not in "iu":
-        return False
-    return bool(years.min() >= 1500 and years.max() < 3000 and months.max() == 12)
+def _grouped_parts(levels: list[Container], calendar: Calendar | None) -> list[str]:
+    """Name the levels of `groupby([dates.year, dates.month])` and the like.
+
+    pandas names them all after the dates, so only their ranges tell them apart.
+    """
+    if len({level.name for level in levels}) > 1 or len(levels) > 4:
+        return []
+    if any(level.dtype.kind not in "iu" or level.hasnans for level in levels):
+        return []
+    if levels[0].min() < 1500 or levels[0].max() >= 3000 or levels[1].min() < 1:
+        return []
+    if len(levels) > 2:
+        return (
+            ["year", "month", "day", "hour"][: len(levels)]
+            if levels[2].max() >= 28
+            else []
+        )
+    last = int(levels[1].max())
+    if calendar is not None and calendar.kind == "months":  # new rows may be few
+        last = {1: 12, 3: 4}.get(calendar.step, last)
+    part = {4: "quarter", 12: "month", 365: "dayofyear", 366: "dayofyear"}.get(last)
+    return ["year", part] if part else []
 
 
 def _typed_dates(
-    columns: list[Container], names: list[Name]
+    columns: list[Container], names: list[Name], calendar: Calendar | None
 ) -> tuple[Stamps, list[int]] | None:
     """Find the one column that holds dates or their text, and any of their times."""
-    found = [(read_dates(column), i) for i, column in enumerate(columns)]
+    found = [(read_dates(column, calendar), i) for i, column in enumerate(columns)]
     dated = [(stamps, [i]) for stamps, i in found if stamps is not None]
     if len(dated) > 1:
         first, second = (names[where[0]] for _, where in dated[:2])
@@ -156,7 +276,7 @@ def _numbered_dates(
     columns: list[Container], names: list[Name], may_be_regressor: bool
 ) -> tuple[Stamps, list[int]] | None:
     """Find dates among numeric columns, by the columns' names."""
-    split = read_split_dates(columns, names)
+    split = read_split_dates(columns, names, may_be_regressor)
     if split is not None:
         return split
     for i, column in enumerate(columns):
@@ -187,9 +307,9 @@ def _column_dates(
     dated_index: bool,
     calendar: Calendar | None,
     regressors: bool,
-    keep: Collection[str],
+    keep: Collection[Name],
 ) -> tuple[Stamps, list[int]] | None:
-    found = _typed_dates(columns, names)
+    found = _typed_dates(columns, names, calendar)
     if found or dated_index or (len(columns) == 1 and not regressors):
         return found
     found = _numbered_dates(columns, names, regressors)
@@ -202,58 +322,6 @@ def _column_dates(
     return found
 
 
-def _unpack_column(
-    X: Container,
-    kind: str,
-    stamps: Stamps | None,
-    calendar: Calendar | None,
-    regressors: bool,
-    keep: Collection[str],
-) -> Table:
-    name = getattr(X, "name", None)
-    if regressors or not is_numeric(X):
-        dated = stamps is not None
-        found = _column_dates([X], [name], dated, calendar, regressors, keep)
-        if found:
-            return Table(np.empty((len(X), 0)), kind, stamps=found[0])
-    return Table(to_floats(X)[:, None], kind, labels=[name], stamps=stamps)
-
-
-def _unpack_table(
-    X: Container,
-    kind: str,
-    stamps: Stamps | None,
-    calendar: Calendar | None,
-    regressors: bool,
-    keep: Collection[str],
-) -> Table:
-    n, width = X.shape
-    names, columns = columns_of(X)
-    dated = stamps is not None
-    found = _column_dates(columns, names, dated, calendar, regressors, keep)
-    stamps, skip = found or (stamps, [])
-    used = [i for i in range(width) if i not in skip]
-    if len(used) > 1 or regressors:
-        ordered = stamps is not None or regressors
-        used = [
-            i
-            for i in used
-            if names[i] in keep or not _is_filler(columns[i], names[i], ordered)
-        ]
-    values = np.empty((n, len(used)))
-    for j, i in enumerate(used):
-        where = f" of column {plain(names[i])!r}" if width > 1 else ""
-        values[:, j] = to_floats(columns[i], where)
-    table = Table(values, kind, 2, width, stamps=stamps, container=X)
-    if kind != "array":
-        table.labels = [names[i] for i in used]
-        if width and all(isinstance(name, str) for name in names):
-            table.feature_names = np.array(names, object)
-    if len(used) < width:
-        table.value_columns = used
-    return table
-
-
 def _is_filler(column: Container, name: Name, ordered: bool) -> bool:
     """Whether a column is a saved row number, or was made by a trailing comma.
 
@@ -264,7 +332,10 @@ def _is_filler(column: Container, name: Name, ordered: bool) -> bool:
     numbering = _ROW_NUMBERS.fullmatch(name)
     if not numbering and not name.startswith("Unnamed: "):
         return False
-    numbers = to_floats(column, f" of column {name!r}")
+    try:
+        numbers = to_floats(column)
+    except (TypeError, ValueError):
+        return False
     numbers = numbers[~np.isnan(numbers)]
     if not numbers.size or not numbering or np.isinf(numbers).any():
         return not numbers.size

@@ -13,7 +13,9 @@ from ..time.stamps import Stamps
 from ..types import Labelled, Name
 from .cells import plain
 from .layout import ARRAY, OWN_NAME, Layout
+from .levels import Encoding
 from .libraries import Container, is_wrapped, new_column
+from .xarrays import as_pandas, refilled
 
 
 @dataclass(slots=True)
@@ -46,6 +48,8 @@ class Table:
         The table itself, where a transformer's output must copy parts of it.
     value_columns : list of int or None
         Where the values are in `container`, if it holds anything else.
+    encoding : tuple
+        The categorical regressors, whose indicators are among `values`.
     calendar : Calendar
     start : int
         The grid, and the position of the first row on it.
@@ -56,7 +60,7 @@ class Table:
     layout : Layout
         What a fitted model keeps of all this, to dress its results.
     regressors : ndarray of shape (n, m)
-        From `read_observations`; 0 where neither the regressor nor the series is known.
+        From `read_observations`; NaN only where the series is.
     regressor_names : list of str or None
     with_target : bool
         Whether the series came as `y`.
@@ -73,6 +77,7 @@ class Table:
     dated_index: bool = False
     container: Container = None
     value_columns: list[int] | None = None
+    encoding: Encoding = ()
     calendar: Calendar = ROWS
     start: int = 0
     has_dates: bool = False
@@ -147,6 +152,12 @@ class Table:
 
     def dress(self, grid: Floats) -> Container:
         """Return new values in the container that was given, shape and labels kept."""
+        if self.kind == "xarray":
+            inner = as_pandas(self.container)
+            table = replace(
+                self, kind="pandas", container=inner, layout=Layout("pandas")
+            )
+            return refilled(self.container, table.dress(grid))
         values = self.to_given(grid)
         if self.ndim == 1:
             name = self.labels[0] if self.labels else None
@@ -175,7 +186,7 @@ class Table:
 
     def dress_given(self, values: Floats, name: Name = OWN_NAME) -> Labelled:
         """Do the same for values that are already in the given order."""
-        index = self._given_index() if self.layout.kind == "pandas" else None
+        index = self._given_index() if self.layout.indexed else None
         return self.layout.labelled(np.array(values), index, name)
 
     def with_values(self, values: Floats) -> "Table":

@@ -1,4 +1,4 @@
-"""Dates left as text. The order of day and month is never guessed."""
+"""Dates left as text. The order of day and month is settled, and never guessed."""
 
 import re
 from datetime import date
@@ -8,11 +8,16 @@ import numpy as np
 
 from ..._core.arrays import Integers, Mask
 from ..._runtime.checks import warn
+from .calendar import Calendar
 from .day_numbers import DAY
+from .inference import infer_calendar
+from .placing import place
 from .stamps import Stamps, from_parts, with_blanks
 from .zones import fixed_zone
 
 _MICRO = 10**6
+# Monthly dates, misread, are twelve days in each January: a daily grid, 3% filled.
+_LEAST_FILLED = 0.5
 _NAMES = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
@@ -70,12 +75,12 @@ def looks_like_date(text: str) -> bool:
     return len(text) < 80 and bool(_match(text) or _OTHER_DATES.fullmatch(text))
 
 
-def parse_dates(texts: list[str]) -> Stamps:
+def parse_dates(texts: list[str], calendar: Calendar | None = None) -> Stamps:
     """Read one date from each text; an empty text is a row without a date."""
     texts = [text.strip() for text in texts]
     present = np.array([bool(text) for text in texts])
     rows, texts = np.flatnonzero(present), [text for text in texts if text]
-    stamps = _parse_plain_iso(texts) or _parse_each(texts, rows)
+    stamps = _parse_plain_iso(texts) or _parse_each(texts, rows, calendar)
     stamps.ticks = with_blanks(stamps.ticks, present)
     return stamps
 
@@ -96,7 +101,7 @@ def _parse_plain_iso(texts: list[str]) -> Stamps | None:
     return Stamps(ticks, span=int(len(texts[0]) == 7))
 
 
-def _parse_each(texts: list[str], rows: Integers) -> Stamps:
+def _parse_each(texts: list[str], rows: Integers, calendar: Calendar | None) -> Stamps:
     parts, found = [], None
     for text, row in zip(texts, rows, strict=True):
         found = (found and found.re.fullmatch(text)) or _match(text)
@@ -108,9 +113,18 @@ def _parse_each(texts: list[str], rows: Integers) -> Stamps:
         except ValueError:
             raise _unreadable(text, row) from None
     year, month, day, unordered, span, time, zoned, ahead = np.array(parts).T
-    if unordered.any() and _day_is_first(month, day, unordered == 1, texts):
-        month, day = np.where(unordered, day, month), np.where(unordered, month, day)
+    unordered = unordered == 1
     ticks, real = from_parts(year, month, day)
+    if (unordered & (month != day)).any():
+        other = from_parts(
+            year, np.where(unordered, day, month), np.where(unordered, month, day)
+        )
+        day_first = _number_above_12(month, day, unordered, texts)
+        if day_first is None:
+            example = texts[(unordered & (month != day)).argmax()]
+            day_first = _on_grid(ticks + time, other[0] + time, calendar, example)
+        if day_first:
+            ticks, real = other
     if not real.all():
         raise _unreadable(texts[real.argmin()], rows[real.argmin()])
     stamps = Stamps(ticks + time, span=int(span.min()))
@@ -172,22 +186,45 @@ def _time_fields(fields: dict[str, Any]) -> tuple[int, bool, int]:
     return time, True, -ahead if zone[0] == "-" else ahead
 
 
-def _day_is_first(a: Integers, b: Integers, which: Mask, texts: list[str]) -> bool:
-    """Settle the order of day and month from numbers above 12, or refuse."""
+def _number_above_12(
+    a: Integers, b: Integers, which: Mask, texts: list[str]
+) -> bool | None:
+    """Say whether the day comes first, if a number above 12 shows it."""
     first, second = which & (a > 12), which & (b > 12)
     if first.any() and second.any() and first.argmax() != second.argmax():
         raise ValueError(
             f"The dates {texts[first.argmax()]!r} and {texts[second.argmax()]!r} put "
             f"day and month in different orders. Correct one. Or: {_REMEDY}"
         )
-    differ = which & (a != b)
-    if not first.any() and not second.any() and differ.any():
-        raise ValueError(
-            f"The date {texts[differ.argmax()]!r} is ambiguous: day and month could be "
-            "in either order. Convert the dates first, with "
-            "`pandas.to_datetime(dates, dayfirst=True)` or `dayfirst=False`."
-        )
-    return bool(first.any())
+    return bool(first.any()) if first.any() or second.any() else None
+
+
+def _on_grid(
+    month_first: Integers, day_first: Integers, calendar: Calendar | None, example: str
+) -> bool:
+    """Say whether the day comes first, if only one reading lies on a grid."""
+    grids = [calendar, None] if calendar and calendar.dated else [None]
+    for grid in grids:
+        shares = [_share_filled(ticks, grid) for ticks in (month_first, day_first)]
+        if grid is not None and min(shares) == 0 < max(shares):
+            return shares[1] > 0
+        if min(shares) < _LEAST_FILLED <= max(shares):
+            return shares[1] > shares[0]
+    raise ValueError(
+        f"The date {example!r} is ambiguous: day and month could be in either order. "
+        "Convert the dates first, with `pandas.to_datetime(dates, dayfirst=True)` or "
+        "`dayfirst=False`."
+    )
+
+
+def _share_filled(ticks: Integers, grid: Calendar | None) -> float:
+    """Return the share of a grid's rows that these dates fill; by default their own."""
+    stamps = Stamps(np.unique(ticks))
+    try:
+        rows = infer_calendar(stamps)[1] if grid is None else place(stamps, grid, True)
+    except ValueError:
+        return 0.0
+    return len(rows) / (int(rows[-1] - rows[0]) + 1)
 
 
 def _in_zone(local: Stamps, ahead: Integers) -> Stamps:

@@ -1,0 +1,148 @@
+"""Categorical and text regressors, as one indicator for each level but the first."""
+
+import re
+from typing import TypeAlias
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ..._core.arrays import Floats, Integers
+from ..._runtime.checks import MAX_CELLS, check_limit
+from ..types import Name
+from .cells import as_array, is_blank, is_numeric, plain, to_floats
+from .libraries import Container, is_wrapped, wrap
+
+MAX_LEVELS = 1_000
+# So many levels, with under two rows for each, are notes or ids: the fit would be exact.
+_MANY_LEVELS = 20
+# A number as people write it: "1,234", "$5", "12 %" or "<0.1".
+_NUMBER = re.compile(r"\W*\d[\d.,'\s]*([eE][-+]?\d+)?\W*")
+
+Levels: TypeAlias = tuple[str, ...]
+#: Each categorical column's place among the value columns, its name and its levels.
+Encoding: TypeAlias = tuple[tuple[int, Name, Levels], ...]
+
+
+def _text(cell: object) -> str:
+    """Spell a level in one way, whatever its type; a missing one is empty."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, float | np.floating) and cell.is_integer():
+        cell = int(cell)
+    return "" if is_blank(cell) else str(cell).strip()
+
+
+def _distinct(column: Container) -> tuple[Integers, list[str]]:
+    """Return the spellings of the cells as they first appear, and each row's number."""
+    seen: dict[str, int] = {}
+    texts = map(_text, as_array(column).tolist())
+    numbers = [seen.setdefault(text, len(seen)) for text in texts]
+    return np.array(numbers, np.intp), list(seen)
+
+
+def _declared(column: Container) -> list[object] | None:
+    """Return a categorical type's levels, [] if they have no order, or else None."""
+    dtype = column.dtype
+    if is_wrapped(column):
+        if dtype == nw.Enum:
+            return list(dtype.categories)
+        return [] if dtype == nw.Categorical else None
+    if dtype.name != "category":
+        return None
+    # Fractions are measurements, kept as categories only to save memory.
+    measured = dtype.categories.dtype.kind == "f" and (dtype.categories % 1 > 0).any()
+    return None if measured else list(dtype.categories)
+
+
+def _is_text(column: Container) -> bool:
+    if is_numeric(column):
+        return False
+    try:
+        to_floats(column)
+    except ValueError:
+        return any(isinstance(cell, str | bytes) for cell in as_array(column))
+    except TypeError:
+        pass
+    return False
+
+
+def find_levels(column: Container) -> Levels | None:
+    """Return the levels that a column holds, or None if it is meant as numbers.
+
+    Examples
+    --------
+    >>> find_levels(np.array(["sale", "none", "sale"]))
+    ('none', 'sale')
+    >>> find_levels(np.array(["1", "2", "n/a"])) is None
+    True
+    """
+    column = wrap(column)
+    declared = _declared(column)
+    if declared is None and not _is_text(column):
+        return None
+    found = set(_distinct(column)[1]) - {""}
+    # One number may be a level, as in "0", "a", "b". More are numbers with a slip.
+    if declared is None and sum(bool(_NUMBER.fullmatch(text)) for text in found) > 1:
+        return None
+    subject = f"regressor {plain(getattr(column, 'name', None) or 'X')!r}"
+    check_limit(len(found), MAX_LEVELS, f"The number of levels of {subject}")
+    if len(found) > max(_MANY_LEVELS, len(column) / 2):
+        raise ValueError(
+            f"The {subject} has {len(found)} different values in {len(column)} rows, "
+            f"such as {min(found)[:40]!r}: too many to be categories. Convert it to "
+            "numbers or dates, group its levels, or leave it out."
+        )
+    order = dict.fromkeys(map(_text, declared)) if declared else sorted(found)
+    return tuple(level for level in order if level in found) or None
+
+
+def level_codes(column: Container, levels: Levels, name: Name) -> Integers:
+    """Return each row's place in `levels`, or -1 if its cell is empty."""
+    numbers, texts = _distinct(column)
+    places = {"": -1} | {level: i for i, level in enumerate(levels)}
+    for number, text in enumerate(texts):
+        if text not in places:
+            shown = ", ".join([*map(repr, levels[:10]), *["..."] * (len(levels) > 10)])
+            raise ValueError(
+                f"Regressor {name!r} has the level {text[:60]!r} in row "
+                f"{(numbers == number).argmax()}, which was not seen in training, so its "
+                f"effect is unknown. Use one of {shown}, or fit again on rows that "
+                "include it."
+            )
+    return np.array([places[text] for text in texts])[numbers]
+
+
+def _with_effect(levels: Levels) -> range:
+    """Skip the baseline. A lone level stays, to be dropped as any constant is."""
+    return range(min(1, len(levels) - 1), len(levels))
+
+
+def indicators(column: Container, levels: Levels, name: Name) -> Floats:
+    """Return a column of 0 and 1 for each effect; NaN where the cell is empty."""
+    check_limit(len(column) * len(levels), MAX_CELLS, "Rows times levels")
+    codes = level_codes(column, levels, name)[:, None]
+    return np.where(codes < 0, np.nan, codes == np.array(_with_effect(levels)))
+
+
+def indicator_names(name: Name, levels: Levels) -> list[Name]:
+    """Name the indicators, as in "event=sale", if the column has a name."""
+    named = isinstance(name, str) and name
+    return [f"{name}={levels[i]}" if named else name for i in _with_effect(levels)]
+
+
+def learn_encoding(columns: list[Container], names: list[Name]) -> Encoding:
+    """Find the categorical columns among some regressors."""
+    found = enumerate(map(find_levels, columns))
+    return tuple((i, plain(names[i]), levels) for i, levels in found if levels)
+
+
+def match_encoding(encoding: Encoding, names: list[Name]) -> dict[int, Levels]:
+    """Find the fitted categorical columns: by name if both sides have names."""
+    named = all(isinstance(name, str) and name for name in names)
+    places = {}
+    for place, name, levels in encoding:
+        if not (named and isinstance(name, str) and name):
+            places[place] = levels
+        elif name in names:
+            places[names.index(name)] = levels
+    return places
