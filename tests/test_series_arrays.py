@@ -156,7 +156,7 @@ def test_both_calling_styles():
 
 def test_regressors_may_be_unknown_only_where_the_series_is():
     data = read_observations([[1, 2], [NAN, 4]], [1, NAN])
-    assert data.regressors.tolist() == [[1, 2], [0, 4]]
+    assert_array_equal(data.regressors, [[1, 2], [NAN, 4]])
     for bad, word in ((NAN, "NaN"), (np.inf, "inf")):
         with pytest.raises(ValueError, match=f"Regressor 1 .*{word}.* row 0"):
             read_observations([[1, bad], [3, 4]], [1, 2])

@@ -296,9 +296,9 @@ def test_regressors_line_up_with_the_series(x, y):
     assert (data.regressor_names, data.n_features) == (["price", "promo"], x.shape[1])
 
 
-def test_regressors_on_skipped_dates_are_zero():
+def test_regressors_on_skipped_dates_are_unknown():
     data = read_observations(X.drop(MONTHS[2]), Y.drop(MONTHS[2]))
-    assert data.regressors[:4, 0].tolist() == [2, 4, 0, 8]
+    assert_array_equal(data.regressors[:4, 0], [2, 4, NAN, 8])
 
 
 def test_mismatched_rows_are_refused():

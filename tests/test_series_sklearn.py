@@ -43,6 +43,11 @@ class Line(RegressorMixin, BaseEstimator):
         rows = read_rows(X, self.calendar_, 0, None, len(self.coef_), "Line")
         return rows.dress_series(rows.values @ self.coef_)
 
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
 
 @pytest.mark.parametrize("estimator", [Copy(), Line()], ids=repr)
 def test_common_checks(estimator):

@@ -1,22 +1,28 @@
 """A calendar on an axis: its dates, and the names of its seasons."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Integers
 from .._data import Calendar
 from .._data.time.day_numbers import DAY
+from .._data.time.schedule import DAY_NAMES, clock
 from .._data.time.zones import to_utc, zone_info
 from .style import literal, matplotlib
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.ticker import Locator
+
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
-_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]) / 365
+_MOST_TIMES = 8  # more labels of the form "09:30" would overlap
 _YEAR = 365.2425 * DAY
 
 
-def time_axis(ax: Any, calendar: Calendar, positions: Integers) -> Any:
+def time_axis(ax: "Axes", calendar: Calendar, positions: Integers) -> np.ndarray:
     """Label the x axis for these rows, and return where they lie on it."""
     if not calendar.dated or calendar.style == "year":
         if not ax.xaxis.have_units():
@@ -57,18 +63,18 @@ def time_axis(ax: Any, calendar: Calendar, positions: Integers) -> Any:
     return times
 
 
-def _stamps(seconds: Integers, nanos: Any) -> Any:
+def _stamps(seconds: Integers, nanos: Integers | int) -> np.ndarray:
     return (seconds * 10**6 + nanos // 1000).astype("M8[us]")
 
 
-def whole_numbers() -> Any:
+def whole_numbers() -> "Locator":
     """Return a locator that puts ticks on round whole numbers only."""
     return matplotlib("ticker").MaxNLocator(
         "auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1
     )
 
 
-def season_axis(ax: Any, calendar: Calendar, period: float) -> None:
+def season_axis(ax: "Axes", calendar: Calendar, period: float) -> None:
     """Name the seasons, which lie at 0, 1, 2 and so on along the x axis."""
     title, ticks, names = _season_names(calendar, period)
     if names:
@@ -79,7 +85,9 @@ def season_axis(ax: Any, calendar: Calendar, period: float) -> None:
     ax.set_xlim(-0.5, int(period) - 0.5)
 
 
-def _season_names(calendar: Calendar, period: float) -> tuple[str, Any, list[str]]:
+def _season_names(
+    calendar: Calendar, period: float
+) -> tuple[str, ArrayLike, list[str]]:
     count, span = int(period), period * calendar.step
     if calendar.kind == "months" and span == 12 * len(calendar.days):
         if count == 4:
@@ -93,12 +101,18 @@ def _season_names(calendar: Calendar, period: float) -> tuple[str, Any, list[str
         )
     if calendar._is_year(period):
         return "Time of year", _MONTH_STARTS * period - 0.5, _MONTHS
-    if calendar.kind == "weekdays" and period == span == calendar.weekmask.count("1"):
-        pairs = zip(_DAYS, calendar.weekmask, strict=True)
-        return "Day", range(count), [day for day, flag in pairs if flag == "1"]
+    schedule = calendar.schedule
+    if calendar.kind == "hours" and span == schedule.per_day:
+        ticks = np.arange(0, count, -(-count // _MOST_TIMES))
+        times = schedule.times[calendar.origin % calendar.step :: calendar.step][ticks]
+        return "Time of day", ticks, [clock(time) for time in times]
+    if calendar.scheduled and span == schedule.per_week:
+        names = schedule.day_names
+        if count >= len(names):
+            return "Day", np.arange(len(names)) * period / len(names), names
     day = {"days": 1, "ticks": DAY * calendar.rate}.get(calendar.kind)
     if day and span == 7 * day and count >= 7:
-        return "Day", np.arange(7) * period / 7, list(_DAYS)
+        return "Day", np.arange(7) * period / 7, list(DAY_NAMES)
     if day and span == day and count > 1:
         hours = np.arange(0, 24, 4)
         first = calendar.origin % calendar.step / calendar.step

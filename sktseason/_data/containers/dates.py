@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.arrays import Floats, Integers, Mask
 from ..time.calendar import Calendar
 from ..time.day_numbers import DAY, HOUR, RATES, weekdays_of, year_bounds
+from ..time.frequencies import schedule_of
 from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
 from ..time.zones import zone_name
@@ -96,6 +97,7 @@ def _from_pandas(column: Container) -> Stamps:
         index.unit,
         "" if zone is None else zone_name(zone),
         freq="" if freq is None else freq.freqstr,
+        schedule=schedule_of(index),
     )
 
 

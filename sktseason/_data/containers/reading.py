@@ -227,7 +227,12 @@ def _check_paired(given: Table, target: Table) -> None:
 
 def _with_labels(target: Table, given: Table) -> Table:
     """Lend the series the dates or index of `X`, if it has none of its own."""
-    if target.stamps is not None:
+    ours, theirs = target.stamps, given.stamps
+    if ours and theirs and theirs.schedule and ours.same_as(theirs):
+        # Only the index of X may have kept the frequency that lists the holidays.
+        lent = replace(ours, freq=theirs.freq, schedule=theirs.schedule)
+        return target if ours.schedule else replace(target, stamps=lent)
+    if ours is not None:
         return target
     kind = given.kind if target.kind == "array" else target.kind
     if given.stamps is None:

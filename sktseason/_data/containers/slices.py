@@ -150,7 +150,7 @@ def _given_rows(table: Table) -> Integers:
 
 
 def position_of(date: DateLike, calendar: Calendar, name: str) -> int:
-    """Return the position of one date, or of the first row of a month or a year."""
+    """Return the position of one date, or of the first row of a day, month or year."""
     given = None
     if calendar.dated and isinstance(date, str) and date.isdigit():
         date += "-01" * (len(date) == 4)
@@ -165,7 +165,10 @@ def position_of(date: DateLike, calendar: Calendar, name: str) -> int:
     try:
         return arrange(given, calendar, 0, scattered=True).start
     except ValueError:
-        if not stamps.span:
+        whole_day = calendar.kind == "hours" and not stamps.ticks[0] % (
+            DAY * stamps.rate
+        )
+        if not stamps.span and not whole_day:
             raise
     return _first_from(int(stamps.ticks[0]) // stamps.rate, calendar)
 

@@ -14,6 +14,7 @@ from ..types import Labels, Name
 from . import day_numbers, frequencies
 from .day_numbers import DAY, INT64_MAX, MONDAY_TO_FRIDAY, NANO, RATES, YEAR_DAYS
 from .labels import consecutive, get_pandas, has_pandas, stamps_index
+from .schedule import Schedule
 from .stamps import Stamps
 from .zones import FIRST_DAY, LAST_DAY, to_utc, utc_offsets
 
@@ -29,7 +30,8 @@ class Calendar:
     ----------
     kind : str
         What a coordinate counts: "rows" (integer labels, no dates), "months" (or
-        parts of months), "days", "weekdays" (open days only) or "ticks".
+        parts of months), "days", "weekdays" (open days only), "hours" (the slots
+        within opening hours) or "ticks".
     origin, step : int
         The coordinate of position 0, counted from 1970, and the spacing.
     days : tuple of int
@@ -54,6 +56,8 @@ class Calendar:
         The name of the index.
     uneven_labels : ndarray or None
         The training rows' integer labels, if `origin` and `step` do not give them.
+    holidays, hours, slot
+        With `weekmask`, the fields of a `Schedule`.
 
     Examples
     --------
@@ -79,6 +83,19 @@ class Calendar:
     freq: str = ""
     name: Name = None
     uneven_labels: Integers | None = field(default=None, compare=False)
+    holidays: tuple[int, ...] = field(default=(), repr=False)
+    hours: tuple[tuple[int, int], ...] = ()
+    slot: int = 0
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether coordinates count the slots of `schedule`."""
+        return self.kind in ("weekdays", "hours")
+
+    @property
+    def schedule(self) -> Schedule:
+        """The open days and hours."""
+        return Schedule(self.weekmask, self.holidays, self.hours, self.slot)
 
     @property
     def dated(self) -> bool:
@@ -99,6 +116,8 @@ class Calendar:
             word = "business day"
         elif self.kind == "ticks":
             count, _, word = frequencies.duration(count * (NANO // self.rate))
+        elif self.kind == "hours":
+            count, _, word = frequencies.duration(count * self.slot * NANO)
         return f"{count} {word}{'s' * (count != 1)}"
 
     def default_period(self) -> int:
@@ -119,6 +138,7 @@ class Calendar:
             "months": 12 * len(self.days),
             "days": 364 if self.step % 7 == 0 else 365,
             "weekdays": self.weekmask.count("1"),
+            "hours": self.schedule.per_day,
             "ticks": DAY * self.rate,
         }[self.kind]
         if cycle % self.step or cycle // self.step > MAX_PERIOD:
@@ -142,9 +162,9 @@ class Calendar:
             return ()
         if self.kind == "months":
             spans: list[float] = [12 * len(self.days)]
-        elif self.kind == "weekdays":
-            week = self.weekmask.count("1")
-            spans = [week, week * YEAR_DAYS / 7]
+        elif self.scheduled:
+            week = self.schedule.per_week
+            spans = [self.schedule.per_day, week, week * YEAR_DAYS / 7]
         else:
             day = 1 if self.kind == "days" else DAY * self.rate
             spans = [day, 7 * day, YEAR_DAYS * day]
@@ -195,7 +215,11 @@ class Calendar:
             # pandas cannot step through the years that `datetime` does not hold.
             ends = (stamps.ticks.item(i) // stamps.rate for i in (0, -1))
             regular = unbroken and self.style != "period" and _ordinary(*ends)
-            offset = frequencies.offset(self._frequency()) if regular else None
+            offset = (
+                frequencies.offset(self._frequency(), self.schedule)
+                if regular
+                else None
+            )
             return stamps_index(stamps, offset)
         if unbroken and not self.dated and self.uneven_labels is None:
             first = self.origin + int(positions[0]) * self.step
@@ -221,6 +245,8 @@ class Calendar:
             return f"row {position}"
         positions = np.array([position], np.int64)
         seconds = int(self.local_seconds(positions)[0])
+        if self.kind == "hours":
+            return day_numbers.show(seconds)
         if self.kind == "ticks":
             part = (self.origin + int(position) * self.step) % self.rate
             return day_numbers.show(seconds * self.rate + part, self.rate)
@@ -230,19 +256,23 @@ class Calendar:
         return text[:-6] if self.step % 12 == 0 else text[:-3]
 
     def day_numbers(self, positions: Integers) -> Integers:
-        """Return the days since 1970, on a grid of whole days."""
+        """Return the days since 1970, on any grid but one of ticks."""
         coordinates = self.origin + positions * self.step
         if self.kind == "days":
             return coordinates
-        if self.kind == "weekdays":
-            return day_numbers.open_days(coordinates, self.weekmask)
+        if self.scheduled:
+            return self.schedule.days(coordinates)
         if len(self.days) == 1:
-            return day_numbers.days_in_months(coordinates, self.days[0], self.weekmask)
+            return day_numbers.days_in_months(
+                coordinates, self.days[0], self.weekmask, self.holidays
+            )
         months, part = np.divmod(coordinates, len(self.days))
         return day_numbers.days_in_months(months, np.array(self.days)[part])
 
     def clock(self, positions: Integers) -> tuple[Integers, Integers | int]:
         """Return the seconds since 1970 on the grid's clock, and the nanoseconds."""
+        if self.kind == "hours":
+            return self.schedule.seconds(self.origin + positions * self.step), 0
         if self.kind != "ticks":
             seconds, nanos = divmod(self.time, NANO)
             return self.day_numbers(positions) * DAY + seconds, nanos
@@ -298,8 +328,13 @@ class Calendar:
         if self.kind == "ticks":
             count, code, _ = frequencies.duration(step * (NANO // self.rate))
             return f"{count}{code}"
+        if self.kind == "hours":
+            return self.freq
         if self.kind == "weekdays":
-            return f"{step}B" if self.weekmask == MONDAY_TO_FRIDAY else ""
+            return (
+                self.freq
+                or f"{step}{'B' if self.weekmask == MONDAY_TO_FRIDAY else 'C'}"
+            )
         if self.kind == "months":
             return self.freq or frequencies.monthly(
                 self.origin, step, self.days, self.weekmask
@@ -312,11 +347,14 @@ class Calendar:
         """Number the positions from a fixed January, or a fixed Monday midnight."""
         if self.kind == "rows":
             return positions
+        if self.scheduled:  # a holiday has no row, but takes its turn in every cycle
+            return (
+                self.schedule.nominal(self.origin + positions * self.step) // self.step
+            )
         day = DAY * self.rate
         anchor = {
             "months": 1970 * 12 * len(self.days),
             "days": day_numbers.SINCE_MONDAY,
-            "weekdays": 0,
             "ticks": day_numbers.SINCE_MONDAY * day,
         }[self.kind]
         first, rest = divmod(self.origin + anchor, self.step)
@@ -330,9 +368,10 @@ class Calendar:
 
     def _is_year(self, period: float) -> bool:
         """Whether `period` means a calendar year, which is no fixed number of rows."""
-        if self.kind == "weekdays" and self.step == 1:
-            # The lower end admits counts of trading days, such as 252.
-            return 50 <= period / self.weekmask.count("1") <= 52.5
+        if self.kind == "hours" or (self.kind == "weekdays" and self.step == 1):
+            # The lower ends admit counts of trading days, such as 252, or Tokyo's 245.
+            weeks = period * self.step / self.schedule.per_week
+            return (48 if self.holidays else 50) <= weeks <= 52.5
         if self.kind not in ("days", "ticks"):
             return False
         day = 1 if self.kind == "days" else DAY * self.rate
@@ -340,13 +379,19 @@ class Calendar:
         return least >= 12 and least <= period <= most
 
     def _seasons_of_year(self, positions: Integers, period: float) -> Integers:
+        if self.scheduled:
+            schedule = self.schedule
+            first = day_numbers.year_bounds(self.day_numbers(positions))[0]
+            before = (
+                day_numbers.count_open_days(first, self.weekmask) * schedule.per_day
+            )
+            slots = schedule.nominal(self.origin + positions * self.step) - before
+            full = 52 * schedule.per_week
+            if period * self.step >= full:
+                return slots // self.step
+            return slots * int(period) // (full + schedule.per_day)
         days, seconds = np.divmod(self.local_seconds(positions), DAY)
         first, length = day_numbers.year_bounds(days)
-        if self.kind == "weekdays":
-            count = day_numbers.count_open_days(days, self.weekmask)
-            count -= day_numbers.count_open_days(first, self.weekmask)
-            full = 52 * self.weekmask.count("1")
-            return count if period >= full else count * int(period) // (full + 1)
         days = days - first
         step = self.step * DAY if self.kind == "days" else self.step / self.rate
         if step <= DAY and period * step < 366 * DAY:

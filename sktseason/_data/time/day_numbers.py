@@ -38,7 +38,12 @@ def year_bounds(days: Integers) -> tuple[Integers, Integers]:
     return first, first_days(12 * years + 12) - first
 
 
-def days_in_months(months: Integers, day: Any, weekmask: str = "") -> Integers:
+def days_in_months(
+    months: Integers,
+    day: int | Integers,
+    weekmask: str = "",
+    holidays: tuple[int, ...] = (),
+) -> Integers:
     """Return that day of each month, or the last day of a month too short for it.
 
     With a `weekmask`, a month's end moves back to an open weekday, and any other day
@@ -52,7 +57,8 @@ def days_in_months(months: Integers, day: Any, weekmask: str = "") -> Integers:
     if not weekmask:
         return days
     roll: Any = "backward" if day == MONTH_END else "forward"
-    return np.busday_offset(days.view(_DAYS), 0, roll, weekmask).view(np.int64)
+    closed = np.array(holidays, _DAYS)
+    return np.busday_offset(days.view(_DAYS), 0, roll, weekmask, closed).view(np.int64)
 
 
 def parts_of_months(days: Integers, marks: tuple[int, ...]) -> tuple[Integers, Mask]:

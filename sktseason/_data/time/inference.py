@@ -12,7 +12,8 @@ from ..._runtime.checks import MAX_ROWS, check_limit
 from . import day_numbers
 from .calendar import Calendar
 from .day_numbers import DAY, HOUR, INT64_MAX, MONDAY_TO_FRIDAY, MONTH_END, NANO
-from .frequencies import declared
+from .frequencies import declared, multiple
+from .opening import find_hours, find_weekmask
 from .stamps import Stamps
 
 # A grid is believed when its step is the commonest gap and this share of all gaps,
@@ -73,6 +74,9 @@ def _calendar(stamps: Stamps, origin: int, step: int, **fields: Any) -> Calendar
 
 def infer_calendar(stamps: Stamps) -> tuple[Calendar, Integers]:
     """Return the grid of distinct dates in order, and their positions on it."""
+    scheduled = _as_declared(stamps)
+    if scheduled is not None:
+        return scheduled
     if len(stamps.ticks) == 1:
         return _single(stamps), np.zeros(1, np.int64)
     sparse = None
@@ -98,6 +102,39 @@ def infer_calendar(stamps: Stamps) -> tuple[Calendar, Integers]:
         f"longest gap is from {stamps.show(row)} to {stamps.show(row + 1)}. Check "
         "those dates, or resample the series to a coarser spacing."
     )
+
+
+def _as_declared(stamps: Stamps) -> tuple[Calendar, Integers] | None:
+    """Return the grid of a custom frequency, if the dates really are on it."""
+    schedule = stamps.schedule
+    if schedule is None:
+        return None
+    step, code = multiple(stamps.freq)
+    local, rate = stamps.local(), stamps.rate
+    days, times = np.divmod(local, DAY * rate)
+    fields = schedule._asdict()
+    if schedule.hours:
+        coordinates, on_grid = schedule.number(local // rate)
+        on_grid &= local % rate == 0
+        fields["kind"], step = "hours", step * HOUR // schedule.slot
+    else:
+        if code == "C":
+            coordinates, on_grid = schedule.number(days * DAY)
+            fields["kind"] = "weekdays"
+        else:
+            coordinates, day = (
+                day_numbers.months_of(days),
+                1 if code == "CBMS" else MONTH_END,
+            )
+            rule = day, schedule.weekmask, schedule.holidays
+            on_grid = day_numbers.days_in_months(coordinates, *rule) == days
+            fields |= {"kind": "months", "days": (day,)}
+        on_grid &= times == times[0]
+        fields["time"] = int(times[0]) * (NANO // rate)
+    if not on_grid.all() or (np.diff(coordinates) != step).any():
+        return None
+    calendar = _calendar(stamps, int(coordinates[0]), step, **fields)
+    return replace(calendar, freq=stamps.freq), np.arange(len(days))
 
 
 def _is_usual(step: int, gaps: Integers) -> bool:
@@ -138,6 +175,13 @@ def _candidates(stamps: Stamps) -> Iterator[Candidate]:
         yield from _whole_days((stamps.ticks + ahead) // (DAY * rate), stamps, fixed)
     elif spread == HOUR * rate and len(np.unique(times)) == 2 and len(days) > 2:
         yield from _whole_days(days, stamps, usual)
+    if spread and not absolute and not (local % rate).any():
+        schedule = find_hours(local // rate)
+        if schedule is not None:
+            yield (
+                schedule.number(local // rate)[0],
+                {"kind": "hours", **schedule._asdict()},
+            )
     if spread:
         yield from _ticks(stamps.ticks, rate, 0 if stamps.zone else None)
     if spread and stamps.zone:
@@ -169,23 +213,13 @@ def _whole_days(
                 yield months, fields
     if shortest >= 8 and shortest != gaps.max():
         yield from _parts_of_months(days, clock)
-    weekmask = _weekmask(days, business and not code)
+    weekmask = find_weekmask(days, business and not code)
     if weekmask and code != "D":
         counts = day_numbers.count_open_days(days, weekmask)
         rows = (counts[-1] - counts[0]) // np.gcd.reduce(np.diff(counts))
         if business or rows < (days[-1] - days[0]) // np.gcd.reduce(gaps):
             yield counts, {"kind": "weekdays", "weekmask": weekmask, **clock}
     yield days, {"kind": "days", **clock}
-
-
-def _weekmask(days: Integers, business: bool) -> str:
-    """Return the working week that the dates keep to, or "" if there is none."""
-    seen = np.bincount(day_numbers.weekdays_of(days), minlength=7) > 0
-    if not seen[5:].any() and (business or np.diff(days).min() < 5):
-        return MONDAY_TO_FRIDAY
-    if 5 <= seen.sum() < 7 and len(days) >= 20:
-        return "".join("01"[int(flag)] for flag in seen)
-    return ""
 
 
 def _months(

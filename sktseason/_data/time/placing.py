@@ -22,13 +22,15 @@ def place(stamps: Stamps, calendar: Calendar, scattered: bool = False) -> Intege
         raise _other_frequency(
             calendar, f"{stamps.show(0)} names another length of time"
         )
-    on_clock = _on_clock if calendar.kind == "ticks" else _on_days
-    positions, on_grid = on_clock(stamps, calendar)
+    locate = {"ticks": _on_clock, "hours": _in_hours}.get(calendar.kind, _on_days)
+    positions, on_grid = locate(stamps, calendar)
     if not on_grid.all():
         row = int(on_grid.argmin())
         example = calendar.describe(0)
         if calendar.kind != "ticks":
             example = day_numbers.show(calendar.clock(np.zeros(1, np.int64))[0][0])
+        if calendar.scheduled:
+            example += f" ({calendar.schedule})"
         raise ValueError(
             f"The date {stamps.show(row)} is not on the grid of the training data, "
             f"whose frequency is one row every {calendar.spacing} from {example}. "
@@ -68,13 +70,25 @@ def _same_span(stamps: Stamps, calendar: Calendar) -> bool:
     return len(calendar.days) == 1 and calendar.step % stamps.span == 0
 
 
-def _on_clock(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
+def _require_alike_zones(stamps: Stamps, calendar: Calendar) -> None:
     if bool(stamps.zone) != bool(calendar.zone):
         raise ValueError(
             f"The training dates have {'a' if calendar.zone else 'no'} time zone and "
             f"these have {'one' if stamps.zone else 'none'}. Make them alike with "
             "`tz_localize`."
         )
+
+
+def _in_hours(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
+    _require_alike_zones(stamps, calendar)
+    seconds, part = np.divmod(stamps.local(calendar.zone), stamps.rate)
+    slots, known = calendar.schedule.number(seconds)
+    positions, rest = np.divmod(slots - calendar.origin, calendar.step)
+    return positions, known & (part == 0) & (rest == 0)
+
+
+def _on_clock(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
+    _require_alike_zones(stamps, calendar)
     ticks = stamps.local(calendar.zone) if calendar.offset is None else stamps.ticks
     exact = np.ones(len(ticks), bool)
     if stamps.rate > calendar.rate:
@@ -102,8 +116,7 @@ def _on_days(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
     )
     timely |= shift == HOUR * NANO
     if calendar.kind == "weekdays":
-        coordinates = day_numbers.count_open_days(days, calendar.weekmask)
-        known = day_numbers.open_days(coordinates, calendar.weekmask) == days
+        coordinates, known = calendar.schedule.number(days * DAY)
     elif calendar.kind == "days":
         coordinates, known = days, timely
         if _is_weeks(stamps) != _is_weeks(calendar):
@@ -126,7 +139,9 @@ def _in_months(days: Integers, span: int, calendar: Calendar) -> tuple[Integers,
 
     starts = on(1) | on(1, MONDAY_TO_FRIDAY)
     ends = on(MONTH_END) | on(MONTH_END, MONDAY_TO_FRIDAY)
-    own = day_numbers.days_in_months(months, calendar.days[0], calendar.weekmask)
+    own = day_numbers.days_in_months(
+        months, calendar.days[0], calendar.weekmask, calendar.holidays
+    )
     known = starts | ends | on(15) | (np.abs(own - days) <= 4 * calendar.loose)
     if len(days) > 1 and np.ptp(days - day_numbers.first_days(months)) <= 4:
         known[:] = True

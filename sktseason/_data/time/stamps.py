@@ -8,6 +8,7 @@ from ..._core.arrays import Integers, Mask
 from ..types import Name
 from . import day_numbers
 from .day_numbers import DAY, INT64_MAX, RATES
+from .schedule import Schedule
 from .zones import utc_offsets
 
 BLANK = -INT64_MAX - 1  # NumPy's NaT
@@ -27,6 +28,8 @@ class Stamps:
         As for `Calendar`.
     span : int
         The months that each date stands for, if it names a month, quarter or year.
+    schedule : Schedule or None
+        The open days and hours that a custom `freq` declares.
     """
 
     ticks: Integers
@@ -36,6 +39,7 @@ class Stamps:
     freq: str = ""
     name: Name = None
     span: int = 0
+    schedule: Schedule | None = None
 
     @property
     def rate(self) -> int:

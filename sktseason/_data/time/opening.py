@@ -1,0 +1,103 @@
+"""Finding the working week and the opening hours that some dates keep to."""
+
+import math
+
+import numpy as np
+
+from ..._core.arrays import Integers, Mask
+from .day_numbers import DAY, MONDAY_TO_FRIDAY, count_open_days, weekdays_of
+from .schedule import EVERY_DAY, Schedule
+
+# A time of day is closed if missing values would leave it empty less often than this.
+_CHANCE = 1e-3
+# Four weeks show that a weekday is closed, and was not just missed.
+_WEEKS = 4
+
+
+def find_weekmask(days: Integers, business: bool = False) -> str:
+    """Return the working week of distinct days in order, or "" if there is none."""
+    counts = np.bincount(weekdays_of(days), minlength=7)
+    own = "".join("01"[int(count > 0)] for count in counts)
+    width = own.count("1")
+    if 2 <= width < 5 and not business:
+        unbroken = np.diff(count_open_days(days, own)).max() == 1
+        # A day that is seldom seen is a stray, such as a delivery moved by a holiday.
+        alike = 4 * counts[counts > 0].min() >= counts.max()
+        if alike and len(days) >= (2 * width + 1 if unbroken else _WEEKS * width):
+            return own
+    if own.endswith("00") and (business or np.diff(days).min() < 5):
+        return MONDAY_TO_FRIDAY
+    return own if 5 <= width < 7 and len(days) >= _WEEKS * 5 else ""
+
+
+def find_hours(seconds: Integers) -> Schedule | None:
+    """Return the schedule of local times in order, if it is closed at some times."""
+    gaps = np.diff(seconds)
+    if not 0 < gaps.min() < gaps.max():
+        return None
+    slot = math.gcd(int(np.gcd.reduce(gaps)), DAY)
+    counts = np.bincount(seconds % DAY // slot, minlength=DAY // slot)
+    seen = counts > 0
+    usual = float(np.median(counts[seen]))
+    # Off a regular step, a rare time is a slip; on one, it is a late closing.
+    if (
+        2 * np.count_nonzero(gaps == slot) < len(gaps)
+        and 2 * counts[seen].min() < usual
+    ):
+        return None
+    first, days = _first_slot(seconds, seen, slot)
+    if len(seconds) < 1.5 * len(days) or len(days) < 2:  # one row a day is a daily grid
+        return None
+    possible = len(days) * np.count_nonzero(seen)
+    missing = (possible - len(seconds) + 1) / (possible + 2)  # Laplace's rule: never 0
+    is_open = _open_slots(np.roll(seen, -first), missing, usual)
+    if is_open.all():
+        first, days = 0, np.unique(seconds // DAY)
+    weekmask = _week_of(days, bool(is_open.all()), _in_whole_days(seconds, slot))
+    if is_open.all() and weekmask == EVERY_DAY:
+        return None
+    edges = np.flatnonzero(np.diff(is_open, prepend=False, append=False))
+    times = (first + edges) * slot + int(seconds[0]) % slot
+    hours = tuple(zip(times[::2].tolist(), times[1::2].tolist(), strict=True))
+    return Schedule(weekmask, (), hours, slot)
+
+
+def _first_slot(seconds: Integers, seen: Mask, slot: int) -> tuple[int, Integers]:
+    """Return the slot at which a day begins, and the days that then have a row.
+
+    A night shift begins after the longest closure, since midnight would cut it in two.
+    """
+    used = np.flatnonzero(seen)
+    evening = int(used[np.diff(used, prepend=used[-1] - len(seen)).argmax()])
+    by_midnight = np.unique(seconds // DAY)
+    by_shift = np.unique((seconds - evening * slot) // DAY)
+    if len(by_shift) < len(by_midnight) and not seen.all():
+        return evening, by_shift
+    return int(used[0]), by_midnight
+
+
+def _open_slots(seen: Mask, missing: float, n_days: float) -> Mask:
+    """Count as open each run of unseen slots that missing values could explain."""
+    is_open = seen.copy()
+    edges = np.flatnonzero(np.diff(~seen, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        # Outages come in runs, so a run is one event a day; a night counts as two.
+        events = n_days * (2 if 4 * (stop - start) >= len(seen) else 1)
+        is_open[start:stop] = n_days < 2 or len(seen) * missing**events > _CHANCE
+    return is_open
+
+
+def _week_of(days: Integers, round_the_clock: bool, complete: bool) -> str:
+    """Return the open weekdays of a record with several rows a day."""
+    weekmask = find_weekmask(days) if np.diff(days).max(initial=0) > 1 else ""
+    # With no nights to show that it closes, one lost weekend may be an outage.
+    if round_the_clock and not complete and len(days) < 15:
+        return EVERY_DAY
+    return weekmask or EVERY_DAY
+
+
+def _in_whole_days(seconds: Integers, slot: int) -> bool:
+    """Whether every gap runs from one midnight to another."""
+    before = np.flatnonzero(np.diff(seconds) > slot)
+    after = np.concatenate([seconds[before] + slot, seconds[before + 1]])
+    return bool((after % DAY < slot).all())
