@@ -116,7 +116,7 @@ def test_missing_values_are_not_taken_for_closures():
 
 def test_one_stray_time_makes_no_schedule():
     hours = pd.date_range("2024", periods=1000, freq="h")
-    with pytest.raises(ValueError, match="irregular.*00:20"):
+    with pytest.raises(ValueError, match=r"irregular.*00:20"):
         read_series(on(hours.insert(1, pd.Timestamp("2024-01-01 00:20"))))
 
 
