@@ -22,9 +22,9 @@ from .levels import (
     learn_encoding,
     match_encoding,
 )
-from .libraries import Container, columns_of, eager, is_sparse, library, wrap
+from .libraries import Container, columns_of, eager, is_sparse, library
 from .table import Table
-from .xarrays import as_pandas
+from .xarrays import readable
 
 # What a row-number column is called after a trip through a CSV file.
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")
@@ -60,10 +60,7 @@ def unpack(
         return replace(X)
     given = eager(X)
     kind = library(given)
-    if kind == "array":
-        X = _to_array(given, regressors)
-    else:
-        X = as_pandas(given) if kind == "xarray" else wrap(given)
+    X = _to_array(given, regressors) if kind == "array" else readable(given)
     _check_size(X.shape)
     n, ndim = X.shape[0], len(X.shape)
     if kind == "array" and X.dtype.kind in "fiub" and not (encoding or dates_only):

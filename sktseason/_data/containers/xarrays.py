@@ -2,7 +2,13 @@
 
 from ..._runtime.checks import optional
 from ..types import Name
-from .libraries import Container, time_coordinate
+from .libraries import Container, eager, library, time_coordinate, wrap
+
+
+def readable(item: Container) -> Container:
+    """Do as `wrap` does, after collecting a lazy frame or turning xarray into pandas."""
+    item = eager(item)
+    return as_pandas(item) if library(item) == "xarray" else wrap(item)
 
 
 def as_pandas(data: Container) -> Container:
