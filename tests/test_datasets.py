@@ -45,6 +45,14 @@ def test_series(stem):
     np.testing.assert_array_equal(series, load(as_series=False))
 
 
+def test_the_basin_holds_the_river():
+    pytest.importorskip("pandas")
+    basin = datasets.load_basin()
+    assert list(basin) == ["Port Jervis", "Montague", "Flat Brook", "Trenton"]
+    assert basin["Flat Brook"].equals(datasets.load_river())
+    np.testing.assert_array_equal(basin, datasets.load_basin(as_frame=False))
+
+
 def test_the_airline_series_is_the_published_one():
     published = reference.table("airline").iloc[:, 0]
     assert datasets.load_airline().to_dict() == published.to_dict()

@@ -1,8 +1,8 @@
 """A few small real series, for examples and tests."""
 
-from ._basin import load_basin
 from ._load import (
     load_airline,
+    load_basin,
     load_births,
     load_co2,
     load_electricity,

@@ -6,20 +6,23 @@ from typing import cast
 import numpy as np
 
 from .._data import Layout, has_pandas, read_observations
-from .._data.types import Labelled
+from .._data.types import Frame, Labelled
 from .._runtime.checks import check_flag
 
 
-def _load(stem: str, as_series: bool | None) -> Labelled:
+def _load(stem: str, dated: bool | None, flag: str = "as_series") -> Labelled:
+    """Read a file of dates and values. A single column of them gives a series."""
     text = files(__package__).joinpath(f"{stem}.csv").read_text(encoding="ascii")
-    header, *rows = (line.split(",") for line in text.splitlines())
-    values = np.array([float(value or "nan") for _, value in rows])
-    if not (has_pandas() if as_series is None else check_flag(as_series, "as_series")):
-        return cast(Labelled, values)
-    dates = np.array([date for date, _ in rows], np.datetime64).astype("M8[us]")
-    table = read_observations(dates, values).series
-    series = Layout("pandas", header[1]).series(values, table.calendar, table.positions)
-    return series.rename_axis(header[0])
+    (date_name, *names), *rows = (line.split(",") for line in text.splitlines())
+    values = np.array([[cell or "nan" for cell in row[1:]] for row in rows], float)
+    first = values[:, 0].copy()
+    if not (has_pandas() if dated is None else check_flag(dated, flag)):
+        return cast(Labelled, first if len(names) == 1 else values)
+    dates = np.array([row[0] for row in rows], np.datetime64).astype("M8[us]")
+    table = read_observations(dates, first).series
+    frame = Layout("pandas").frame(values, table.calendar, table.positions, names)
+    frame = frame.rename_axis(date_name)
+    return frame[names[0]] if len(names) == 1 else frame
 
 
 def load_airline(*, as_series: bool | None = None) -> Labelled:
@@ -228,3 +231,37 @@ def load_births(*, as_series: bool | None = None) -> Labelled:
     [8096.0, 7772.0, 10142.0]
     """
     return _load("births", as_series)
+
+
+def load_basin(*, as_frame: bool | None = None) -> Frame:
+    """Load monthly mean flows at four gauges of the Delaware basin, 1945 to 2024.
+
+    In cubic metres a second. Port Jervis, Montague and Trenton lie on the Delaware
+    River, in downstream order, so each one's flow includes that of the one before.
+    Flat Brook is a small tributary, and the series of `load_river`. These are gauged
+    flows, with no allowance for the reservoirs and diversions upstream.
+
+    Parameters
+    ----------
+    as_frame : bool, optional
+        True for a dated pandas DataFrame, False for an array. By default, a DataFrame
+        if pandas is installed.
+
+    Returns
+    -------
+    DataFrame or ndarray of shape (960, 4)
+        The columns are Port Jervis, Montague, Flat Brook and Trenton.
+
+    Notes
+    -----
+    Means of the daily flows at gauges 01434000, 01438500, 01440000 and 01463500 of the
+    US Geological Survey, which are in the public domain. They are taken from the
+    SynHydro package (MIT licence).
+
+    Examples
+    --------
+    >>> from sktseason.datasets import load_basin
+    >>> load_basin(as_frame=False)[0].tolist()
+    [145.17, 169.35, 2.908, 285.0]
+    """
+    return cast(Frame, _load("basin", as_frame, "as_frame"))

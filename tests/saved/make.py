@@ -39,6 +39,7 @@ def estimators():
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),
         "PeriodicAR+harmonics": sk.PeriodicAR(1, 4, harmonics=1),
         "PeriodicARMA": sk.PeriodicARMA((1, 1), 4),
+        "MultisitePeriodicAR": sk.MultisitePeriodicAR(period=4, lmbda=0),
         "AutoSARIMA": sk.AutoSARIMA(4, lmbda=(1, 0), p=(0, 1), q=(0, 1), P=0),
         "SeasonalPipeline": sk.SeasonalPipeline(steps),
         "PanelForecaster": sk.PanelForecaster(sk.SARIMAEstimator((1, 0, 1), lmbda=0)),
@@ -52,16 +53,25 @@ def sample():
     return np.exp(3 + np.resize([0.3, 0, -0.4, 0.1], len(x)) + level / 9 + x / 20), x
 
 
+def frame(values, start, stop):
+    import pandas as pd
+
+    dates = pd.date_range("2001-04-01", periods=stop, freq="QS", tz="Europe/Oslo")
+    return pd.DataFrame(values, dates[start:].rename("date"))
+
+
 def rows(estimator, dated, start, stop):
     """Return the arguments of `fit` or `update`. Dated models get a regressor."""
     y, x = (column[start:stop] for column in sample())
+    if isinstance(estimator, sk.MultisitePeriodicAR):
+        sites = np.column_stack([y, y * np.exp(x / 10)])
+        return (sites if not dated else frame(sites, start, stop),)
     panel = isinstance(estimator, sk.PanelForecaster)
     if not dated:
         return (np.column_stack([y, y**2]) if panel else y,)
     import pandas as pd
 
-    dates = pd.date_range("2001-04-01", periods=stop, freq="QS", tz="Europe/Oslo")
-    y = pd.Series(y, dates[start:].rename("date"), name="flow")
+    y = frame(y, start, stop)[0].rename("flow")
     if panel:
         table = pd.DataFrame({"ds": y.index, "rain": x})
         series = {"a": y.to_numpy(), "b": y.to_numpy() ** 2}
