@@ -1,4 +1,4 @@
-"""Fitting one candidate, with its Box-Cox power if that is to be estimated."""
+"""Fitting one candidate, with its Box-Cox power and rates if those are open."""
 
 import math
 from dataclasses import replace
@@ -10,15 +10,19 @@ from .._core.boxcox import (
     require_positive,
     require_round_trip,
 )
-from ..terms._design import settle_terms
+from ..terms._design import count_rates, settle_terms
 from ._candidate import Candidate
 from ._fit import Fit
 from ._history import History
+from ._rates import estimate_rates
 from ._sample import Sample
 
 # Orders chosen at one power may not be the best at the next, so go round a few times.
 _ROUNDS = 3
+# A change of AIC that is only where the optimiser stopped.
 _NEGLIGIBLE_GAIN = 1e-3
+# Short beside a power's standard error, and long beside the optimiser's tolerance.
+_POWER_STEP = 0.01
 
 
 def fit_candidate(candidate: Candidate, history: History) -> Fit:
@@ -34,7 +38,7 @@ def fit_candidate(candidate: Candidate, history: History) -> Fit:
         if terms:
             settled = settle_terms(terms, history.calendar, sample.values)
             sample = sample.with_terms(settled)
-        return family.fit(sample, orders)
+        return _fit_with_rates(candidate, sample)
 
     if not isinstance(power, str):
         return fit_at(power, False)
@@ -50,6 +54,24 @@ def fit_candidate(candidate: Candidate, history: History) -> Fit:
         if not gain > _NEGLIGIBLE_GAIN:
             loss = refitted.totals(history).loglik - fit.totals(history).loglik
             return fit if loss < _NEGLIGIBLE_GAIN else refitted
+    return fit
+
+
+def _fit_with_rates(candidate: Candidate, sample: Sample) -> Fit:
+    fit = candidate.family.fit(sample, candidate.orders)
+    if not count_rates(fit.terms):
+        return fit
+    history = sample.history
+    fit = estimate_rates(fit, sample)
+    # At a wrong rate the family may have chosen other orders, or climbed another peak.
+    for _ in range(_ROUNDS):
+        fresh = candidate.family.fit(sample.with_terms(fit.terms), candidate.orders)
+        gain = fit.criterion("aic", history) - fresh.criterion("aic", history)
+        if abs(gain) < _NEGLIGIBLE_GAIN:
+            return fresh
+        if gain < 0 and fresh.n_own == fit.n_own:
+            break
+        fit = estimate_rates(fresh, sample)
     return fit
 
 
@@ -74,7 +96,7 @@ class PowerProfile:
 
     def stderr(self) -> float:
         """Return the standard error of the power, from the profile's curvature."""
-        power, step = self.start.boxcox.power, 0.01
+        power, step = self.start.boxcox.power, _POWER_STEP
         assert power is not None
         low, middle, high = (self.loss(power + move) for move in (-step, 0.0, step))
         # The criterion scales the covered rows' likelihood up; this scales it back.

@@ -10,11 +10,13 @@ from ..terms._design import check_terms
 from ._arguments import Power, Shift, Terms
 from ._base import ESTIMATORS, Model
 from ._candidate import Candidate, Family, FitT
-from ._fit import Fit, Parameter
-from ._fitting import PowerProfile, fit_candidate
+from ._fit import Fit
+from ._fitting import fit_candidate
 from ._history import History
 from ._predictor import Predictor
+from ._report.parameters import Parameters, list_parameters
 from ._report.summary import Summary, summarise
+from ._report.trial import EventTrial
 from ._scored import Scored
 
 
@@ -35,8 +37,11 @@ class SingleModel(Scored, Model, Generic[FitT]):
         """Check the family's own arguments, and return them as its orders."""
         raise NotImplementedError
 
+    def _power(self) -> float | str | None:
+        return check_power(self.lmbda, (None, "mle"))
+
     def _learn(self, history: History) -> tuple[list[Fit], list[float], None]:
-        power = check_power(self.lmbda, (None, "mle"))
+        power = self._power()
         orders = self._orders(history)
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
@@ -64,32 +69,21 @@ class SingleModel(Scored, Model, Generic[FitT]):
         return self._part.totals()
 
     @property
-    def _parameters(self) -> list[Parameter]:
-        fit, history = self._fit, self._history.training()
+    def _parameters(self) -> Parameters:
+        fit = self._fit
         if "parameters" not in self._cache:
-            found = fit.parameters(fit.sample(history))
-            split = len(found) - len(fit.slopes)
-            if fit.power_estimated:
-                stderr = PowerProfile(fit, history, fit.boxcox.scale != 1).stderr()
-                found.insert(split, Parameter("lmbda", fit.boxcox.power or 0.0, stderr))
-            taken: set[str] = set()
-            for i, (name, value, stderr) in enumerate(found):
-                while name in taken:  # a regressor may be called "mean"
-                    name += "_"
-                taken.add(name)
-                found[i] = Parameter(name, float(value), float(stderr))
-            self._cache["parameters"] = found
+            self._cache["parameters"] = list_parameters(fit, self._history.training())
         return self._cache["parameters"]
 
     @property
     def params_(self) -> dict[str, float]:
         """The estimates by name, on the transformed scale."""
-        return {name: value for name, value, _ in self._parameters}
+        return {name: value for name, value, _ in self._parameters.all}
 
     @property
     def stderr_(self) -> dict[str, float]:
         """The standard errors by name. Those of the others take the power as known."""
-        return {name: stderr for name, _, stderr in self._parameters}
+        return {name: stderr for name, _, stderr in self._parameters.all}
 
     @property
     def coef_(self) -> Floats:
@@ -122,6 +116,9 @@ class SingleModel(Scored, Model, Generic[FitT]):
     @property
     def _residual_unit(self) -> Floats | float:
         return self._unit
+
+    def _trial(self) -> EventTrial:
+        return EventTrial.of(self._part)
 
     def summary(self) -> Summary:
         """Return the estimates, equation, criteria and checks, with what they suggest.

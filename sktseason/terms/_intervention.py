@@ -102,6 +102,15 @@ class Intervention(Term):
         response = left if self.shape == "decay" else 1 - self.rate_ * left
         return np.where(since >= 0, response, 0.0)
 
+    def _derivative(self, rows: Rows) -> Floats:
+        """Return how the response changes with its rate."""
+        assert self.rate_ is not None
+        since = rows.positions - float(self.position_)
+        left = self._with(shape="decay").columns(rows)
+        return (
+            since * left / self.rate_ if self.shape == "decay" else -(since + 1) * left
+        )
+
     @property
     def _estimates_rate(self) -> bool:
         return self.shape in _WITH_RATE and self.rate is None

@@ -1,137 +1,63 @@
-"""A fitted model on one screen, as text and as HTML."""
+"""A fitted model on one screen."""
 
-import html
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from typing import Protocol
 
 from ..._core.boxcox import BoxCox
 from ...stats import diagnose
-from ...stats._checks.diagnosis import HEADINGS, elements
+from ...stats._checks.diagnosis import HEADINGS
 from ...stats._residuals import model_record
+from ...terms import Fourier, Holidays
+from ...terms._design import term_titles
 from .._fit import Fit, Parameter
+from .._history import History
+from .._predictor import Predictor
+from .._rates import term_slices
+from .._scored import Scored
+from . import effects
+from .dropped import dropped_terms
+from .page import Page, Rows, Summary, number, signed
+from .parameters import Parameters
 
-_WIDTH, _MOST_SEASONS = 88, 12
+_MOST_SEASONS = 12
+# Box and Jenkins ask for 50 rows, and Hipel and McLeod for about 7 years of seasons.
+_FEW_ROWS = 50
+_FEW_CYCLES = 7
 _BY_SEASON = re.compile(r"(mean|std|sigma2|ar\d+|ma\d+)\[(\d+)\]")
-# Where to break a line, best first: before =, the series, a factor, a term, a word.
-_BREAKS = (r"(?= = )", r"(?<=\))(?= \()", r"(?<=\))(?=\()", r"(?= [-+] )", r"(?= )")
-
-Rows = Sequence[Sequence[str]]
 
 
-class Summary(str):
-    """Text that a notebook shows as HTML."""
+class Reported(Protocol):
+    """A model that holds one fit."""
 
-    _markup = ""
+    @property
+    def _part(self) -> Predictor: ...
 
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self._markup
-
-
-@dataclass
-class Page:
-    """Collects the same content in both forms."""
-
-    text: list[str] = field(default_factory=list)
-    markup: list[str] = field(default_factory=list)
-
-    def lines(self, lines: Sequence[str], tag: str = "pre", bullet: str = "") -> None:
-        if not lines:
-            return
-        self.text.append("\n".join(_wrapped(bullet + line) for line in lines))
-        plain = self.text[-1] if tag == "pre" else " ".join(lines)
-        body = elements("li", lines) if bullet else html.escape(plain)
-        self.markup.append(f"<{tag}>{body}</{tag}>")
-
-    def table(self, head: Sequence[str], rows: Rows) -> None:
-        if not rows:
-            return
-        self.text += _blocks([head, *rows])
-        body = "".join(f"<tr>{elements('td', row)}</tr>" for row in rows)
-        self.markup.append(f"<table><tr>{elements('th', head)}</tr>{body}</table>")
-
-    def summary(self) -> Summary:
-        summary = Summary("\n\n".join(self.text))
-        summary._markup = f"<div>{''.join(self.markup)}</div>"
-        return summary
-
-
-def _wrapped(line: str, breaks: Sequence[str] = _BREAKS) -> str:
-    """Break a long line at the best kind of place that will do."""
-    if len(line) <= _WIDTH or not breaks:
-        return line
-    done, last = [], ""
-    for piece in re.split(breaks[0], line):
-        if last.strip() and len(last + piece) > _WIDTH:
-            done.append(last)
-            last = "  " + piece.lstrip()
-        else:
-            last += piece
-    return "\n".join(_wrapped(part, breaks[1:]) for part in [*done, last])
-
-
-def _blocks(rows: Rows) -> list[str]:
-    """Align a table as text. Columns past the page's width go into further blocks."""
-    first, *others = zip(*rows, strict=True)
-    margin = [cell.ljust(max(map(len, first))) for cell in first]
-    blocks = [margin]
-    for column in others:
-        width = 2 + max(map(len, column))
-        if blocks[-1] is not margin and len(blocks[-1][0]) + width > _WIDTH:
-            blocks.append(margin)
-        pairs = zip(blocks[-1], column, strict=True)
-        blocks[-1] = [line + cell.rjust(width) for line, cell in pairs]
-    return ["\n".join(map(str.rstrip, block)) for block in blocks]
-
-
-def number(value: float) -> str:
-    if not np.isfinite(value):
-        return "-" if np.isnan(value) else str(value)
-    return f"{value:.4f}" if 0.01 <= abs(value) < 1e5 or value == 0 else f"{value:.4g}"
-
-
-def signed(value: float, term: str = "") -> str:
-    return f" {'-' if value < 0 else '+'} {number(abs(value))} {term}".rstrip()
+    @property
+    def _parameters(self) -> Parameters: ...
 
 
 def summarise(
-    model: Any, scores: Any, steps: Sequence[str] = (), notes: Sequence[str] = ()
+    model: Reported,
+    scores: Scored,
+    steps: Sequence[str] = (),
+    notes: Sequence[str] = (),
 ) -> Summary:
     """Describe a model; `scores` has the criteria, which allow for any `steps`."""
-    part, parameters = model._part, model._parameters
-    history, fit, page = part.history, part.fit, Page()
+    fit, history = model._part.fit, model._part.history
+    record = model_record(scores)
+    n = scores._totals.n_observed
+    page = Page()
     name = "the series" if history.layout.name is None else str(history.layout.name)
     first, last = map(history.calendar.describe, (0, history.size - 1))
-    record, n = model_record(scores), scores._totals.n_observed
-    rows = f"{n} observed rows, {first} to {last}"
-    page.lines([f"{fit.title()} for {name}: {rows}"], "h4")
-    slopes = zip(fit.sample(history).labels, fit.slopes * fit.boxcox.unit, strict=True)
-    left = _transform(fit.boxcox) + "".join(
-        signed(-b, f"{x}[t]") for x, b in slopes if b
+    page.lines(
+        [f"{fit.title()} for {name}: {n} observed rows, {first} to {last}"], "h4"
     )
     before = [f"y[t] is the series after {', '.join(steps)}"] if steps else []
-    page.lines([*before, *fit.equation(left)])
-    split = len(parameters) - len(fit.slopes)
-    seasonal = [p for p in parameters[:split] if _BY_SEASON.fullmatch(p.name)]
-    plain = [
-        p
-        for i, p in enumerate(parameters)
-        if i >= split or not _BY_SEASON.fullmatch(p.name)
-    ]
-    page.table(
-        ("", "Estimate", "Std. error"), [(n, number(v), number(e)) for n, v, e in plain]
-    )
-    page.table(*_season_table(seasonal))
-    if seasonal and history.calendar.dated:
-        seasons = history.cycle(fit.season_length).seasons
-        date = history.calendar.describe(int(seasons.argmin()))
-        page.lines([f"Season {seasons.min()} is that of {date}."], "p")
+    page.lines([*before, *fit.equation(_left_side(fit, history))])
+    _add_estimates(page, fit, history, model._parameters)
+    rows = effects.effect_rows(fit, history, model._parameters.slopes)
+    page.table(("Effect on y" if steps else "", *effects.HEADINGS), rows)
     figures = {
         "Log-likelihood": scores.loglik_,
         "AIC": scores.aic_,
@@ -142,17 +68,40 @@ def summarise(
     page.table(list(figures), [[f"{value:.2f}" for value in figures.values()]])
     diagnosis = diagnose(record)
     page.table(HEADINGS, diagnosis._rows())
-    page.lines(
-        [
-            *notes,
-            *_warnings(fit, n, record.period),
-            *fit.notes(),
-            *diagnosis.advice,
-        ],
-        "ul",
-        "- ",
-    )
+    remarks = [*notes, *_warnings(fit, n, record.period), *dropped_terms(fit, history)]
+    page.lines([*remarks, *fit.notes(), *diagnosis.advice], "ul", "- ")
     return page.summary()
+
+
+def _left_side(fit: Fit, history: History) -> str:
+    """Write the transformed series less its regressors, and its terms by name."""
+    slopes = fit.slopes * fit.boxcox.unit
+    own = zip(history.regressor_labels, slopes, strict=False)
+    parts = [signed(-slope, f"{label}[t]") for label, slope in own if slope]
+    terms = zip(term_titles(fit.terms), term_slices(fit), strict=True)
+    parts += [f" - [{title}]" for title, (_, place) in terms if slopes[place].any()]
+    return _transform(fit.boxcox) + "".join(parts)
+
+
+def _add_estimates(
+    page: Page, fit: Fit, history: History, parameters: Parameters
+) -> None:
+    seasonal = [p for p in parameters.own if _BY_SEASON.fullmatch(p.name)]
+    plain = [p for p in parameters.own if not _BY_SEASON.fullmatch(p.name)]
+    plain += parameters.slopes[: history.n_regressors]
+    for term, place in term_slices(fit):
+        # Holidays are among the effects, and a cycle's many slopes say little singly.
+        if not isinstance(term, Fourier | Holidays):
+            plain += parameters.slopes[place]
+    plain += parameters.rates
+    rows = [(name, number(value), number(stderr)) for name, value, stderr in plain]
+    page.table(("", "Estimate", "Std. error"), rows)
+    page.table(*_season_table(seasonal))
+    if seasonal and history.calendar.dated:
+        seasons = history.cycle(fit.season_length or 1).seasons
+        date = history.calendar.describe(int(seasons.argmin()))
+        page.lines([f"Season {seasons.min()} is that of {date}."], "p")
+    page.lines(effects.cycle_lines(fit), "p")
 
 
 def _transform(boxcox: BoxCox) -> str:
@@ -179,7 +128,7 @@ def _season_table(parameters: list[Parameter]) -> tuple[list[str], Rows]:
 
 def _warnings(fit: Fit, n: int, period: int | None) -> list[str]:
     notes = []
-    if n < 50 or n < 7 * (period or 1):
+    if n < _FEW_ROWS or n < _FEW_CYCLES * (period or 1):
         notes.append(
             "This is little data (under 50 rows or 7 cycles): the intervals are too narrow."
         )

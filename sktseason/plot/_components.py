@@ -1,0 +1,122 @@
+"""A series, the effects of its terms and regressors, and the rest."""
+
+from __future__ import annotations
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._core.arrays import Floats
+from .._data.types import TableLike
+from .._drawing.axis import time_axis
+from .._drawing.lines import draw_series
+from .._drawing.style import (
+    BLUE,
+    GREY,
+    INK,
+    PALE,
+    AxesArray,
+    AxesLike,
+    add_title,
+    literal,
+    several_axes,
+)
+from .._runtime.checks import MAX_ROWS, check_count
+from ..pipeline._chain import Chain
+from ._shared import scale_label
+
+# More panels than this are too low to read.
+_MOST_EFFECTS = 6
+_PANEL_HEIGHT = 1.5
+
+
+def plot_components(
+    model: BaseEstimator,
+    steps: int = 0,
+    X: TableLike | None = None,
+    *,
+    transformed: bool = False,
+    n_past: int | None = None,
+    axes: AxesLike | None = None,
+) -> AxesArray:
+    """Draw the series, each column of the model's `components`, and their forecasts.
+
+    Past six effects, the smallest share a panel.
+
+    Parameters
+    ----------
+    model : fitted model, pipeline or search
+        For a pipeline, the series is the one that reaches its model.
+    steps : int, default=0
+        The rows to draw after the last one seen. They are shaded.
+    X : array-like or DataFrame, optional
+        The regressors on those rows, if the model has any.
+    transformed : bool, default=False
+        Draw on the model's Box-Cox scale, and not in the series' own units.
+    n_past : int, optional
+        How many past rows to show. By default, all.
+    axes : sequence of matplotlib Axes, optional
+        One for the series, one for each effect and one for the rest.
+
+    Returns
+    -------
+    ndarray of matplotlib Axes
+
+    Examples
+    --------
+    >>> from sktseason import SARIMAEstimator
+    >>> from sktseason.datasets import load_nile
+    >>> from sktseason.plot import plot_components
+    >>> from sktseason.terms import Intervention
+    >>> model = SARIMAEstimator((1, 0, 0), terms=Intervention(1899)).fit(load_nile())
+    >>> [ax.get_title("left") for ax in plot_components(model, 10)]
+    ['flow', 'step 1899', 'rest']
+    """
+    chain = Chain(model)
+    history = chain.history
+    *effects, rest = chain.model._components(
+        steps, chain.regressors(X), transformed
+    ).items()
+    series = rest[1] + sum(values for _, values in effects)
+    name = "Series" if history.layout.name is None else str(history.layout.name)
+    if chain.steps:
+        name += ", after the pipeline's steps"
+    if transformed:
+        boxcox = chain.model._parts[0].fit.boxcox
+        name = scale_label(name, boxcox.power, boxcox.shift)
+    panels = [(name, series), *_largest(effects), rest]
+    shown = (
+        history.size if n_past is None else check_count(n_past, "n_past", 1, MAX_ROWS)
+    )
+    positions = np.arange(max(history.size - shown, 0), len(series))
+    past = positions < history.size
+    mosaic = [[row] for row in range(len(panels))]
+    drawn = several_axes(axes, mosaic, (9, 0.5 + _PANEL_HEIGHT * len(panels)))
+    for row, (ax, (title, values)) in enumerate(zip(drawn, panels, strict=True)):
+        times, values = time_axis(ax, history.calendar, positions), values[positions]
+        is_effect = 0 < row < len(panels) - 1
+        if is_effect:
+            ax.axhline(0, color=GREY, linewidth=0.6)
+        draw_series(ax, times, values, color=BLUE if is_effect else INK)
+        if not past.all():
+            ax.axvspan(
+                times[past][-1], times[-1], color=PALE, alpha=0.6, lw=0, zorder=0
+            )
+        if len(times) > 1:  # or a gap at either end would move one panel along
+            ax.set_xlim(times[0], times[-1])
+        add_title(ax, literal(title))
+        if row < len(panels) - 1:
+            ax.set_xlabel("")
+            ax.tick_params(labelbottom=False)
+            ax.xaxis.get_offset_text().set_visible(False)
+    return drawn
+
+
+def _largest(effects: list[tuple[str, Floats]]) -> list[tuple[str, Floats]]:
+    """Keep the effects with the widest ranges, in their order, and sum the others."""
+    if len(effects) <= _MOST_EFFECTS:
+        return effects
+    ranges = [np.nanmax(values) - np.nanmin(values) for _, values in effects]
+    order = np.argsort(ranges)[::-1]
+    kept, pooled = np.sort(order[: _MOST_EFFECTS - 1]), order[_MOST_EFFECTS - 1 :]
+    others = np.sum([effects[i][1] for i in pooled], axis=0)
+    return [*(effects[i] for i in kept), (f"{len(pooled)} other effects", others)]
