@@ -1,5 +1,6 @@
 """Regressors that a model makes from its own dates, so that it needs no future X."""
 
+from .._runtime.saving import public as _public
 from ._base import Term
 from ._calendar import TradingDays, Trend
 from ._fourier import Fourier
@@ -19,4 +20,4 @@ __all__ = [
 
 # Saved models name these classes, so they go by the path that is promised to last.
 for _name in __all__:
-    globals()[_name].__module__ = __name__
+    _public(globals()[_name], __name__)

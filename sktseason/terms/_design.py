@@ -171,3 +171,12 @@ def has_free_rate(term: Term) -> TypeGuard[Intervention]:
 def count_rates(settled: Sequence[Term]) -> int:
     """Return the number of parameters that are estimated beside the slopes."""
     return sum(map(has_free_rate, settled))
+
+
+def with_rates(settled: Sequence[Term], rates: Sequence[float]) -> tuple[Term, ...]:
+    """Return the terms with these values, in order, for their estimated rates."""
+    values = iter(rates)
+    return tuple(
+        term._with(rate_=float(next(values))) if has_free_rate(term) else term
+        for term in settled
+    )

@@ -110,6 +110,9 @@ def row_bounds(calendar: Calendar, positions: Integers) -> tuple[Integers, Integ
     if calendar.kind == "ticks":
         starts = calendar.local_seconds(positions)
         return starts, starts + calendar.step // calendar.rate
+    if calendar.kind == "hours":
+        starts = calendar.local_seconds(positions)
+        return starts, starts + calendar.step * calendar.slot
     first = _first_days(calendar, positions)
     if calendar.kind == "weekdays" and calendar.step == 1:
         return first * DAY, (first + 1) * DAY

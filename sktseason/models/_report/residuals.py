@@ -18,4 +18,5 @@ def residual_record(part: Predictor) -> Residuals:
         season_coefficients=fit.season_coefficients,
         observed=history.values.copy(),
         differences=tuple(pair for pair in fit.differencing if pair[0]),
+        fractional=getattr(fit, "fractional", {}),
     )
