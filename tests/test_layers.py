@@ -31,9 +31,15 @@ LAYERS = [
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 # The folders inside a layer, likewise from the bottom up.
 SUBLAYERS = {
-    "_core": [["kernels"], ["arma"], ["periodic", "fractional"], ["predictive"]],
+    "_core": [
+        ["kernels"],
+        ["arma"],
+        ["periodic", "fractional"],
+        ["predictive"],
+        ["multisite"],
+    ],
     "_data": [["time"], ["containers"], ["panel"]],
-    "stats": [["_identification"], ["_checks"]],
+    "stats": [["_checks"], ["_identification"]],
     "models": [
         ["_report", "_seasonal"],
         ["_sarima"],

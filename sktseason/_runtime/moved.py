@@ -21,7 +21,7 @@ MODULES = {
     "_series.panel_parts": "_data.panel.parts",
     "_series.stamps": "_data.time.stamps",
     "model_selection._backtest_result": "model_selection._backtest.result",
-    "models._summary": "models._report.summary",
+    "models._summary": "models._report.page",
     "stats._diagnose": "stats._checks.diagnosis",
     "stats._identify": "stats._identification.correlations",
     "stats._likelihood_ratio": "stats._checks.likelihood_ratio",

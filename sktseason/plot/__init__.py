@@ -4,6 +4,7 @@ Each function takes matplotlib axes or makes a figure, and returns the axes that
 on. None shows the figure. A forecast draws itself, with `Forecast.plot`.
 """
 
+from ._components import plot_components
 from ._correlations import plot_identification, plot_periodic_acf
 from ._diagnostics import plot_diagnostics
 from ._paths import plot_paths
@@ -12,6 +13,7 @@ from ._ranking import plot_ranking
 from ._records import plot_records
 
 __all__ = [
+    "plot_components",
     "plot_diagnostics",
     "plot_identification",
     "plot_paths",

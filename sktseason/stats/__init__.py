@@ -20,6 +20,7 @@ from ._identification.periodic import (
 from ._identification.periodogram import CumulativePeriodogram, cumulative_periodogram
 from ._identification.profile import BoxCoxProfile, boxcox_profile
 from ._identification.stability import canova_hansen, kpss
+from ._interventions import find_interventions
 from ._process import SARIMAProcess
 from ._result import CheckResult
 
@@ -39,6 +40,7 @@ __all__ = [
     "cumulative_periodogram",
     "diagnose",
     "differencing_orders",
+    "find_interventions",
     "iacf",
     "ipacf",
     "kpss",
