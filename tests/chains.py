@@ -40,6 +40,11 @@ CALENDARS = {
     "quarters": (pd.period_range("1990Q3", periods=SIZE, freq="Q"), 4),
     "weeks": (pd.date_range("2019-06-02", periods=SIZE, freq="W"), 52),
     "business days": (pd.bdate_range("2023-03-01", periods=SIZE), 5),
+    "three-day weeks": (
+        pd.bdate_range("2023-01-04", periods=SIZE, freq="C", weekmask="Mon Wed Fri"),
+        3,
+    ),
+    "office hours": (pd.date_range("2020-01-06 11:00", periods=SIZE, freq="bh"), 8),
     "summer time": (
         pd.date_range("2021-03-25 05:00", periods=SIZE, freq="h", tz="Europe/Oslo"),
         24,
@@ -59,11 +64,16 @@ def _arrow(frame):
     return pa.Table.from_pandas(frame.reset_index())
 
 
+def _xarray(frame):
+    return frame.squeeze(axis=1).to_xarray()
+
+
 CONTAINERS = {
     "index": lambda frame: frame.copy(),
     "date column": lambda frame: frame.reset_index(),
     "polars": _polars,
     "arrow": _arrow,
+    "xarray": _xarray,
 }
 ORDERS = {
     "in order": lambda frame, rng: frame,
@@ -216,6 +226,8 @@ class Case:
     def _draw_container(self):
         """Leave out what scikit-learn refuses by itself, whatever the model."""
         options, drawn = list(CONTAINERS), set(self.story)
+        if self.regressed or "all in a search" in drawn:
+            options.remove("xarray")  # it cannot pick a Dataset's rows or columns
         if drawn & NEED_PANDAS:
             options = options[:2]
         if self.kind == "Pipeline" and "selected" not in drawn:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 pytest.importorskip("pandas")
 pytest.importorskip("polars")
 pytest.importorskip("pyarrow")
+pytest.importorskip("xarray")
 
 from chains import Case
 

@@ -110,7 +110,7 @@ class SeriesTransformer(
         table = self._read(X)
         self._warn_if_misplaced(table)
         result = table.dress(self._transformed(table))
-        if self._output == "pandas" and table.kind != "array":
+        if self._output == "pandas" and table.kind not in ("array", "pandas"):
             return in_pandas(result)  # scikit-learn's way would turn dates into numbers
         stamps = None if table.dated_index else table.stamps
         if self._output == "polars" and stamps and stamps.style == "period":

@@ -1,10 +1,12 @@
 """Taking the dates off a table, and putting them on what a step made of it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._core.arrays import Floats
+from ..._runtime.checks import MAX_CELLS, check_limit
 from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas, stamps_index
 from ..time.stamps import BLANK, Stamps
@@ -18,11 +20,10 @@ from .libraries import (
     library,
     take_columns,
     take_rows,
-    wrap,
 )
 from .reading import read_rows, read_series
 from .slices import _dates_only, read_paired
-from .source import unpack
+from .xarrays import readable
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,11 @@ class RowDates:
 
     def onto(self, X: TableLike) -> TableLike:
         """Return `X` with these dates, unless it has its own or is other rows."""
-        table: Container = X.toarray() if hasattr(X, "toarray") else X
-        if np.shape(wrap(table))[:1] != (len(self),) or find_dates(table) is not None:
+        table: Container = X
+        if hasattr(X, "toarray"):
+            check_limit(math.prod(table.shape), MAX_CELLS, "The number of values")
+            table = table.toarray()
+        if count_rows(table) != len(self) or find_dates(table) is not None:
             return X
         if not has_pandas():
             dates = self.stamps.local().view(f"M8[{self.stamps.unit}]")
@@ -65,12 +69,13 @@ class RowDates:
 
 def count_rows(X: Container) -> int:
     """A sparse matrix has no length, and a list no shape."""
+    X = readable(X)
     return int(X.shape[0]) if hasattr(X, "shape") else len(X)
 
 
 def in_pandas(X: Container) -> Container:
     """Return a table in pandas, with each column's type kept."""
-    pd, X = get_pandas(), wrap(X)
+    pd, X = get_pandas(), readable(X)
     if library(X) == "pandas":
         return X
     if is_wrapped(X) and len(X.shape) == 2:
@@ -89,19 +94,14 @@ def find_dates(X: Container) -> RowDates | None:
     """Return the dates of a table's rows. Its other columns may hold anything."""
     if X is None or hasattr(X, "toarray"):
         return None
-    X = wrap(X)
-    if not hasattr(X, "shape"):
-        X = np.asarray(X, object)
-    if not X.shape or not X.shape[0]:
-        return None
-    if library(X) == "pandas":
-        index = getattr(X, "index", X)
-        stamps = unpack(index, regressors=True).stamps
+    table = readable(X)
+    if library(table) == "pandas" and len(table):
+        index = getattr(table, "index", table)
+        stamps = _dates_only(index).stamps
         if stamps is not None:
             return RowDates(stamps, index)
     try:
-        columns = _dates_only(X)
-        stamps = None if columns is None else unpack(columns, regressors=True).stamps
+        stamps = _dates_only(table).stamps
     except (TypeError, ValueError):
         return None  # two columns of dates, say, which a step will make features of
     if stamps is None:
@@ -114,7 +114,9 @@ def numbers_only(X: Container) -> TableLike:
     """Return a table less its columns of dates, and a series as a table of one column."""
     if hasattr(X, "toarray"):
         return X
-    table = wrap(X)
+    if library(X) == "xarray":
+        return numbers_only(readable(X))
+    table = readable(X)
     if not hasattr(table, "shape"):
         table = np.asarray(X) if find_dates(X) is None else np.asarray(X, object)
     if len(table.shape) == 1:
