@@ -1,0 +1,1 @@
+"""Long memory: fractional differences with ARMA terms, exactly."""

@@ -1,0 +1,1 @@
+"""Long memory: ARMA models with fractional differences."""
