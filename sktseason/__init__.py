@@ -18,6 +18,7 @@ from .model_selection import (
 from .models import (
     DeseasonalizedARMA,
     Forecast,
+    FractionalARMA,
     MultisitePeriodicAR,
     PeriodicAR,
     PeriodicARMA,
@@ -38,6 +39,7 @@ __all__ = [
     "DeseasonalizedARMA",
     "Forecast",
     "FourierDeseasonalizer",
+    "FractionalARMA",
     "FullSample",
     "MultisitePeriodicAR",
     "PanelForecaster",

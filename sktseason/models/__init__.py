@@ -2,6 +2,7 @@
 
 from ._deseasonalized.estimator import DeseasonalizedARMA
 from ._forecast import Forecast
+from ._fractional.estimator import FractionalARMA
 from ._multisite.estimator import MultisitePeriodicAR
 from ._periodic.estimator import PeriodicAR, PeriodicARMA
 from ._sarima.estimator import SARIMAEstimator
@@ -9,6 +10,7 @@ from ._sarima.estimator import SARIMAEstimator
 __all__ = [
     "DeseasonalizedARMA",
     "Forecast",
+    "FractionalARMA",
     "MultisitePeriodicAR",
     "PeriodicAR",
     "PeriodicARMA",

@@ -39,6 +39,7 @@ def estimators():
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),
         "PeriodicAR+harmonics": sk.PeriodicAR(1, 4, harmonics=1),
         "PeriodicARMA": sk.PeriodicARMA((1, 1), 4),
+        "FractionalARMA": sk.FractionalARMA((0, 1), lmbda=0),
         "MultisitePeriodicAR": sk.MultisitePeriodicAR(period=4, lmbda=0),
         "AutoSARIMA": sk.AutoSARIMA(4, lmbda=(1, 0), p=(0, 1), q=(0, 1), P=0),
         "SeasonalPipeline": sk.SeasonalPipeline(steps),
