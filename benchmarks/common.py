@@ -80,7 +80,14 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def in_child(script, *arguments, seconds=300, gigabytes=8, environment=None):
+def in_child(
+    script,
+    *arguments,
+    seconds=300,
+    gigabytes=8,
+    environment=None,
+    python=sys.executable,
+):
     """Return the JSON on a script's last line, or the cap that stopped it."""
 
     def cap():
@@ -88,7 +95,7 @@ def in_child(script, *arguments, seconds=300, gigabytes=8, environment=None):
 
     try:
         done = subprocess.run(
-            [sys.executable, str(script), *map(str, arguments)],
+            [python, str(script), *map(str, arguments)],
             capture_output=True,
             text=True,
             timeout=seconds,

@@ -21,19 +21,17 @@ print(f"Fitted {len(panel.estimators_)} series; {len(panel.failures_)} failed.")
 print("\nNext week's demand in GW, at every sixth hour:")
 print(ahead.mean.iloc[:, ::6].round(1))
 
-
-def errors(estimator):
-    """Forecast a week from each day of the last four weeks; average over the series."""
-    options = {"steps": 7, "first": -28, "refit": 7, "period": 7}
-    tables = [backtest(estimator, days[hour], **options).by_lead for hour in days]
-    return pd.concat(tables).groupby("lead").mean()
-
-
-fitted, naive = errors(model), errors(SARIMAEstimator((0, 0, 0), (0, 1, 0, 7)))
-mae = 1000 * pd.DataFrame({"SARIMA": fitted["mae"], "Last week": naive["mae"]})
+# Forecast a week from each day of the last four weeks.
+options = {"steps": 7, "first": -28, "refit": 7, "period": 7}
+last_week = PanelForecaster(SARIMAEstimator((0, 0, 0), (0, 1, 0, 7)))
+fitted, naive = backtest(panel, days, **options), backtest(last_week, days, **options)
+errors = {"SARIMA": fitted.by_lead["mae"], "Last week": naive.by_lead["mae"]}
+mae = 1000 * pd.DataFrame(errors).set_axis(fitted.by_lead["lead"])
 print("\nBacktest: mean absolute error in MW, by days ahead")
 print(mae.round().astype(int))
-print(f"The 95% intervals held {fitted['coverage'].mean():.0%} of the values.")
+print(f"The 95% intervals held {fitted.overall['coverage']:.0%} of the values.")
+print("\nThe hardest hours:")
+print(fitted.by_series.nlargest(3, "mase")[["unique_id", "mae", "mase"]].round(2))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 ahead["18:00"].plot(left, n_past=28)

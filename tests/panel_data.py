@@ -29,3 +29,13 @@ def long(count=3, size=60):
     return table.melt("ds", var_name="unique_id", value_name="y")[
         ["unique_id", "ds", "y"]
     ]
+
+
+def with_regressors(count=2):
+    """Return 60 months with a price and a category, and those of the next three."""
+    table, rng = long(count, 63), np.random.default_rng(0)
+    table["price"] = rng.normal(size=len(table))
+    table["event"] = rng.choice(["none", "sale", "fair"], len(table))
+    table["y"] += 20 * table["price"] + 50 * (table["event"] == "sale")
+    past = table["ds"] < "2006-03"
+    return table[past], table[~past].drop(columns="y")

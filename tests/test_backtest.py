@@ -201,8 +201,8 @@ def test_text_regressors_on_skipped_dates_in_another_order(refit):
     pipe = make_pipeline(make_column_transformer((encode, ["kind"])), model)
     X, y = X[y.notna()][::-1], y.dropna().sample(frac=1, random_state=0)
     assert_allclose(column(backtest(pipe, X, y, **options)), column(expected))
-    with pytest.raises(ValueError, match="drops the dates"):
-        backtest(pipe, X, y[X.index].to_numpy(), **options)
+    undated = backtest(pipe, X, y[X.index].to_numpy(), **options)
+    assert_allclose(column(undated), column(expected))
 
 
 def test_polars():

@@ -31,6 +31,7 @@ from sktseason import (
     aic_scorer,
     forecast,
 )
+from sktseason._runtime.checks import warn
 
 Y = monthly(4)
 SEARCH = AutoSARIMA(12, lmbda=(1, 0), p=0, q=1, P=0)
@@ -204,7 +205,7 @@ def test_blas_is_restored_when_the_first_thread_in_is_not_the_last_out():
 def test_many_distinct_warnings_are_summed_up():
     class Noisy(SARIMAEstimator):
         def fit(self, X, y=None):
-            warnings.warn(f"starts at {X[0]}", stacklevel=1)
+            warn(f"starts at {X[0]}")
             return super().fit(X, y)
 
     with pytest.warns(UserWarning) as caught:

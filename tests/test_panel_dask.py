@@ -3,13 +3,14 @@
 import asyncio
 import os
 import pickle
+import signal
 import time
 
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from panel_data import airline, monthly
+from panel_data import airline, long, monthly
 from sklearn.model_selection import GridSearchCV
 
 from sktseason import (
@@ -100,6 +101,30 @@ def test_each_job_holds_only_its_own_series(client, monkeypatch, form):
         PanelForecaster(airline(), batch_size=6).fit(data)
     held = [[i for i in range(24) if Y[50, i].tobytes() in job] for job in sent]
     assert sorted(held) == np.arange(24).reshape(4, 6).tolist()
+
+
+def test_a_worker_killed_between_two_parquet_folders_changes_nothing(client, tmp_path):
+    pd, dd = map(pytest.importorskip, ("pandas", "dask.dataframe"))
+    pytest.importorskip("pyarrow")
+    table, mark = long(24), str(tmp_path / "killed")
+
+    class Fatal(SARIMAEstimator):
+        def fit(self, X, y=None):
+            if X.name == "s13" and not os.path.exists(mark):
+                open(mark, "w").close()
+                os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+            return super().fit(X, y)
+
+    (tmp_path / "in").mkdir()
+    for year, rows in table.groupby(table["ds"].dt.year):
+        rows.to_parquet(tmp_path / "in" / f"{year}.parquet")
+    panel = PanelForecaster(Fatal((0, 1, 1), (0, 1, 1, 12)))
+    panel.fit_forecast(dd.read_parquet(tmp_path / "in"), 3).to_parquet(tmp_path / "out")
+    found = pd.read_parquet(tmp_path / "out").sort_values(["unique_id", "ds"])
+    expected = PanelForecaster(airline()).fit_forecast(table, 3)
+    assert os.path.exists(mark) and found.pop("failure").isna().all()
+    assert_array_equal(found, expected.sort_values(["unique_id", "ds"]))
+    client.wait_for_workers(2, 60)  # its nanny starts another
 
 
 def test_a_worker_is_shut_down_in_the_middle(client, tmp_path):

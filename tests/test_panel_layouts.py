@@ -241,8 +241,8 @@ def test_polars_comes_back_as_polars():
     assert_allclose(ahead.mean.drop("ds"), expected)
     assert_array_equal(ahead.quantile([0.2, 0.5])["s1_0.5"], ahead.median["s1"])
     assert_allclose(ahead.to_frame()["mean"], expected.T.to_numpy().ravel())
-    given = to_polars(long(2))
-    result = fitted(given.cast({"unique_id": pl.Categorical})).predict(2)
+    given = to_polars(long(2)).cast({"unique_id": pl.Categorical})
+    result = fitted(given).predict(2)
     assert result.schema == given.schema
     assert_allclose(result["y"], expected.T.to_numpy().ravel())
 

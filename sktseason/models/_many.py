@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .._core.arrays import Floats
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.types import Frame, Name
@@ -33,8 +31,7 @@ class ManyForecasts(Predictive[Frame]):
         return self._layout.dress(values, self._ends, columns)
 
     def _table(self, columns: dict[str, Floats]) -> Frame:
-        values = np.dstack(list(columns.values()))
-        return self._layout.long(values, self._ends, list(columns), self._layout.kind)
+        return self._layout.long(columns, self._ends)
 
     def plot(self, name: Name, *arguments: Any, **options: Any) -> "Axes":
         """Draw the forecast of one series.

@@ -1,18 +1,23 @@
 """The forecast of many series."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .._data.panel.layout import PanelLayout
-from .._runtime.job_warnings import repeat_warnings, run_with_warnings
+from .._data.panel.layout import Ends, PanelLayout
+from .._data.types import Name
+from .._runtime.job_warnings import run_one
+from .._runtime.jobs import run_jobs
 from ..models import Forecast
 from ..models._many import ManyForecasts
 from ..pipeline._chain import Chain
-from ._batch import Estimators, ends_of
-from ._laws import Laws, other_quantiles
-from ._work import Rows
+from ._batch import Estimators
+from ._format1 import opened
+from ._laws import BatchLaws
+from ._rows import Rows
+from ._work import forecast_batch
 
 
 class PanelForecast(ManyForecasts):
@@ -25,7 +30,7 @@ class PanelForecast(ManyForecasts):
     Attributes
     ----------
     mean, median, std
-        NaN (null in polars) for a series that failed.
+        NaN (null in polars and Arrow) for a series that failed.
     failures : dict
         The reason why each of those failed, at `fit` or here, by name.
 
@@ -41,53 +46,72 @@ class PanelForecast(ManyForecasts):
     def __init__(
         self,
         layout: PanelLayout,
+        ends: Ends,
         estimators: Estimators,
-        rows: Rows | None,
-        laws: list[Laws],
-        failures: dict[Any, str],
-        n_jobs: Any,
+        future: Rows | None,
+        laws: list[BatchLaws],
+        failures: dict[Name, str],
+        n_jobs: int | None,
     ) -> None:
-        super().__init__(layout, ends_of(estimators._batches))
-        self._estimators, self._rows = estimators, rows
-        self._laws, self._n_jobs, self.failures = laws, n_jobs, failures
+        super().__init__(layout, ends)
+        self._estimators = estimators
+        self._future = future
+        self._laws = laws
+        self._n_jobs = n_jobs
         self._solved: dict[float, Floats] = {}
+        self.failures = failures
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_rows" not in state:
+            return
+        # It is of format 1, and held its laws in another way.
+        old, steps = state["_rows"], state["_laws"][0].mean.shape[1]
+        batches = [opened(b, None) for b in state["_estimators"]._batches]
+        self._estimators._batches = batches
+        future = old and Rows(
+            replace(old.series), old.places, old.names, old.regressors, ()
+        )
+        self._laws = [
+            run_one(forecast_batch, b, future and future.of(b.span), steps)[0][0]
+            for b in batches
+        ]
+        self._future, self._solved = future, {}
+        del vars(self)["_rows"]
 
     def __len__(self) -> int:
-        return self._laws[0].mean.shape[1]
+        return self._laws[0].moments.shape[2]
 
-    def __getitem__(self, name: Any) -> Forecast:
-        batch, i = self._estimators._find(name)
+    def __getitem__(self, name: Name) -> Forecast:
         chain, X = Chain(self._estimators[name]), None
-        if self._rows is not None:
-            X = self._rows.of(batch.span).ahead(i, batch.end(i), len(self), chain)
+        if self._future is not None:
+            i = self._estimators.numbers[name]
+            own = self._future.of(slice(i, i + 1))
+            X = own.ahead(0, self._ends.at(i), len(self), chain)
         return chain.forecast(len(self), X)
 
     def _moments(self) -> tuple[Floats, Floats]:
-        mean = np.concatenate([laws.mean for laws in self._laws])
-        return mean, np.concatenate([laws.std for laws in self._laws])
+        mean, std = np.hstack([laws.moments for laws in self._laws])
+        return mean, std
 
     def _quantiles(self, probabilities: list[float]) -> Floats:
-        """Return an array of series by step by probability."""
-        values = np.empty((len(self._layout.names), len(self), len(probabilities)))
-        for j, p in enumerate(probabilities):
-            values[..., j] = np.concatenate(
-                [own.plain_quantile(p) for own in self._laws]
+        shape = len(self._layout.names), len(self), len(probabilities)
+        # Only a slow quantile is worth a trip to a worker, or worth remembering.
+        is_slow = any(laws.is_slow for laws in self._laws)
+        solved = self._solved if is_slow else {}
+        new = [p for p in dict.fromkeys(probabilities) if p not in solved]
+        if new:
+            tasks = [(laws, new) for laws in self._laws]
+            n_jobs, sizes = self._n_jobs if is_slow else 1, [1] * len(tasks)
+            found = run_jobs(
+                BatchLaws._quantiles, tasks, sizes, n_jobs, False, "batches"
             )
-        pairs = zip(self._estimators._batches, self._laws, strict=True)
-        hard = [(batch.first, laws.others) for batch, laws in pairs if laws.others]
-        new = [p for p in dict.fromkeys(probabilities) if p not in self._solved]
-        if hard and new:
-            tasks, sizes = [(*own, new) for own in hard], [len(own) for _, own in hard]
-            found, notes = run_with_warnings(
-                other_quantiles, tasks, sizes, self._n_jobs, False, "series"
+            solved.update(
+                zip(new, np.moveaxis(np.concatenate(found), 2, 0), strict=True)
             )
-            repeat_warnings(notes, "Series", lambda i: repr(self._layout.names[i]))
-            self._solved.update(
-                zip(new, np.concatenate(found).swapaxes(0, 1), strict=True)
-            )
-        rows = [first + i for first, others in hard for i in others]
-        for j, p in enumerate(probabilities if hard else ()):
-            values[rows, :, j] = self._solved[p]
+        values = np.empty(shape)
+        for j, probability in enumerate(probabilities):
+            values[..., j] = solved[probability]
         return values
 
     def __repr__(self) -> str:

@@ -1,26 +1,37 @@
 """One estimator, cloned over many series."""
 
-import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import FitFailedWarning
+from sklearn.utils import Tags
 
 from .._data.fitting import not_fitted
-from .._data.panel.layout import PanelLayout
-from .._data.panel.matching import places_of, require_same_series
-from .._data.panel.reading import read_long, read_more, read_panel
+from .._data.panel.layout import Ends, PanelLayout
+from .._data.panel.lazy import is_dask
+from .._data.panel.matching import require_same_series
+from .._data.panel.reading import Keys, ManySeries, read_more, read_panel
+from .._data.types import Frame, Name, PanelLike, TableLike
 from .._runtime import checks
-from .._runtime.job_warnings import Note, listed, repeat_warnings, run_with_warnings
+from .._runtime.job_warnings import Note, listed
 from .._runtime.saving import Saved, public
-from ._batch import Batch, Estimators, ends_of
+from ..model_selection._backtest.plan import Plan
+from ..model_selection._backtest.result import Backtest
+from ._backtest import backtest_panel
+from ._batch import Estimators, FittedBatch
 from ._forecast import PanelForecast
-from ._work import Rows, fit_batch, forecast_batch, simulate_batch, update_batch
+from ._format1 import opened
+from ._one_pass import OnePass
+from ._rows import Rows
+from ._run import Runner, check_steps, gathered, report, warn_by_series
+from ._stack import stack
+from ._work import Failures, fit_batch, forecast_batch, simulate_batch, update_batch
 
-# Enough batches to share out evenly and to show progress, while each stays small.
-_BATCHES, _LARGEST_BATCH = 64, 250
+_T = TypeVar("_T")
+
+_REASONS = "the panel's `failures_` or a forecast's `failures`"
 
 
 @public
@@ -48,8 +59,8 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     id_col, time_col, target_col : str, default="unique_id", "ds", "y"
         The columns of a long table. A table that has `id_col` is long.
     batch_size : int, optional
-        The number of series in one job. By default there are 64 jobs or more, of at
-        most 250 series. It changes no result.
+        The number of series in one job. By default at most 250, and few enough for 64
+        jobs if they are shared out or shown in a bar. It changes no result.
     verbose : bool, default=False
         Show a progress bar, which needs tqdm.
 
@@ -63,7 +74,12 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     failures_ : dict
         The reason why each of the others failed, by name.
     warnings_ : dict
-        The texts of the warnings that `fit` and `update` raised, by name.
+        The texts of sktseason's warnings in `fit` and `update`, by name.
+
+    See Also
+    --------
+    backtest : Scores a panel from a rolling origin, overall and by series.
+    MultisitePeriodicAR : Models several series together, with their correlations.
 
     Examples
     --------
@@ -75,16 +91,18 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     """
 
     _layout: PanelLayout
-    _batches: list[Batch]
+    _batches: list[FittedBatch]
+    failures_: dict[Name, str]
+    warnings_: dict[Name, list[str]]
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         n_jobs: int | None = None,
         *,
-        id_col: Any = "unique_id",
-        time_col: Any = "ds",
-        target_col: Any = "y",
+        id_col: Name = "unique_id",
+        time_col: Name = "ds",
+        target_col: Name = "y",
         batch_size: int | None = None,
         verbose: bool = False,
     ) -> None:
@@ -96,7 +114,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         self.batch_size = batch_size
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: PanelLike, y: None = None) -> Self:
         """Fit every series.
 
         Parameters
@@ -109,25 +127,73 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         -------
         self
         """
-        estimator, keys = clone(self.estimator), self._keys()
-        panel = read_panel(_only(X, y), keys, self.id_col != "unique_id")
-        layout, count = panel.layout, len(panel.layout.names)
-        size = min(math.ceil(count / _BATCHES), _LARGEST_BATCH)
-        if self.batch_size is not None:
-            size = checks.check_count(self.batch_size, "batch_size", 1, 10**9)
-        rows = Rows(panel.series, np.arange(count), layout.names, layout.regressors)
-        firsts = range(0, count, size)
-        tasks = ((i, estimator, rows.of(slice(i, i + size))) for i in firsts)
-        done, notes = self._run(
-            fit_batch, tasks, [min(size, count - i) for i in firsts]
-        )
-        failures = _report(layout.names, done, notes, "could not be fitted")
-        self._layout, self._batches = layout, [batch for batch, _ in done]
-        self.failures_, self.warnings_ = failures, _noted({}, layout.names, notes)
+        estimator = clone(self.estimator)
+        data = self._read(_only(X, y))
+        names, rows = data.layout.names, Rows.all(data)
+        spans = self._runner.spans(len(names))
+        tasks = ((span.start, estimator, rows.of(span)) for span in spans)
+        done, notes = self._runner.run(fit_batch, tasks, spans)
+        batches, failures = gathered(done)
+        self.failures_ = report(names, failures, notes, "fitted", _REASONS)
+        self.warnings_ = _noted({}, names, notes)
+        self._layout, self._batches = data.layout, batches
         self._cache = {}
         return self
 
-    def _keys(self) -> tuple[Any, Any, Any]:
+    def fit_forecast(
+        self,
+        table: PanelLike,
+        steps: int,
+        X: TableLike | None = None,
+        level: float = 0.95,
+    ) -> Frame:
+        """Fit and forecast every series, and keep no model. The panel stays as it is.
+
+        Parameters
+        ----------
+        table : DataFrame, 2-D array or mapping
+            As for `fit`, or a long Dask frame with its rows in any order.
+        steps : int
+        X : DataFrame, optional
+            A long table of the regressors on the rows to forecast. It may be a Dask
+            frame. A series whose rows it lacks fails, and the others go on.
+        level : float, default=0.95
+            The probability of the interval.
+
+        Returns
+        -------
+        DataFrame
+            What ``fit(table).forecast(steps, X).to_frame(level)`` gives. If any series
+            failed, a last column, `failure`, holds the reason on its rows.
+
+            For a Dask frame the result is a lazy one, which always has that column. The
+            workers share the series out among as many partitions as the input has.
+
+        Examples
+        --------
+        >>> from sktseason import PanelForecaster, SARIMAEstimator
+        >>> series = {"a": [1, 3, 2, 5], "b": [9, 7, 8, 6, 4]}
+        >>> PanelForecaster(SARIMAEstimator((0, 1, 0))).fit_forecast(series, 1).round(1)
+          unique_id  ds  mean  median  std  lower  upper
+        0         a   4   5.0     5.0  2.2    0.8    9.2
+        1         b   5   4.0     4.0  1.8    0.5    7.5
+        """
+        steps, level = check_steps(steps, 1), checks.check_probability(level)
+        work = OnePass(clone(self.estimator), steps, level)
+        if is_dask(table) or is_dask(X):
+            return work.lazily(table, X, self._keys(), self.batch_size)
+        return work.in_memory(self._read(table), X, self._runner)
+
+    def _backtest(
+        self, X: PanelLike, y: None, plan: Plan, n_jobs: int | None, verbose: bool
+    ) -> Backtest:
+        """Do what `backtest` asks of a panel."""
+        n_jobs = self.n_jobs if n_jobs is None else n_jobs
+        runner = Runner(n_jobs, self.batch_size, verbose or self.verbose)
+        estimator = clone(self.estimator)
+        return backtest_panel(estimator, self._read(_only(X, y)), plan, runner)
+
+    def _keys(self) -> Keys:
         keys = self.id_col, self.time_col, self.target_col
         if None in keys or len(set(keys)) < 3:
             raise ValueError(
@@ -135,12 +201,12 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
             )
         return keys
 
-    def _run(
-        self, function: Callable[..., Any], tasks: Any, sizes: list[int]
-    ) -> tuple[list[Any], list[Note]]:
-        return run_with_warnings(
-            function, tasks, sizes, self.n_jobs, self.verbose, "series"
-        )
+    def _read(self, X: PanelLike) -> ManySeries:
+        return read_panel(X, self._keys(), self.id_col != "unique_id")
+
+    @property
+    def _runner(self) -> Runner:
+        return Runner(self.n_jobs, self.batch_size, self.verbose)
 
     @property
     def _fitted(self) -> PanelLayout:
@@ -149,7 +215,11 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         return self._layout
 
     @property
-    def names_(self) -> list[Any]:
+    def _ends(self) -> Ends:
+        return Ends.joined([batch.ends for batch in self._batches])
+
+    @property
+    def names_(self) -> list[Name]:
         return list(self._fitted.names)
 
     @property
@@ -159,7 +229,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
             self._cache["estimators"] = Estimators(names, self._batches, self.failures_)
         return self._cache["estimators"]
 
-    def update(self, X: Any, y: Any = None) -> Self:
+    def update(self, X: PanelLike, y: None = None) -> Self:
         """Take in later rows, keeping the parameters. After an error, nothing has changed.
 
         Parameters
@@ -174,14 +244,13 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         self
         """
         layout, old = self._fitted, self._batches
-        panel = read_more(_only(X, y), layout, old[0].end(0))
-        places = places_of(layout, panel.layout)
-        require_same_series(layout, panel.layout, places)
-        rows = Rows(panel.series, places, layout.names, layout.regressors)
+        data = read_more(_only(X, y), layout, old[0].ends.each()[0])
+        rows = Rows.matched(data, layout)
+        require_same_series(layout, data.layout, rows.places)
         due = [batch for batch in old if rows.places[batch.span].max() >= 0]
         tasks = ((batch, rows.of(batch.span)) for batch in due)
-        done, notes = self._run(update_batch, tasks, list(map(len, due)))
-        repeat_warnings(notes, "Series", lambda i: repr(layout.names[i]))
+        done, notes = self._runner.run(update_batch, tasks, [b.span for b in due])
+        warn_by_series(notes, layout.names)
         given = (layout.names[i] for i in np.flatnonzero(rows.places >= 0).tolist())
         unused = [name for name in given if name in self.failures_]
         if unused:
@@ -191,42 +260,26 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
                 FitFailedWarning,
             )
         new = {batch.first: batch for batch in done}
-        self._batches, self._cache = [new.get(b.first, b) for b in old], {}
+        self._batches = [new.get(batch.first, batch) for batch in old]
         self.warnings_ = _noted(self.warnings_, layout.names, notes)
+        self._cache = {}
         return self
 
     def _ahead(
-        self, function: Callable[..., Any], X: Any, *arguments: Any
-    ) -> tuple[list[Any], Rows | None, dict[Any, str]]:
-        """Return each batch's result, the future regressors, and all the failures."""
-        layout, batches, rows = self._layout, self._batches, None
-        if layout.regressors and X is None:
-            raise ValueError(
-                f"The panel has the regressors {layout.regressors[:10]}, so it needs their "
-                f"next rows as X: a long table with {layout.keys[0]!r} and {layout.keys[1]!r}."
-            )
-        if X is not None:
-            if not layout.regressors:
-                raise ValueError("The panel was fitted without regressors: pass no X.")
-            future = read_long(X, layout.keys, layout, target=False)
-            places = places_of(layout, future.layout)
-            rows = Rows(future.series, places, layout.names, layout.regressors)
-        tasks = ((b, rows and rows.of(b.span), *arguments) for b in batches)
-        done, notes = self._run(function, tasks, list(map(len, batches)))
-        known = len(self.failures_)
-        failures = _report(layout.names, done, notes, "could not be forecast", known)
-        return [result for result, _ in done], rows, {**self.failures_, **failures}
+        self,
+        function: Callable[..., tuple[_T, Failures]],
+        future: Rows | None,
+        *arguments: object,
+    ) -> tuple[list[_T], dict[Name, str]]:
+        """Return each batch's result, and all the failures."""
+        batches, known = self._batches, len(self.failures_)
+        tasks = ((b, future and future.of(b.span), *arguments) for b in batches)
+        done, notes = self._runner.run(function, tasks, [b.span for b in batches])
+        results, failures = gathered(done)
+        new = report(self._layout.names, failures, notes, "forecast", _REASONS, known)
+        return results, {**self.failures_, **new}
 
-    def _check_steps(self, steps: Any, each: int) -> int:
-        count = len(self._fitted.names)
-        steps = checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
-        cells = count * steps * each
-        checks.check_limit(
-            cells, checks.MAX_CELLS, "The number of values in the result"
-        )
-        return steps
-
-    def forecast(self, steps: int, X: Any = None) -> PanelForecast:
+    def forecast(self, steps: int, X: TableLike | None = None) -> PanelForecast:
         """Forecast the rows after the last one of each series.
 
         Parameters
@@ -239,12 +292,15 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         -------
         PanelForecast
         """
-        steps = self._check_steps(steps, 1)
-        laws, rows, failures = self._ahead(forecast_batch, X, steps)
-        fitted = self._layout, self.estimators_
-        return PanelForecast(*fitted, rows, laws, failures, self.n_jobs)
+        layout = self._fitted
+        steps = check_steps(steps, len(layout.names))
+        future = Rows.future(X, layout)
+        laws, failures = self._ahead(forecast_batch, future, steps)
+        return PanelForecast(
+            layout, self._ends, self.estimators_, future, laws, failures, self.n_jobs
+        )
 
-    def predict(self, steps: int, X: Any = None) -> Any:
+    def predict(self, steps: int, X: TableLike | None = None) -> Frame:
         """Return ``forecast(steps, X).mean``."""
         return self.forecast(steps, X).mean
 
@@ -252,12 +308,12 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         self,
         steps: int,
         n_paths: int = 1,
-        start: str = "end",
-        random_state: Any = None,
+        start: Literal["end", "stationary"] = "end",
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
         *,
-        X: Any = None,
-        **options: Any,
-    ) -> Any:
+        X: TableLike | None = None,
+        **options: str | bool,
+    ) -> Frame:
         """Draw paths of each series, independently of the other series.
 
         Parameters
@@ -275,22 +331,40 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
             With a column for each path, laid out as several quantiles are.
         """
         n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
-        steps = self._check_steps(steps, n_paths)
+        layout = self._fitted
+        steps = check_steps(steps, len(layout.names) * n_paths)
         seed = checks.check_generator(random_state).integers(2**32, size=4).tolist()
-        paths = self._ahead(simulate_batch, X, steps, n_paths, start, seed, options)[0]
-        ends, columns = ends_of(self._batches), list(range(n_paths))
-        return self._layout.dress(np.concatenate(paths), ends, columns)
+        asked = steps, n_paths, start, seed, options
+        paths, _ = self._ahead(simulate_batch, Rows.future(X, layout), *asked)
+        return layout.dress(np.concatenate(paths), self._ends, list(range(n_paths)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Loading with `mmap_mode` opens a file for each array, so all batches share theirs.
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        if "_batches" in vars(twin):
+            twin.__dict__["_stacked"] = stack([twin.__dict__.pop("_batches")])
+        return Saved.__getstate__(twin)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_stacked" in vars(self):
+            (self._batches,) = self.__dict__.pop("_stacked").take(np.zeros(1, np.intp))
+
+    def _migrate(self, old_format: int) -> None:
+        if old_format == 1 and "_batches" in vars(self):
+            self._batches = [opened(b, self.estimator) for b in vars(self)["_batches"]]
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_layout" in vars(self)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
 
-def _only(X: Any, y: Any) -> Any:
+def _only(X: PanelLike, y: object) -> PanelLike:
     if y is not None:
         raise ValueError(
             "PanelForecaster takes all the series in X, and no y. For regressors, pass "
@@ -299,28 +373,9 @@ def _only(X: Any, y: Any) -> Any:
     return X
 
 
-def _report(
-    names: list[Any], done: list[Any], notes: list[Note], what: str, known: int = 0
-) -> dict[Any, str]:
-    """Tell of the jobs' warnings and failures; `known` series had failed before."""
-    failures = {names[i]: why for _, own in done for i, why in own.items()}
-    first = next(iter(failures), None)
-    if len(failures) + known == len(names):
-        raise ValueError(f"All the series {what}. Series {first!r}: {failures[first]}")
-    repeat_warnings(notes, "Series", lambda i: repr(names[i]))
-    if failures:
-        checks.warn(
-            f"{len(failures):,} of {len(names):,} series {what}, and their results are "
-            f"NaN: {listed(list(failures), repr)}. The reasons are in the panel's "
-            f"`failures_` or a forecast's `failures`. Series {first!r}: {failures[first]}",
-            FitFailedWarning,
-        )
-    return failures
-
-
 def _noted(
-    earlier: dict[Any, list[str]], names: list[Any], notes: list[Note]
-) -> dict[Any, list[str]]:
+    earlier: dict[Name, list[str]], names: list[Name], notes: list[Note]
+) -> dict[Name, list[str]]:
     noted = dict(earlier)
     for subject, _, text in notes:
         texts = noted.get(names[subject], [])

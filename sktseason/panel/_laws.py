@@ -1,69 +1,43 @@
 """The predictive laws of a batch, kept so that a quantile needs no model."""
 
-import pickle
-from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
-from scipy import special
 
 from .._core.arrays import Floats
-from .._core.boxcox import BoxCox
 from .._core.predictive.distribution import Distribution
-from .._core.predictive.gaussian import Marginals
-from .._runtime.job_warnings import Listener
-from ._batch import pack
+from .._data.types import Frame
+from ..models._predictive import Predictive
 
 
-@dataclass(slots=True)
-class Laws:
-    """Arrays are series by step, and NaN for a series with no forecast.
+class BatchLaws(Predictive[Floats]):
+    """Results are arrays of series by step, with NaN for a series that has no law.
 
-    Most laws are one Gaussian behind a Box-Cox transform: `centre`, `spread`, and the
-    power (inf for none), shift and scale in `boxcox`. The `others` are pickled by row.
+    Each of the `parts` is some series of the batch, and the law of their rows end to end.
     """
 
-    mean: Floats
-    std: Floats
-    centre: Floats
-    spread: Floats
-    boxcox: Floats
-    others: dict[int, bytes]
+    def __init__(self, count: int, steps: int) -> None:
+        self.moments = np.full((2, count, steps), np.nan)
+        self.parts: list[tuple[list[int], Distribution]] = []
+        self.is_slow = False  # whether a series has a law to itself, such as a mixture
 
-    @classmethod
-    def blank(cls, count: int, steps: int) -> "Laws":
-        mean, std, centre, spread = (np.full((count, steps), np.nan) for _ in range(4))
-        return cls(mean, std, centre, spread, np.tile([np.inf, 0, 1], (count, 1)), {})
+    def put(self, series: list[int], law: Distribution) -> None:
+        self.moments[:, series] = np.reshape(law.moments(), (2, len(series), -1))
+        self.parts.append((series, law.marginals()))
 
-    def put(self, i: int, law: Distribution, mean: Floats, std: Floats) -> None:
-        parts = law.components
-        if len(parts) > 1 or law.stages:
-            slim = (replace(c, law=Marginals(c.law.mean, c.law.std)) for c in parts)
-            self.others[i] = pack(replace(law, components=tuple(slim)))
-        else:
-            self.centre[i], self.spread[i] = parts[0].law.mean, parts[0].law.std
-            own = parts[0].boxcox
-            power = np.inf if own.power is None else own.power
-            self.boxcox[i] = power, own.shift, own.scale
-        self.mean[i], self.std[i] = mean, std
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self.moments[0], self.moments[1]
 
-    def plain_quantile(self, probability: float) -> Floats:
-        """Return the quantiles of all but the `others`."""
-        values = self.centre + float(special.ndtri(probability)) * self.spread
-        powers, shift, scale = self.boxcox.T
-        for power in np.unique(powers[np.isfinite(powers)]):
-            rows = powers == power
-            values[rows] = (
-                BoxCox(float(power)).inverse(values[rows]) * scale[rows, None]
-            )
-        return values - shift[:, None]
+    def _quantiles(self, probabilities: list[float]) -> Floats:
+        values = np.full((*self.moments.shape[1:], len(probabilities)), np.nan)
+        for series, kept in self.parts:
+            law = kept.marginals()  # what a mixture works out goes with this copy
+            for j, probability in enumerate(probabilities):
+                values[series, :, j] = law.quantile(probability).reshape(
+                    len(series), -1
+                )
+        return values
 
-
-def other_quantiles(
-    listener: Listener, first: int, others: dict[int, bytes], probabilities: list[float]
-) -> Floats:
-    """Return the quantiles of pickled laws, as law by probability by step."""
-    found = []
-    for i, packed in others.items():
-        listener.subject, law = first + i, pickle.loads(packed)
-        found.append([law.quantile(probability) for probability in probabilities])
-    return np.array(found)
+    def _table(self, columns: dict[str, Floats]) -> Frame:
+        """Leave the columns as they are, for the panel to join with other batches'."""
+        return cast(Frame, columns)

@@ -1,165 +1,179 @@
 """What a worker does with one batch of series."""
 
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 
-from .._core.arrays import Floats, Integers
+from .._core.arrays import Floats
 from .._data import Calendar, Table
-from .._data.containers.cells import plain
-from .._data.containers.slices import Slice, moved
-from .._data.panel.parts import Part, require_later, rows_ahead, without_gaps
+from .._data.containers.slices import moved
+from .._data.panel.layout import Ends
+from .._data.panel.parts import require_later
+from .._data.types import Frame, TableLike
 from .._runtime.job_warnings import Listener, reason
-from ..models._base import Model
+from ..models._together import onward_together
 from ..pipeline._chain import Chain
-from ._batch import Batch, pack
-from ._laws import Laws
+from ._batch import FittedBatch, Models
+from ._laws import BatchLaws
+from ._rows import Rows
 
+# Why some series failed, by their numbers in the panel.
 Failures = dict[int, str]
 
 
 @dataclass(slots=True)
-class Rows:
-    """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1."""
+class _OpenBatch:
+    """The models of a batch as objects, which are used once and then let go."""
 
-    series: Part
-    places: Integers
-    names: list[Any]
-    regressors: list[Any]
+    listener: Listener
+    first: int
+    models: Models
+    ends: Ends
+    failures: Failures
+    # Whether bad regressors fail only their series. Fits are then not lost to a slip.
+    lenient: bool = False
 
-    def of(self, span: slice) -> "Rows":
-        """Return only what some consecutive series need."""
-        places = self.places[span]
-        given = places >= 0
-        own = np.where(given, np.cumsum(given) - 1, -1)
-        series = self.series.take(places[given])
-        return Rows(series, own, self.names[span], self.regressors)
+    @classmethod
+    def fit(
+        cls, listener: Listener, first: int, estimator: BaseEstimator, rows: Rows
+    ) -> "_OpenBatch":
+        count, failures = len(rows.names), {}
+        models: Models = [None] * count
+        ends: list[Calendar | None] = [None] * count
+        tables = {}
+        for i in range(count):
+            listener.subject = first + i
+            try:
+                tables[i] = rows.series.table(i, None)
+                ends[i] = _end(tables[i])
+            except Exception as error:
+                failures[first + i] = reason(error)
+        fit = rows.fitter(estimator)
+        for i, table in tables.items():
+            listener.subject = first + i
+            try:
+                models[i] = fit(i, table)
+            except Exception as error:
+                failures[first + i] = reason(error)
+        return cls(listener, first, models, Ends.of(ends), failures, lenient=True)
 
-    def arguments(self, i: int, table: Table, estimator: Any) -> tuple[Any, Any]:
-        """Return the `X` and `y` of one series, in order and with no row skipped."""
-        values, name = without_gaps(table), plain(self.names[i])
-        piece = Slice(moved(table.calendar, 0), len(values), table.kind)
-        if self.regressors:
-            y = piece.series(values[:, 0], name, False)
-            return piece.table(values[:, 1:], self.regressors), y
-        # scikit-learn's own transformers take only tables.
-        return piece.series(values[:, 0], name, not isinstance(estimator, Model)), None
+    @classmethod
+    def open(cls, listener: Listener, batch: FittedBatch) -> "_OpenBatch":
+        return cls(listener, batch.first, batch.models(), batch.ends, {})
 
-    def ahead(self, i: int, end: Any, steps: int, chain: Chain) -> Any:
-        """Return the future regressors of one series, or refuse them by its name."""
-        try:
-            if self.places[i] < 0:
-                raise ValueError("X has no rows for it. Pass a row for each step.")
-            table = self.series.table(self.places[i], end, scattered=True)
-            piece = Slice(end, steps, table.kind)
-            X = piece.table(rows_ahead(table, steps), self.regressors)
-            chain.model._future(steps, chain.regressors(X))
-        except (ValueError, TypeError) as error:
-            raise _refusal(self.names[i], error) from error
-        return X
+    def each(
+        self,
+        action: Callable[[int, Chain, TableLike | None], None],
+        future: Rows | None,
+        steps: int,
+    ) -> None:
+        """Act on each model that is left, and on its future regressors."""
+        for i, model in enumerate(self.models):
+            if model is None:
+                continue
+            self.listener.subject = self.first + i
+            self.models[i] = None
+            chain, X = Chain(model), None
+            try:
+                if future is not None:
+                    X = future.ahead(i, self.ends.at(i), steps, chain)
+                action(i, chain, X)
+            except Exception as error:
+                if future is not None and X is None and not self.lenient:
+                    raise future.refusal(i, error) from error
+                self.failures[self.first + i] = reason(error)
+
+    def forecast(self, future: Rows | None, steps: int) -> BatchLaws:
+        laws = BatchLaws(len(self.models), steps)
+        for series, law in onward_together(self.models, steps):
+            laws.put(series, law)
+            for i in series:
+                self.models[i] = None
+
+        def forecast(i: int, chain: Chain, X: TableLike | None) -> None:
+            laws.put([i], chain.forecast(steps, X)._distribution)
+            laws.is_slow = True
+
+        self.each(forecast, future, steps)
+        return laws
 
 
-def _refusal(name: Any, error: Exception) -> Exception:
-    kind = ValueError if isinstance(error, ValueError) else TypeError
-    return kind(f"Series {name!r}: {error}")
+_moved = lru_cache(256)(moved)  # most series end together
 
 
 def _end(table: Table) -> Calendar:
-    return moved(table.calendar, table.start + len(table.values))
+    return _moved(moved(table.calendar, 0), table.start + len(table.values))
 
 
 def fit_batch(
-    listener: Listener, first: int, estimator: Any, rows: Rows
-) -> tuple[Batch, Failures]:
-    count, failures = len(rows.names), {}
-    models = [b""] * count
-    ends: list[Calendar | None] = [None] * count
-    for i in range(count):
-        listener.subject = first + i
-        try:
-            table = rows.series.table(i, None)
-            ends[i] = _end(table)
-            model = clone(estimator).fit(*rows.arguments(i, table, estimator))
-            if not isinstance(model, Model):
-                Chain(model)  # refuses what could never forecast
-            models[i] = pack(model)
-        except Exception as error:
-            failures[first + i] = reason(error)
-    return Batch.of(first, models, ends), failures
-
-
-def update_batch(listener: Listener, batch: Batch, rows: Rows) -> Batch:
-    models = [batch.packed(i) for i in range(len(batch))]
-    ends = [batch.end(i) for i in range(len(batch))]
-    for i in np.flatnonzero(rows.places >= 0).tolist():
-        listener.subject = batch.first + i
-        try:
-            if ends[i] is None:
-                continue
-            table = rows.series.table(rows.places[i], ends[i])
-            require_later(table)
-            ends[i] = _end(table)  # a failed series keeps step with the others
-            if models[i]:
-                model = pickle.loads(models[i])
-                Chain(model).update(*rows.arguments(i, table, model))
-                models[i] = pack(model)
-        except (ValueError, TypeError) as error:
-            if models[i]:
-                raise _refusal(rows.names[i], error) from error
-    return Batch.of(batch.first, models, ends)
-
-
-def _each(
-    listener: Listener,
-    batch: Batch,
-    rows: Rows | None,
-    steps: int,
-    action: Callable[[int, Chain, Any], None],
-) -> Failures:
-    """Act on each fitted series and its future regressors; bad regressors stop all."""
-    failures = {}
-    for i in np.flatnonzero(np.diff(batch.bounds)).tolist():
-        listener.subject, chain = batch.first + i, Chain(pickle.loads(batch.packed(i)))
-        X = None if rows is None else rows.ahead(i, batch.end(i), steps, chain)
-        try:
-            action(i, chain, X)
-        except Exception as error:
-            failures[batch.first + i] = reason(error)
-    return failures
+    listener: Listener, first: int, estimator: BaseEstimator, rows: Rows
+) -> tuple[FittedBatch, Failures]:
+    batch = _OpenBatch.fit(listener, first, estimator, rows)
+    return FittedBatch.of(first, batch.models, batch.ends), batch.failures
 
 
 def forecast_batch(
-    listener: Listener, batch: Batch, rows: Rows | None, steps: int
-) -> tuple[Laws, Failures]:
-    laws = Laws.blank(len(batch), steps)
+    listener: Listener, fitted: FittedBatch, future: Rows | None, steps: int
+) -> tuple[BatchLaws, Failures]:
+    batch = _OpenBatch.open(listener, fitted)
+    return batch.forecast(future, steps), batch.failures
 
-    def forecast(i: int, chain: Chain, X: Any) -> None:
-        ahead = chain.forecast(steps, X)
-        laws.put(i, ahead._distribution, ahead._mean, ahead._std)
 
-    return laws, _each(listener, batch, rows, steps, forecast)
+def fit_forecast_batch(
+    listener: Listener,
+    first: int,
+    estimator: BaseEstimator,
+    rows: Rows,
+    future: Rows | None,
+    steps: int,
+    level: float,
+) -> tuple[tuple[Frame, Ends], Failures]:
+    """Return the columns of `to_frame` as arrays of series by step, and the ends."""
+    batch = _OpenBatch.fit(listener, first, estimator, rows)
+    columns = batch.forecast(future, steps).to_frame(level)
+    return (columns, batch.ends), batch.failures
 
 
 def simulate_batch(
     listener: Listener,
-    batch: Batch,
-    rows: Rows | None,
+    fitted: FittedBatch,
+    future: Rows | None,
     steps: int,
     n_paths: int,
     start: str,
     seed: list[int],
-    options: dict[str, Any],
+    options: dict[str, object],
 ) -> tuple[Floats, Failures]:
-    paths = np.full((len(batch), steps, n_paths), np.nan)
+    batch = _OpenBatch.open(listener, fitted)
+    paths = np.full((len(fitted), steps, n_paths), np.nan)
 
-    def simulate(i: int, chain: Chain, X: Any) -> None:
-        rng = np.random.default_rng([*seed, batch.first + i])
-        paths[i] = np.asarray(
-            chain.simulate(steps, n_paths, start, rng, X=X, **options)
-        )
+    def simulate(i: int, chain: Chain, X: TableLike | None) -> None:
+        rng = np.random.default_rng([*seed, fitted.first + i])
+        drawn = chain.simulate(steps, n_paths, start, rng, X=X, **options)
+        paths[i] = np.asarray(drawn)
 
-    return paths, _each(listener, batch, rows, steps, simulate)
+    batch.each(simulate, future, steps)
+    return paths, batch.failures
+
+
+def update_batch(listener: Listener, batch: FittedBatch, rows: Rows) -> FittedBatch:
+    models, ends = batch.models(), batch.ends.each()
+    for i in np.flatnonzero(rows.places >= 0).tolist():
+        listener.subject = batch.first + i
+        if ends[i] is None:
+            continue
+        model = batch.model(i)  # this copy shares no step with the others
+        try:
+            table = rows.series.table(rows.places[i], ends[i])
+            require_later(table)
+            ends[i] = _end(table)  # a failed series keeps step with the others
+            if model is not None:
+                Chain(model).update(*rows.arguments(i, table, model))
+                models[i] = model
+        except (ValueError, TypeError) as error:
+            if model is not None:
+                raise rows.refusal(i, error) from error
+    return FittedBatch.of(batch.first, models, Ends.of(ends))

@@ -1,17 +1,27 @@
 """Dressing the results for many series in the form that was fitted."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import optional
 from ..._runtime.saving import record
 from ..containers.layout import Layout
-from ..containers.slices import polars_labels
+from ..containers.libraries import Container, is_wrapped, new_column, new_table
+from ..containers.slices import label_column
 from ..time.calendar import Calendar
-from ..time.labels import get_pandas
+from ..time.labels import get_pandas, has_pandas
+from ..types import Frame, Name
+from .column_types import INFERRED, ColumnType
+
+NameT = TypeVar("NameT", bound=Name)
+
+# The libraries whose users get their long tables from pandas.
+_NO_TABLES = ("array", "pandas", "xarray")
 
 
 class Ends(NamedTuple):
@@ -19,6 +29,30 @@ class Ends(NamedTuple):
 
     calendars: list[Calendar]
     codes: Integers
+
+    @classmethod
+    def of(cls, each: Sequence[Calendar | None]) -> "Ends":
+        seen: dict[Calendar, int] = {}
+        codes = [-1 if end is None else seen.setdefault(end, len(seen)) for end in each]
+        return cls(list(seen), np.array(codes, np.intp))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Ends"]) -> "Ends":
+        """Return those of several groups of series, one after the other."""
+        seen: dict[Calendar, int] = {}
+        codes = []
+        for part in parts:
+            numbers = [seen.setdefault(end, len(seen)) for end in part.calendars]
+            codes.append(np.array([*numbers, -1])[part.codes])
+        return cls(list(seen), np.concatenate(codes))
+
+    def each(self) -> list[Calendar | None]:
+        calendars = [*self.calendars, None]
+        return [calendars[code] for code in self.codes.tolist()]
+
+    def at(self, i: int) -> Calendar:
+        """Return that of a series whose end is known."""
+        return self.calendars[self.codes[i]]
 
 
 @record("panel_layout")
@@ -29,7 +63,8 @@ class PanelLayout:
     Attributes
     ----------
     form : {"wide", "long", "mapping"}
-    kind : {"array", "pandas", "polars"}
+    kind : str
+        The table's library, or "array".
     names : list
         Those of the series.
     keys, regressors
@@ -40,91 +75,166 @@ class PanelLayout:
         The kind of each series in a mapping.
     titles : list
         The name that each series in a mapping bore, or those of a wide table's header.
+    id_type, time_type : ColumnType
+        Those of a long table's columns.
+    levels : list
+        The categories of each regressor, or None for one of numbers.
     """
 
     form: str
     kind: str
-    names: list[Any]
-    keys: tuple[Any, ...] = ()
-    regressors: list[Any] = field(default_factory=list)
+    names: list[Name]
+    keys: tuple[Name, ...] = ()
+    regressors: list[Name] = field(default_factory=list)
     dated: bool = False
     kinds: list[str] = field(default_factory=list)
-    titles: list[Any] = field(default_factory=list)
+    titles: list[Name] = field(default_factory=list)
+    id_type: ColumnType = INFERRED
+    time_type: ColumnType = INFERRED
+    levels: Sequence[list[Name] | None] = ()
 
     def dress(
-        self, values: Floats, ends: Ends, columns: list[Any] | None = None
-    ) -> Any:
+        self, values: Floats, ends: Ends, columns: Sequence[Name] | None = None
+    ) -> Frame:
         """Dress a copy of an array of series by step, or by step and `columns`."""
         if self.form == "mapping":
-            return self._mapping(values, ends, columns)
+            return cast(Frame, self._mapping(values, ends, columns))
         if self.form == "wide":
             return self._wide(values, ends.calendars[0], columns)
         if columns is None:
-            values, columns = values[:, :, None], [self.keys[2]]
-        return self.long(values, ends, columns, self.kind)
+            return self.long({self.keys[2]: values}, ends)
+        return self.long(
+            dict(zip(columns, np.moveaxis(values, 2, 0), strict=True)), ends
+        )
 
-    def _mapping(self, values: Floats, ends: Ends, columns: Any) -> dict[Any, Any]:
-        positions, result = np.arange(values.shape[1]), {}
-        indexes: dict[int, Any] = {-1: None}
+    def _mapping(
+        self, values: Floats, ends: Ends, columns: Sequence[Name] | None
+    ) -> dict[Name, Container]:
+        positions = np.arange(values.shape[1])
+        result: dict[Name, Container] = {}
+        indexes: dict[int, Container] = {-1: None}  # series that end together share one
         each = self.names, self.kinds, self.titles, ends.codes.tolist(), values
         for name, kind, title, code, own in zip(*each, strict=True):
             layout = Layout(kind, title)
+            calendar = ends.calendars[code] if code >= 0 else Calendar()
             if columns is not None:
-                calendar = ends.calendars[code] if code >= 0 else Calendar()
                 result[name] = layout.frame(own, calendar, positions, columns)
-                continue
-            if kind == "pandas" and code not in indexes:
-                indexes[code] = ends.calendars[code].index(positions)
-            result[name] = layout.labelled(own.copy(), indexes.get(code))
+            elif layout.indexed:
+                if code not in indexes:
+                    indexes[code] = calendar.index(positions)
+                result[name] = layout.labelled(own.copy(), indexes[code])
+            else:
+                result[name] = layout.series(own, calendar, positions)
         return result
 
-    def _wide(self, values: Floats, calendar: Calendar, columns: Any) -> Any:
-        values, steps = values.swapaxes(0, 1).copy(), values.shape[1]
+    def _wide(
+        self, values: Floats, calendar: Calendar, columns: Sequence[Name] | None
+    ) -> Container:
+        positions = np.arange(values.shape[1])
+        values = values.swapaxes(0, 1).copy()
         if self.kind == "array":
             return values
-        values = values.reshape(steps, -1)
-        if self.kind == "polars":
-            names = self.names
-            if columns is not None:
-                names = [f"{name}_{column}" for name in names for column in columns]
-            pl = optional("polars", "A polars result")
-            table = pl.DataFrame(values, names, orient="row", nan_to_null=True)
-            if calendar.dated:
-                dates = polars_labels(calendar, steps).alias(calendar.name)
-                table.insert_column(0, dates)
-            return table
+        if self.kind == "xarray":
+            return self._data_array(values, calendar.index(positions), columns)
+        values = values.reshape(len(positions), -1)
+        if self.kind == "pandas":
+            index, header = calendar.index(positions), self._header(columns)
+            return get_pandas().DataFrame(values, index, header, copy=False)
+        names = self.names
+        if columns is not None:
+            names = [f"{name}_{column}" for name in names for column in columns]
+        named = zip(map(str, names), values.T, strict=True)
+        table = [new_column(name, own, self.kind) for name, own in named]
+        if calendar.dated:
+            dates = label_column(calendar, positions, self.kind)
+            table.insert(0, dates.alias(calendar.name))
+        return new_table(table)
+
+    def _data_array(
+        self, values: Floats, index: Container, columns: Sequence[Name] | None
+    ) -> Container:
+        labels = {
+            index.name or "time": index,
+            self.titles[0] or "series": self._header(None),
+        }
+        if columns is not None:
+            labels["column"] = list(columns)
+        return optional("xarray", "An xarray result").DataArray(
+            values, list(labels.items())
+        )
+
+    def _header(self, columns: Sequence[Name] | None) -> Container:
         pd = get_pandas()
         header = pd.Index(self.names, tupleize_cols=len(self.titles) > 1)
         header = header.set_names(self.titles)
-        if columns is not None:
-            repeated = header.repeat(len(columns))
-            levels = [repeated.get_level_values(i) for i in range(header.nlevels)]
-            header = pd.MultiIndex.from_arrays([*levels, columns * len(header)])
-        index = calendar.index(np.arange(steps))
-        return pd.DataFrame(values, index, header, copy=False)
+        if columns is None:
+            return header
+        repeated = header.repeat(len(columns))
+        levels = [repeated.get_level_values(i) for i in range(header.nlevels)]
+        return pd.MultiIndex.from_arrays([*levels, list(columns) * len(header)])
 
-    def long(self, values: Floats, ends: Ends, columns: list[Any], kind: str) -> Any:
-        """Return a row for each series and step, and a column for each last index."""
-        count, steps = values.shape[:2]
-        id_col, time_col = self.keys[:2] or ("unique_id", "ds")
+    @property
+    def _library(self) -> str:
+        return "pandas" if self.kind in _NO_TABLES else self.kind
+
+    def long(self, columns: Mapping[NameT, np.ndarray], ends: Ends) -> Frame:
+        """Return a row for each series and step, from arrays of series by step."""
+        count, steps = next(iter(columns.values())).shape
         owners = np.repeat(np.arange(count), steps)
+        times = self.times(ends, owners, np.tile(np.arange(steps), count))
+        table = {self.keys[1] if self.keys else "ds": times}
+        for name, values in columns.items():
+            table[name] = values.flatten()
+        return self.table(owners, table)
+
+    def times(self, ends: Ends, owners: Integers, positions: Integers) -> Container:
+        """Return a column with the label of a position of each row's series."""
+        span, kind = np.arange(positions.max() + 1), self._library
+        calendars = ends.calendars or [Calendar()]
         codes = ends.codes[owners]
-        rows = np.where(codes < 0, -1, codes * steps + np.tile(np.arange(steps), count))
-        flat = values.reshape(count * steps, len(columns))
-        if kind == "polars":
-            pl = optional("polars", "A polars result")
-            times = pl.concat([polars_labels(own, steps) for own in ends.calendars])
-            times = times.extend_constant(None, 1)
-            ids = pl.Series(self.names).gather(owners)
-            data = dict(zip(map(str, columns), flat.T.copy(), strict=True))
-            labels = {id_col: ids, time_col: times.gather(rows % len(times))}
-            return pl.DataFrame({**labels, **data}, nan_to_null=True)
-        pd = get_pandas()
-        first, *rest = (own.index(np.arange(steps)) for own in ends.calendars)
-        times = first.append(rest)
-        if rows.min() < 0 and times.dtype.kind == "i":
-            times = times.astype("Int64")
-        table = pd.DataFrame(flat, columns=columns, copy=True)
-        table.insert(0, time_col, times.array.take(rows, allow_fill=True))
-        table.insert(0, id_col, pd.Index(self.names, tupleize_cols=False).take(owners))
-        return table
+        rows = np.where(codes < 0, -1, codes * len(span) + positions)
+        if kind == "pandas":
+            first, *rest = (calendar.index(span) for calendar in calendars)
+            labels = self.time_type.cast(first.append(rest), kind)
+            if rows.min() < 0 and labels.dtype.kind in "iu":
+                labels = labels.astype("Int64")
+            return labels.array.take(rows, allow_fill=True)
+        parts = [
+            label_column(calendar, span, kind).to_frame() for calendar in calendars
+        ]
+        labels = self.time_type.cast(next(nw.concat(parts).iter_columns()), kind)
+        unknown = np.flatnonzero(rows < 0).tolist()
+        labels = labels[np.maximum(rows, 0)]
+        return labels.scatter(unknown, None) if unknown else labels
+
+    def table(
+        self, owners: Integers | None, columns: Mapping[NameT, Container]
+    ) -> Frame:
+        """Return some columns, which are given up, after the ids of any `owners`.
+
+        They are arrays of numbers or of text, or what `times` returns.
+        """
+        kind, id_col = self._library, self.keys[0] if self.keys else "unique_id"
+        if id_col in columns and owners is not None:
+            raise ValueError(
+                f"The result has a column {id_col!r} of its own. Rename the id column."
+            )
+        table: dict[Name, Container] = dict(columns.items())
+        if kind == "pandas" and not has_pandas():
+            names = np.fromiter(self.names, object)
+            return cast(
+                Frame, table if owners is None else {id_col: names[owners]} | table
+            )
+        if owners is not None:
+            table = {id_col: self.id_type.column(self.names, kind)[owners]} | table
+        if kind == "pandas":
+            return get_pandas().DataFrame(table, copy=False)
+        return new_table([_column(str(name), c, kind) for name, c in table.items()])
+
+
+def _column(name: str, values: Container, kind: Container) -> Container:
+    if is_wrapped(values):
+        return values.alias(name)
+    if values.dtype == object:
+        return nw.new_series(name, values.tolist(), nw.String(), backend=kind)
+    return new_column(name, values, kind)

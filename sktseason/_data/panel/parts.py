@@ -1,17 +1,23 @@
 """Many series in compact arrays, and the way to each one's own rows."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import MAX_ROWS, check_limit
-from ..containers.source import Source
-from ..containers.table import Table, arrange
+from ..containers.arranging import arrange
+from ..containers.cells import to_floats
+from ..containers.libraries import Container, is_wrapped, wrap
+from ..containers.table import Table
 from ..time.calendar import Calendar
 from ..time.inference import _is_usual
+from ..time.labels import get_pandas
 from ..time.stamps import BLANK, Stamps
+from ..types import Name
 
 
 @dataclass(slots=True)
@@ -27,8 +33,17 @@ class Columns:
         return replace(self, values=self.values[which])
 
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
-        source = Source(self.values[i][:, None].copy(), self.kind)
-        return source.placed(self.calendar, self.start, by_date=self.calendar.dated)
+        table = Table(self.values[i][:, None].copy(), self.kind)
+        return table.placed(self.calendar, self.start, by_date=self.calendar.dated)
+
+
+class _Placement(NamedTuple):
+    """Where some times in order lie on a grid, as in `Table`."""
+
+    calendar: Calendar
+    start: int
+    rows: Integers | None
+    by_date: bool
 
 
 @dataclass(slots=True)
@@ -46,6 +61,8 @@ class Stacked:
     bounds: Integers
     order: Integers | None
     kind: str
+    # Most series have the same times, which are then read only once.
+    _placements: dict[object, _Placement] = field(default_factory=dict, init=False)
 
     def take(self, which: Integers) -> "Stacked":
         starts = self.bounds[which]
@@ -60,34 +77,56 @@ class Stacked:
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
         """Put a series of a part that was taken on its own grid, or on `end`."""
         rows = slice(self.bounds[i], self.bounds[i + 1])
-        values = np.column_stack([column[rows] for column in self.columns])
-        source = Source(values, self.kind)
+        times = self.times[rows]
+        order = times.argsort(kind="stable")
+        key = times[order].tobytes(), end, scattered
+        values = np.empty((len(times), len(self.columns)))
+        for j, column in enumerate(self.columns):
+            values[:, j] = column[rows]
+        if key not in self._placements:
+            table = self._arranged(Table(values, self.kind), times, end, scattered)
+            if (
+                times[order[0]] == BLANK
+            ):  # whether that is allowed depends on the values
+                return table
+            skips = table.rows is not None and len(table.values) > len(times)
+            places = _given(table) - table.start if skips else None
+            self._placements[key] = _Placement(
+                table.calendar, table.start, places, table.has_dates
+            )
+        calendar, start, places, by_date = self._placements[key]
+        given = Table(values.take(order, axis=0), self.kind)
+        return given.placed(calendar, start, places, by_date=by_date)
+
+    def _arranged(
+        self, given: Table, times: Integers, end: Calendar | None, scattered: bool
+    ) -> Table:
         if self.stamps is None:
-            return _counted(source, self.times[rows], end)
-        source.stamps = replace(self.stamps, ticks=self.times[rows])
-        return arrange(source, end, 0, scattered)
+            return _counted(given, times, end)
+        given.stamps = replace(self.stamps, ticks=times)
+        return arrange(given, end, 0, scattered)
 
 
 @dataclass(slots=True)
 class Separate:
     """The series of a mapping, each with what was read of it or why nothing was."""
 
-    sources: list[Source | Exception]
+    given: list[Table | Exception]
 
     def take(self, which: Integers) -> "Separate":
-        return Separate([self.sources[i] for i in which])
+        return Separate([self.given[i] for i in which])
 
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
-        source = self.sources[i]
-        if isinstance(source, Exception):
-            raise source
-        return arrange(source, end, 0, scattered)
+        table = self.given[i]
+        if isinstance(table, Exception):
+            raise table
+        return arrange(table, end, 0, scattered)
 
 
 Part = Columns | Stacked | Separate
 
 
-def _counted(source: Source, times: Integers, calendar: Calendar | None) -> Table:
+def _counted(given: Table, times: Integers, calendar: Calendar | None) -> Table:
     """Place rows by their integer times: any that the spacing skips are missing."""
     if (times == BLANK).any():
         raise ValueError("A row has no time. Give it one, or remove the row.")
@@ -113,7 +152,7 @@ def _counted(source: Source, times: Integers, calendar: Calendar | None) -> Tabl
             f"which goes on from {calendar.origin} in steps of {calendar.step}."
         )
     start = int(positions.min())
-    return source.placed(calendar, start, positions - start)
+    return given.placed(calendar, start, positions - start)
 
 
 def name_row(calendar: Calendar, position: int) -> str:
@@ -134,25 +173,25 @@ def require_later(table: Table) -> None:
     check_limit(table.start + len(table.values), MAX_ROWS, "The number of rows")
 
 
-def _given(table: Table) -> Any:
+def _given(table: Table) -> Integers:
     """Return the positions of the rows that were given, in order."""
     if table.rows is None:
         return table.positions
     return table.start + np.sort(table.rows[table.rows >= 0])
 
 
-def without_gaps(table: Table) -> Floats:
+def without_gaps(table: Table, fill: bool) -> Floats:
     """Return the rows from position 0 on: the series, and then its regressors.
 
-    A skipped row repeats a neighbour's regressors, which pipelines can transform and
-    models do not use, as the series is missing there.
+    With `fill`, a skipped row repeats a neighbour's regressors, as a pipeline's steps may
+    refuse NaN. No fit uses them, since the series is missing there.
     """
     if not table.start and table.rows is None:
         return table.values
     given, positions = _given(table), np.arange(table.start + len(table.values))
     nearest = given[np.maximum(np.searchsorted(given, positions, "right") - 1, 0)]
     values = table.values[nearest - table.start]
-    values[nearest != positions, 0] = np.nan
+    values[nearest != positions, : 1 if fill else None] = np.nan
     return values
 
 
@@ -165,3 +204,25 @@ def rows_ahead(table: Table, steps: int) -> Floats:
             "Pass a row for each step."
         )
     return table.values[-table.start :][:steps]
+
+
+def with_categories(
+    table: Container, names: list[Name], levels: Sequence[list[Name] | None]
+) -> Container:
+    """Turn numbers back into the categories of those columns that have `levels`."""
+    table = wrap(table)
+    for name, own in zip(names, levels, strict=False):
+        if own is None:
+            continue
+        codes = np.nan_to_num(to_floats(table[name]), nan=-1).astype(np.intp)
+        if is_wrapped(table):
+            cells = [None if code < 0 else str(own[code]) for code in codes.tolist()]
+            text = nw.new_series(
+                str(name), cells, nw.String(), backend=table.implementation
+            )
+            table = table.with_columns(text.cast(nw.Categorical))
+        else:
+            # A series is fitted as if alone, so it has no effect for what it lacks.
+            column = get_pandas().Categorical.from_codes(codes, own, validate=False)
+            table[name] = column.remove_unused_categories()
+    return table.to_native() if is_wrapped(table) else table

@@ -1,16 +1,23 @@
 """Fitting, updating and forecasting at the origins of a backtest."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator
 
 from ..._core.arrays import Floats, Integers
 from ..._data import Calendar, Table, read_series
-from ..._data.containers.slices import Slice, moved, read_paired, take_rows
+from ..._data.containers.libraries import Container, take_rows
+from ..._data.containers.slices import Slice, moved, read_paired
+from ..._data.types import Name, SeriesLike, TableLike
 from ..._runtime.job_warnings import Listener
 from ...pipeline._chain import Chain
+from ...pipeline._fitting import fit_clone
+from .plan import Plan
+
+# `X` and `y` for some grid rows, and the positions that they hold.
+Given = tuple[TableLike | None, SeriesLike | None, Integers]
 
 
 @dataclass(frozen=True)
@@ -20,12 +27,11 @@ class WholeSeries:
     values: Floats
     calendar: Calendar
     kind: str
-    name: Any
+    name: Name
     as_table: bool
     with_target: bool
 
-    def between(self, start: int, stop: int) -> tuple[Any, Any, Integers]:
-        """Return `X` and `y` for some grid rows, and the positions that they hold."""
+    def between(self, start: int, stop: int) -> Given:
         piece = Slice(moved(self.calendar, start), stop - start, self.kind)
         rows = piece.series(self.values[start:stop].copy(), self.name, self.as_table)
         X, y = (None, rows) if self.with_target else (rows, None)
@@ -38,13 +44,12 @@ class PairedRows:
 
     values: Floats
     calendar: Calendar
-    X: Any
-    y: Any
+    X: TableLike
+    y: SeriesLike
     X_rows: Integers
     y_rows: Integers
 
-    def between(self, start: int, stop: int) -> tuple[Any, Any, Integers]:
-        """Return `X` and `y` for some grid rows, and the positions that they hold."""
+    def between(self, start: int, stop: int) -> Given:
         held = start + np.flatnonzero(self.y_rows[start:stop] >= 0)
         X = take_rows(self.X, self.X_rows[held])
         y = take_rows(self.y, self.y_rows[held])
@@ -54,7 +59,7 @@ class PairedRows:
 Record = WholeSeries | PairedRows
 
 
-def read_record(X: Any, y: Any) -> Record:
+def read_record(X: Container, y: Container) -> Record:
     table: Table
     if X is not None and y is not None:
         table, X_rows, y_rows = read_paired(X, y)
@@ -65,42 +70,50 @@ def read_record(X: Any, y: Any) -> Record:
     return WholeSeries(table.values[:, 0], table.calendar, *dress, y is not None)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What is done at every origin. An origin is the position of the first lead."""
-
-    estimator: Any
-    record: Record
-    steps: int
-    window: int | None
-    probabilities: list[float]
-    point: str
-
-    def start(self, origin: Any) -> Any:
-        """Return the first training row of a fit at an origin."""
-        return np.maximum(origin - (self.window or origin), 0)
-
-
-def run_origins(listener: Listener, plan: Plan, origins: list[int]) -> Floats:
-    """Fit at the first origin and update at the others: origin by statistic by lead."""
-    results, chain = [], None
-    first = end = int(plan.start(origins[0]))
+def run_origins(
+    listener: Listener,
+    estimator: BaseEstimator,
+    record: Record,
+    plan: Plan,
+    origins: list[int],
+) -> list[Floats]:
+    """Return `forecasts_from` these origins, and note each warning under its own."""
+    forecasts, results = forecasts_from(estimator, record, plan, origins), []
     for origin in origins:
         listener.subject = origin
+        results.append(next(forecasts))
+    return results
+
+
+def forecasts_from(
+    estimator: BaseEstimator, record: Record, plan: Plan, origins: list[int]
+) -> Iterator[Floats]:
+    """Fit at the first origin and update at the others; yield statistic by lead."""
+    chain = None
+    first = end = plan.start(origins[0])
+    for origin in origins:
         try:
-            X, y, held = plan.record.between(end, origin)
+            X, y, held = record.between(end, origin)
             if chain is None:
-                chain, first = Chain(clone(plan.estimator).fit(X, y)), int(held[0])
+                chain = Chain(fit_clone(estimator, X, y))
+                first = int(held[0])
             elif len(held):
                 chain.update(X, y)
-            end = int(held[-1]) + 1 if len(held) else end
+            if len(held):
+                end = int(held[-1]) + 1
             _require_span(chain, end - first)
-            results.append(_forecast(chain, plan, end, origin))
+            yield _forecast(chain, record, plan, end, origin)
         except (ValueError, TypeError) as error:
-            kind = ValueError if isinstance(error, ValueError) else TypeError
-            last = plan.record.calendar.describe(origin - 1)
-            raise kind(f"The backtest failed at the origin {last}: {error}") from error
-    return np.array(results)
+            last = record.calendar.describe(origin - 1)
+            raise prefixed(
+                f"The backtest failed at the origin {last}", error
+            ) from error
+
+
+def prefixed(place: str, error: Exception) -> Exception:
+    """Return the same refusal, saying where it happened."""
+    kind = TypeError if isinstance(error, TypeError) else ValueError
+    return kind(f"{place}: {error}")
 
 
 def _require_span(chain: Chain, size: int) -> None:
@@ -112,13 +125,15 @@ def _require_span(chain: Chain, size: int) -> None:
         )
 
 
-def _forecast(chain: Chain, plan: Plan, end: int, origin: int) -> Floats:
+def _forecast(
+    chain: Chain, record: Record, plan: Plan, end: int, origin: int
+) -> Floats:
     """Forecast from `end`, which is before the origin if dates were skipped there."""
     stop = origin + plan.steps
     unknown = np.zeros(plan.steps, bool)
     if chain.history.n_regressors:
-        ahead = chain.model.forecast(stop - end, _regressors(chain, plan, end, stop))
-        unknown = np.isnan(plan.record.values[origin:stop])
+        ahead = chain.forecast_from(stop - end, _regressors(chain, record, end, stop))
+        unknown = np.isnan(record.values[origin:stop])
     else:
         ahead = chain.forecast(stop - end)
     law = ahead._distribution
@@ -128,12 +143,12 @@ def _forecast(chain: Chain, plan: Plan, end: int, origin: int) -> Floats:
     return table
 
 
-def _regressors(chain: Chain, plan: Plan, end: int, stop: int) -> Floats:
-    """Return the model's regressors ahead; 0 on rows with nothing to score."""
-    X, _, held = plan.record.between(end, stop)
+def _regressors(chain: Chain, record: Record, end: int, stop: int) -> Container:
+    """Return the model's regressors ahead, encoded; 0 on rows with nothing to score."""
+    X, _, held = record.between(end, stop)
     values = np.zeros((stop - end, chain.history.n_regressors))
-    scored = np.flatnonzero(~np.isnan(plan.record.values[held]))
+    scored = np.flatnonzero(~np.isnan(record.values[held]))
     if len(scored):
         table = chain.model._read_rows(take_rows(chain.regressors(X), scored))
         values[held[scored] - end] = table.to_given(table.values)
-    return values
+    return Table(values)

@@ -1,11 +1,18 @@
 """The forecasts of a backtest, and their losses."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._data import Calendar, results_table
+from ..._data import results_table
+from ..._data.containers.libraries import Container
+from ..._data.types import Frame, Name
+from ..._runtime import checks
+from ...stats._input import known_period
+from .origins import Record
+from .plan import Plan
 
 
 class Backtest:
@@ -25,9 +32,14 @@ class Backtest:
         The same figures over all leads.
     forecasts : table
         One row for each forecast: its `origin` (the last row that it could use),
-        `lead`, `time`, `actual`, `forecast`, `lower` and `upper`.
+        `lead`, `time`, `actual`, `forecast`, `lower` and `upper`. A panel's starts
+        with the id.
+    by_series : table
+        The figures of `overall` for each series of a panel, after its id; else one row.
+    failures : dict
+        The reason why each series of a panel that has no scores failed, by name.
     period : int
-        The lag of the naive forecast that scales the MASE.
+        The lag of the naive forecast that scales the MASE: in a panel, the commonest.
 
     Examples
     --------
@@ -38,24 +50,21 @@ class Backtest:
     """
 
     def __init__(
-        self,
-        values: Floats,
-        calendar: Calendar,
-        origins: Integers,
-        predicted: Floats,
-        levels: dict[str, float],
-        scales: Floats,
-        period: int,
+        self, record: Record, plan: Plan, origins: Integers, predicted: Floats
     ) -> None:
-        self._calendar, self._origins, self._levels = calendar, origins, levels
-        self._positions = origins[:, None] + np.arange(predicted.shape[2])
-        self._actual, self._scales = values[self._positions], scales[:, None]
+        """`predicted` is origin by statistic by lead: the point, then pairs of limits."""
+        self._calendar = record.calendar
+        self._origins = origins
+        self._levels = plan.levels
+        self._positions = origins[:, None] + np.arange(plan.steps)
+        self._actual = record.values[self._positions]
         self._point = predicted[:, 0]
         self._limits = {
             suffix: (predicted[:, 2 * i + 1], predicted[:, 2 * i + 2])
-            for i, suffix in enumerate(levels)
+            for i, suffix in enumerate(plan.levels)
         }
-        self.period = period
+        self.period = plan.period or known_period(record.calendar) or 1
+        self._scales = _naive_errors(record.values, plan, origins, self.period)[:, None]
 
     def _losses(self) -> dict[str, Floats]:
         actual, point = self._actual, self._point
@@ -74,46 +83,65 @@ class Backtest:
             losses[f"msis{suffix}"] = _ratio(score, self._scales)
         return losses
 
-    def _averages(self, axis: int | None) -> dict[str, Any]:
+    def _averages(self, total: Callable[[Floats], Floats]) -> dict[str, Floats]:
+        """Average each loss, by a function that adds up an array of origin by lead."""
         known = ~np.isnan(self._actual)
-        count = known.sum(axis)
+        means = {"n": total(known.astype(np.int64))}
         with np.errstate(all="ignore"):
-            means = {
-                name: np.where(known, loss, 0.0).sum(axis) / count
-                for name, loss in self._losses().items()
-            }
-        return {"n": count, **means, "rmse": np.sqrt(means["rmse"])}
+            for name, loss in self._losses().items():
+                means[name] = total(np.where(known, loss, 0.0)) / means["n"]
+        means["rmse"] = np.sqrt(means["rmse"])
+        return means
+
+    def _pooled(self, axis: int | None) -> dict[str, Floats]:
+        return self._averages(partial(np.sum, axis=axis))
+
+    def _table(self, columns: dict[str, Container]) -> Frame:
+        return results_table(columns)
 
     @property
-    def by_lead(self) -> Any:
+    def by_lead(self) -> Frame:
         leads = np.arange(1, self._point.shape[1] + 1)
-        return results_table({"lead": leads, **self._averages(0)})
+        return self._table({"lead": leads, **self._pooled(0)})
 
     @property
     def overall(self) -> dict[str, float]:
-        return {name: value.item() for name, value in self._averages(None).items()}
+        return {name: value.item() for name, value in self._pooled(None).items()}
 
     @property
-    def forecasts(self) -> Any:
+    def by_series(self) -> Frame:
+        return self._table({name: [value] for name, value in self.overall.items()})
+
+    def _outcomes(self) -> dict[str, Floats]:
+        columns = {"actual": self._actual, "forecast": self._point}
+        for suffix, (lower, upper) in self._limits.items():
+            columns[f"lower{suffix}"] = lower
+            columns[f"upper{suffix}"] = upper
+        return {name: values.flatten() for name, values in columns.items()}
+
+    @property
+    def forecasts(self) -> Frame:
         count, steps = self._point.shape
-        columns = {
+        labels = {
             "origin": self._calendar.labels(np.repeat(self._origins - 1, steps)),
             "lead": np.tile(np.arange(1, steps + 1), count),
             "time": self._calendar.labels(self._positions.ravel()),
-            "actual": self._actual.flatten(),
-            "forecast": self._point.flatten(),
         }
-        for suffix, (lower, upper) in self._limits.items():
-            columns[f"lower{suffix}"] = lower.flatten()
-            columns[f"upper{suffix}"] = upper.flatten()
-        return results_table(columns)
+        return self._table({**labels, **self._outcomes()})
+
+    @property
+    def failures(self) -> dict[Name, str]:
+        return {}
+
+    def _scope(self) -> str:
+        first, last = map(self._calendar.describe, self._origins[[0, -1]] - 1)
+        return f"{len(self._origins)} origins from {first} to {last}"
 
     def __repr__(self) -> str:
-        first, last = map(self._calendar.describe, self._origins[[0, -1]] - 1)
         figures = ", ".join(f"{k}={v:.4g}" for k, v in self.overall.items() if k != "n")
         return (
-            f"Backtest({len(self._origins)} origins from {first} to {last}, "
-            f"steps={self._point.shape[1]}, period={self.period}, {figures})"
+            f"Backtest({self._scope()}, steps={self._point.shape[1]}, "
+            f"period={self.period}, {figures})"
         )
 
 
@@ -122,15 +150,18 @@ def _ratio(loss: Floats, scale: Floats) -> Floats:
     return np.where((loss == 0) & (scale == 0), 0.0, loss / scale)
 
 
-def naive_errors(
-    values: Floats, starts: Integers, origins: Integers, period: int
-) -> Floats:
+def _naive_errors(values: Floats, plan: Plan, origins: Integers, period: int) -> Floats:
     """Return the mean absolute seasonal difference within each origin's past."""
     changes = np.abs(values[period:] - values[: max(len(values) - period, 0)])
     scales = np.full(len(origins), np.nan)
-    for i, (start, origin) in enumerate(zip(starts, origins, strict=True)):
-        own = changes[start : max(origin - period, 0)]
+    for i, origin in enumerate(origins.tolist()):
+        own = changes[plan.start(origin) : max(origin - period, 0)]
         own = own[~np.isnan(own)]
         if len(own):
             scales[i] = own.mean()
+    if np.isnan(scales).any():
+        checks.warn(
+            f"The MASE is NaN: some origins have no two earlier values {period} rows "
+            "apart. Set a shorter period, or a later first."
+        )
     return scales

@@ -1,34 +1,32 @@
 """Rolling-origin evaluation."""
 
-import numbers
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from ..._core.arrays import Floats, Integers
-from ..._data import Calendar
-from ..._data.containers.slices import position_of
-from ..._runtime import checks
+from ..._data.types import DateLike, PanelLike, SeriesLike
 from ..._runtime.job_warnings import repeat_warnings, run_with_warnings
 from ..._runtime.saving import public
-from ...stats._input import known_period
-from .origins import Plan, Record, read_record, run_origins
-from .result import Backtest, naive_errors
+from .origins import read_record, run_origins
+from .plan import Plan
+from .result import Backtest
 
 
 @public
 def backtest(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator,
+    X: PanelLike | None,
+    y: SeriesLike | None = None,
     *,
     steps: int,
-    first: Any = None,
+    first: int | DateLike | None = None,
     stride: int = 1,
     refit: bool | int = True,
     window: int | None = None,
-    level: Any = 0.95,
-    point: str = "mean",
+    level: float | Sequence[float] = 0.95,
+    point: Literal["mean", "median"] = "mean",
     period: int | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -39,9 +37,12 @@ def backtest(
     Origins stop where fewer than `steps` rows remain, so every lead has the same ones.
     Rows are counted on the dates' grid, where a skipped date is a missing value.
 
+    A `PanelForecaster` gives each of its series the origins that it would have alone.
+    A series that fails is named in a warning, and left out of the scores.
+
     Parameters
     ----------
-    estimator : model, Pipeline or search
+    estimator : model, Pipeline, search or PanelForecaster
         It is cloned, and stays as it is.
     X, y : array-like, Series or DataFrame
         As for the estimator's `fit`.
@@ -66,14 +67,16 @@ def backtest(
         before each origin. By default it comes from the dates, and is 1 if they imply
         none. It never comes from the estimator, so that all share one scale.
     n_jobs : int, optional
-        Processes, which share out the fits. It changes no result.
+        Processes, which share out the fits, or a panel's series. By default a panel's
+        own. It changes no result.
     verbose : bool, default=False
         Show a progress bar, which needs tqdm.
 
     Returns
     -------
     Backtest
-        With the tables `by_lead` and `forecasts`, and the dictionary `overall`.
+        With the tables `by_lead` and `forecasts`, and the dictionary `overall`. That
+        of a panel also has the table `by_series`, and `failures`.
 
     Examples
     --------
@@ -83,73 +86,14 @@ def backtest(
     >>> result.by_lead["mae"].tolist(), round(result.overall["mase"], 3)
     ([2.5, 3.5], 1.694)
     """
-    steps = checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
-    levels = _read_levels(level)
-    tails = [p for own in levels.values() for p in ((1 - own) / 2, 1 - (1 - own) / 2)]
-    if window is not None:
-        window = checks.check_count(window, "window", 1, checks.MAX_ROWS)
-    point = checks.check_choice(point, "point", ("mean", "median"))
+    plan = Plan.checked(steps, first, stride, refit, window, level, point, period)
+    if hasattr(estimator, "_backtest"):  # a panel, which is in a higher layer
+        return estimator._backtest(X, y, plan, n_jobs, verbose)
     record = read_record(X, y)
-    period = _naive_lag(record.calendar, period)
-    origins = _origins(record, first, stride, steps)
-    plan = Plan(estimator, record, steps, window, tails, point)
-    predicted = _run(plan, origins, refit, n_jobs, verbose)
-    scales = naive_errors(record.values, plan.start(origins), origins, period)
-    if np.isnan(scales).any():
-        checks.warn(
-            f"The MASE is NaN: some origins have no two earlier values {period} rows "
-            "apart. Set a shorter period, or a later first."
-        )
-    series = record.values, record.calendar
-    return Backtest(*series, origins, predicted, levels, scales, period)
-
-
-def _run(
-    plan: Plan, origins: Integers, refit: Any, n_jobs: Any, verbose: Any
-) -> Floats:
-    cells = len(origins) * plan.steps * (1 + len(plan.probabilities))
-    checks.check_limit(cells, checks.MAX_CELLS, "The number of forecasts and limits")
-    if isinstance(refit, bool | np.bool_):
-        run = 1 if refit else len(origins)
-    else:
-        run = checks.check_count(refit, "refit, unless True or False,", 1, 10**9)
-    runs = [origins[i : i + run].tolist() for i in range(0, len(origins), run)]
-    tasks, sizes = ((plan, own) for own in runs), [len(own) for own in runs]
+    runs = plan.runs(len(record.values), record.calendar)
+    tasks = ((estimator, record, plan, origins) for origins in runs)
     found, notes = run_with_warnings(
-        run_origins, tasks, sizes, n_jobs, verbose, "origins"
+        run_origins, tasks, list(map(len, runs)), n_jobs, verbose, "origins"
     )
-    repeat_warnings(notes, "Origin", lambda at: plan.record.calendar.describe(at - 1))
-    return np.concatenate(found)
-
-
-def _read_levels(level: Any) -> dict[str, float]:
-    """Return each level under the suffix of its columns."""
-    if np.ndim(level) == 0:
-        return {"": checks.check_probability(level)}
-    return {f"_{100 * own:.10g}": own for own in map(checks.check_probability, level)}
-
-
-def _naive_lag(calendar: Calendar, period: Any) -> int:
-    if period is not None:
-        return checks.check_period(period)
-    return known_period(calendar) or 1
-
-
-def _origins(record: Record, first: Any, stride: Any, steps: int) -> Integers:
-    size = len(record.values)
-    stride = checks.check_count(stride, "stride", 1, checks.MAX_ROWS)
-    if first is None:
-        start = (size + 1) // 2
-    elif isinstance(first, numbers.Real):
-        back = checks.check_number(first, "first") < 0
-        start = checks.check_count(abs(first), "first", 1, checks.MAX_ROWS)
-        start = size - start if back else start
-    else:
-        start = position_of(first, record.calendar, "first")
-    if not 0 < start <= size - steps:
-        raise ValueError(
-            f"There is no origin: the series has {size} rows, and the first forecast "
-            f"would have {start} before it and needs {steps} after it. Change first, or "
-            "ask for fewer steps."
-        )
-    return np.arange(start, size - steps + 1, stride)
+    repeat_warnings(notes, "Origin", lambda at: record.calendar.describe(at - 1))
+    return Backtest(record, plan, np.concatenate(runs), np.concatenate(found))

@@ -1,0 +1,93 @@
+"""Fitting and forecasting in one pass, on a table in memory or on a Dask frame."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._core.arrays import Floats
+from .._data.panel.layout import Ends, PanelLayout
+from .._data.panel.lazy import map_series
+from .._data.panel.reading import Keys, ManySeries, read_long
+from .._data.types import Frame, PanelLike, TableLike
+from .._runtime.job_warnings import Note
+from .._runtime.jobs import Settings
+from ._rows import Rows
+from ._run import Runner, check_steps, gathered, report, warn_by_series
+from ._work import Failures, fit_forecast_batch
+
+_STATISTICS = ["mean", "median", "std", "lower", "upper"]
+_FAILURE = "failure"
+
+
+@dataclass(frozen=True)
+class OnePass:
+    """What is asked for each series."""
+
+    estimator: BaseEstimator
+    steps: int
+    level: float
+
+    def in_memory(self, data: ManySeries, X: TableLike | None, runner: Runner) -> Frame:
+        layout = data.layout
+        values, ends, failures, notes = self._run(data, Rows.future(X, layout), runner)
+        report(layout.names, failures, notes, "forecast", f"the column {_FAILURE!r}")
+        return _table(layout, values, ends, failures or None)
+
+    def lazily(
+        self, table: PanelLike, X: TableLike | None, keys: Keys, batch_size: int | None
+    ) -> Frame:
+        # Dask has the cores, so each task keeps to one.
+        runner = Runner(1, batch_size)
+        runner.spans(1)  # refuses a bad size now, and not on the workers
+        work = partial(self._partition, keys, runner, Settings.current())
+        return map_series(work, table, X, keys, _STATISTICS, _FAILURE)
+
+    def _partition(
+        self,
+        keys: Keys,
+        runner: Runner,
+        settings: Settings,
+        table: TableLike,
+        X: TableLike | None,
+    ) -> Frame:
+        """Return the result for some whole series. All of them may fail."""
+        with settings.applied():
+            data = read_long(table, keys)
+            future = Rows.future(X, data.layout)
+            values, ends, failures, notes = self._run(data, future, runner)
+        warn_by_series(notes, data.layout.names)
+        return _table(data.layout, values, ends, failures)
+
+    def _run(
+        self, data: ManySeries, future: Rows | None, runner: Runner
+    ) -> tuple[dict[str, Floats], Ends, Failures, list[Note]]:
+        rows, count = Rows.all(data), len(data.layout.names)
+        asked = check_steps(self.steps, count), self.level
+        spans = runner.spans(count)
+        tasks = (
+            (s.start, self.estimator, rows.of(s), future and future.of(s), *asked)
+            for s in spans
+        )
+        done, notes = runner.run(fit_forecast_batch, tasks, spans)
+        results, failures = gathered(done)
+        parts, ends = zip(*results, strict=True)
+        values: dict[str, Floats] = {
+            name: np.concatenate([part[name] for part in parts]) for name in _STATISTICS
+        }
+        return values, Ends.joined(ends), failures, notes
+
+
+def _table(
+    layout: PanelLayout,
+    values: dict[str, Floats],
+    ends: Ends,
+    failures: Failures | None,
+) -> Frame:
+    if failures is None:
+        return layout.long(values, ends)
+    reasons = np.full(values["mean"].shape, None, object)
+    for i, reason in failures.items():
+        reasons[i] = reason
+    return layout.long({**values, _FAILURE: reasons}, ends)

@@ -1,0 +1,134 @@
+"""The rows of some series, as an estimator takes them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from .._core.arrays import Floats, Integers
+from .._data import Calendar, Layout, Table, read_observations
+from .._data.containers.cells import plain
+from .._data.containers.slices import Slice, moved
+from .._data.fitting import note_features
+from .._data.panel.layout import PanelLayout
+from .._data.panel.matching import places_of
+from .._data.panel.parts import Part, rows_ahead, with_categories, without_gaps
+from .._data.panel.reading import ManySeries, read_long, require_future
+from .._data.types import Name, SeriesLike, TableLike
+from ..model_selection._backtest.origins import prefixed
+from ..models._base import Model
+from ..models._history import History
+from ..pipeline._chain import Chain
+from ..pipeline._fitting import fit_clone
+
+
+@dataclass(slots=True)
+class Rows:
+    """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1.
+
+    A regressor with `levels` holds their numbers. They are `familiar` if the fitted panel
+    had them all.
+    """
+
+    series: Part
+    places: Integers
+    names: list[Name]
+    regressors: list[Name]
+    levels: Sequence[list[Name] | None]
+    familiar: bool = True
+
+    @classmethod
+    def all(cls, data: ManySeries) -> "Rows":
+        layout = data.layout
+        places = np.arange(len(layout.names))
+        return cls(data.series, places, layout.names, layout.regressors, layout.levels)
+
+    @classmethod
+    def matched(cls, data: ManySeries, fitted: PanelLayout) -> "Rows":
+        """Line new data up with the fitted series."""
+        places, levels = places_of(fitted, data.layout), data.layout.levels
+        pairs = zip(levels, fitted.levels, strict=False)  # older panels had no levels
+        familiar = all(set(new or ()) <= set(old or ()) for new, old in pairs)
+        return cls(
+            data.series, places, fitted.names, fitted.regressors, levels, familiar
+        )
+
+    @classmethod
+    def future(cls, X: TableLike | None, fitted: PanelLayout) -> "Rows | None":
+        """Read the future regressors, if the fitted series have any."""
+        require_future(X is not None, fitted.regressors, fitted.keys)
+        if X is None:
+            return None
+        return cls.matched(read_long(X, fitted.keys, fitted, target=False), fitted)
+
+    def of(self, span: slice) -> "Rows":
+        """Return only what some consecutive series need."""
+        places = self.places[span]
+        given = places >= 0
+        own = np.where(given, np.cumsum(given) - 1, -1)
+        series = self.series.take(places[given])
+        return replace(self, series=series, places=own, names=self.names[span])
+
+    def arguments(
+        self, i: int, table: Table, estimator: BaseEstimator
+    ) -> tuple[TableLike, SeriesLike | None]:
+        """Return the `X` and `y` of one series, in order and with no row skipped."""
+        has_steps = not isinstance(estimator, Model)
+        values, name = without_gaps(table, has_steps), plain(self.names[i])
+        piece = Slice(moved(table.calendar, 0), len(values), table.kind)
+        if self.regressors:
+            y = piece.series(values[:, 0], name, False)
+            return self._regressors(piece, values[:, 1:]), y
+        # scikit-learn's own transformers take only tables.
+        return piece.series(values[:, 0], name, has_steps), None
+
+    def _regressors(self, piece: Slice, values: Floats) -> TableLike:
+        table = piece.table(values, self.regressors)
+        return with_categories(table, self.regressors, self.levels)
+
+    def fitter(self, estimator: BaseEstimator) -> Callable[[int, Table], BaseEstimator]:
+        """Return a function that fits a clone to one series, given with its table."""
+
+        def fit(i: int, table: Table) -> BaseEstimator:
+            model = fit_clone(estimator, *self.arguments(i, table, estimator))
+            if not isinstance(model, Model):
+                Chain(model)  # refuses what could never forecast
+            return model
+
+        if self.regressors or type(estimator).fit is not Model.fit:
+            return fit
+        kind, parameters = type(estimator), vars(clone(estimator))
+
+        def fit_arrays(i: int, table: Table) -> BaseEstimator:
+            """Do the same with no container, and share the parameters: no fit alters them."""
+            values = without_gaps(table, False)[:, 0]
+            piece = Slice(moved(table.calendar, 0), len(values), table.kind)
+            try:
+                data = read_observations(values, None, piece.calendar)
+            except ValueError:
+                return fit(i, table)  # which names the row by its date
+            if piece._library != "array":
+                data.layout = Layout(piece._library, plain(self.names[i]))
+            model = object.__new__(kind)
+            vars(model).update(parameters)
+            model._fit_history(History.begin(data))
+            note_features(model, 1, None)
+            return model
+
+        return fit_arrays
+
+    def ahead(self, i: int, end: Calendar, steps: int, chain: Chain) -> TableLike:
+        """Return the future regressors of one series, or refuse them."""
+        if self.places[i] < 0:
+            raise ValueError("X has no rows for it. Pass a row for each step.")
+        table = self.series.table(self.places[i], end, scattered=True)
+        values = rows_ahead(table, steps)
+        X = self._regressors(Slice(end, steps, table.kind), values)
+        # Sound rows may yet have a category that is new to this series, which is no slip.
+        if not (self.familiar and np.isfinite(values).all()):
+            chain.model._future(steps, chain.regressors(X))
+        return X
+
+    def refusal(self, i: int, error: Exception) -> Exception:
+        return prefixed(f"Series {self.names[i]!r}", error)
