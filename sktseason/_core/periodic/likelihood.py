@@ -1,71 +1,22 @@
-"""Periodic ARMA tables, and their exact maximum-likelihood estimates."""
+"""The exact maximum-likelihood estimates of a periodic model's tables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from ..._runtime.checks import MAX_CELLS, MAX_COEFFICIENTS, check_limit
-from ..._runtime.saving import record
 from .. import kernels
 from ..arma.coverage import MISSING, OBSERVED
-from ..arma.dynamics import Dynamics, filter_series, lead_in
+from ..arma.dynamics import filter_series, lead_in
 from ..arrays import Floats, Integers, Mask
 from .regression import curve_errors
+from .tables import Tables
 
 # Of the optimiser: far finer than any coefficient's standard error.
 _TOLERANCE = 1e-7
 # Of the differences behind the standard errors, on parameters whose size is near 1.
 _STEP = 1e-6
-# Seasons whose noises differ by more than this do not pass noise to each other.
-_LARGEST_RATIO = 1e3
-# A search starts this far inside the stationary region, reached by steps of this size.
-_SAFE_RADIUS = 0.999
-_SHRINK = 0.98
-
-
-@record("periodic-tables")
-@dataclass(frozen=True)
-class Tables:
-    """Each season's AR and MA coefficients (season by lag) and noise size.
-
-    With `noise_ar` or `noise_ma`, the noise is std[m] times one ARMA process.
-    """
-
-    ar: Floats
-    ma: Floats
-    std: Floats
-    noise_ar: Floats
-    noise_ma: Floats
-
-    @cached_property
-    def dynamics(self) -> Dynamics:
-        """The same model as one ARMA equation for each season."""
-        if not len(self.noise_ar) + len(self.noise_ma):
-            return Dynamics(self.ar, self.ma, self.std)
-        count, order = self.ar.shape
-        lags = np.arange(1, max(len(self.noise_ar), len(self.noise_ma)) + 1)
-        earlier = (np.arange(count)[:, None] - lags) % count
-        ratios = self.std[:, None] / np.where(self.std > 0, self.std, np.inf)[earlier]
-        # A season fitted exactly takes no noise, and has only rounding to pass on.
-        ratios[(ratios > _LARGEST_RATIO) | (ratios < 1 / _LARGEST_RATIO)] = 0.0
-        ar = np.zeros((count, order + len(self.noise_ar)))
-        ar[:, :order] = self.ar
-        for i, coefficient in enumerate(self.noise_ar):
-            weights = coefficient * ratios[:, i]
-            ar[:, i] += weights
-            ar[:, i + 1 : i + 1 + order] -= weights[:, None] * self.ar[earlier[:, i]]
-        return Dynamics(ar, ratios[:, : len(self.noise_ma)] * self.noise_ma, self.std)
-
-    def stationary(self) -> "Tables":
-        """Shrink the AR coefficients until the cycle is safely stationary."""
-        tables = self
-        while tables.dynamics.spectral_radius() > _SAFE_RADIUS:
-            tables = replace(
-                tables, ar=_SHRINK * tables.ar, noise_ar=_SHRINK * tables.noise_ar
-            )
-        return tables
 
 
 class PeriodicLikelihood:
@@ -73,7 +24,7 @@ class PeriodicLikelihood:
 
     `free_ar` marks coefficients and `free` marks seasons. With a `basis`, each lag's
     coefficient and the log standard deviation are curves in it. A point lists the AR,
-    MA, noise and scale parameters in turn.
+    MA, noise, slow and scale parameters in turn.
     """
 
     def __init__(
@@ -106,7 +57,7 @@ class PeriodicLikelihood:
         self.seasons = order[reach:]
         self.seen = seen[reach:]
         # Parameters that are cells of the kernel's tables need no call back to Python.
-        direct = basis is None and self.edges[1] == self.edges[3]
+        direct = basis is None and self.edges[1] == self.edges[4]
         masks = np.zeros((2, count, reach), bool)
         masks[0, :, : dynamics.ar.shape[1]] = free_ar if direct else True
         masks[1, :, : dynamics.ma.shape[1]] = self.free_ma if direct else True
@@ -122,20 +73,31 @@ class PeriodicLikelihood:
             curves = np.column_stack([tables.ar, logs])
             terms = np.linalg.lstsq(self.basis, curves, rcond=None)[0]
             ar, logs = terms[:, :-1].T.ravel(), terms[:, -1]
-        return [ar, tables.ma[self.free_ma], tables.noise_ar, tables.noise_ma, logs]
+        weight = np.array([] if tables.slow is None else [tables.slow.weight])
+        return [
+            ar,
+            tables.ma[self.free_ma],
+            tables.noise_ar,
+            tables.noise_ma,
+            weight,
+            logs,
+        ]
 
     def _tables(self, point: Floats) -> Tables:
-        a, b, c, d, _ = self.edges
+        a, b, c, d, e, _ = self.edges
         ar = self.tables.ar.copy()
         ma = self.tables.ma.copy()
         std = self.tables.std.copy()
         ma[self.free_ma] = point[a:b]
         if self.basis is None:
-            ar[self.free_ar], std[self.free] = point[:a], np.exp(point[d:])
+            ar[self.free_ar], std[self.free] = point[:a], np.exp(point[e:])
         else:
             ar = self.basis @ point[:a].reshape(-1, self.basis.shape[1]).T
-            std = np.exp(self.basis @ point[d:])
-        return Tables(ar, ma, std, point[b:c].copy(), point[c:d].copy())
+            std = np.exp(self.basis @ point[e:])
+        tables = Tables(
+            ar, ma, std, point[b:c].copy(), point[c:d].copy(), self.tables.slow
+        )
+        return tables.with_weight(float(point[d])).tied() if e > d else tables
 
     def _cells(self, point: Floats) -> Floats:
         tables = self._tables(point)
@@ -175,13 +137,14 @@ class PeriodicLikelihood:
         ridge = np.diag(1e-12 * np.diag(information) + 1e-12)
         covariance = np.linalg.inv(information + ridge)
         errors = np.sqrt(np.abs(np.diag(covariance)))
-        a, b, c, d, _ = self.edges
+        a, b, c, d, e, _ = self.edges
         ar, ma = np.zeros_like(self.tables.ar), np.zeros_like(self.tables.ma)
         ma[self.free_ma] = errors[a:b]
         logs = np.zeros(len(ar))
         if self.basis is None:
-            ar[self.free_ar], logs[self.free] = errors[:a], errors[d:]
+            ar[self.free_ar], logs[self.free] = errors[:a], errors[e:]
         else:
             ar = curve_errors(covariance, self.basis, ar.shape[1])
-            logs = curve_errors(covariance[d:, d:], self.basis, 1)[:, 0]
-        return Tables(ar, ma, logs, errors[b:c], errors[c:d])
+            logs = curve_errors(covariance[e:, e:], self.basis, 1)[:, 0]
+        found = Tables(ar, ma, logs, errors[b:c], errors[c:d], self.tables.slow)
+        return found.with_weight(float(errors[d])) if e > d else found

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
+from ..._core.periodic.memory import check_memory
 from ..._core.periodic.profile import check_harmonics
 from ..._data.fitting import settle_period
 from ..._runtime.checks import (
@@ -92,6 +93,10 @@ class PeriodicAR(PeriodicModel):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    memory : float, optional
+        Add a slow average of the standardised series, this many rows long, so that dry
+        years follow one another as they do in rivers: 24 suits monthly flows. It has one
+        weight for all seasons. The fit is then always stationary.
 
     Attributes
     ----------
@@ -99,6 +104,10 @@ class PeriodicAR(PeriodicModel):
         Season 0 first; zero past a season's own order.
     sigma2_, seasonal_mean_, order_ : ndarray of shape (n_seasons,)
     noise_ar_, noise_ma_ : ndarray
+    slow_ : float
+        The slow term's weight, in standard deviations of the noise; 0 without `memory`.
+    slow_scale_ : ndarray of shape (n_seasons,), or None
+        The standard deviations by which the slow term standardises the series.
     period_ : float
     spectral_radius_ : float
         The factor by which a whole cycle shrinks the past.
@@ -141,6 +150,7 @@ class PeriodicAR(PeriodicModel):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        memory: float | None = None,
     ) -> None:
         self.order = order
         self.period = period
@@ -153,6 +163,7 @@ class PeriodicAR(PeriodicModel):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.memory = memory
 
     def _orders(self, history: History) -> PeriodicOrders:
         period = settle_period(history.calendar, self.period, fractional=True)
@@ -171,6 +182,7 @@ class PeriodicAR(PeriodicModel):
             noise_order=arma_order(noise_order, "noise_order"),
             harmonics=None if harmonics == count // 2 else harmonics,
             max_iter=check_max_iter(self.max_iter),
+            memory=None if self.memory is None else check_memory(self.memory),
         )
         most, rule = check_count(self.max_order, "max_order", 0, MAX_COEFFICIENTS), None
         if isinstance(self.order, str):
@@ -195,6 +207,19 @@ class PeriodicAR(PeriodicModel):
     @property
     def order_(self) -> Integers:
         return np.array(self._fit.orders)
+
+    @property
+    def slow_(self) -> float:
+        slow = self._fit.tables.slow
+        return 0.0 if slow is None else slow.weight
+
+    @property
+    def slow_scale_(self) -> Floats | None:
+        tables = self._fit.tables
+        if tables.slow is None:
+            return None
+        shares = np.where(tables.slow.shares > 0, tables.slow.shares, np.inf)
+        return self._unit * tables.std / shares
 
     @property
     def noise_ar_(self) -> Floats:

@@ -35,7 +35,7 @@ class Periodic(Family[PeriodicOrders, PeriodicFit]):
             )
         # A season, or each term of a curve, has a mean, a variance and its coefficients.
         each = 2 + settings.ma_order + (0 if rule else int(by_season.max()))
-        shared = sum(settings.noise_order) + sample.n_regressors
+        shared = sum(settings.noise_order) + sample.n_regressors + bool(settings.memory)
         needed = each * n_terms(settings.mean_harmonics, settings.count) + shared
         sample.require_rows(max(needed, settings.count), "This periodic model")
 
@@ -51,7 +51,8 @@ class Periodic(Family[PeriodicOrders, PeriodicFit]):
     def arguments(self, fit: PeriodicFit) -> dict[str, Any]:
         harmonics = fit.settings.harmonics
         order = fit.orders.tolist() if harmonics is None else int(fit.orders[0])
-        return {"order": order, "period": fit.period, "harmonics": harmonics}
+        found = {"order": order, "period": fit.period, "harmonics": harmonics}
+        return found | {"memory": fit.settings.memory}
 
     def describe(self, fit: PeriodicFit) -> dict[str, int]:
         return dict(zip("pq", fit.order, strict=True))

@@ -10,9 +10,10 @@ from ..._core.arma.dynamics import Dynamics, filter_series
 from ..._core.arma.factors import Arma, plain_terms
 from ..._core.arma.likelihood import Likelihood
 from ..._core.arrays import EMPTY, Floats, Integers, Mask
-from ..._core.periodic.likelihood import PeriodicLikelihood, Tables
+from ..._core.periodic.likelihood import PeriodicLikelihood
 from ..._core.periodic.profile import Curve, SeasonalSample, n_terms
 from ..._core.periodic.regression import EXACT, Autoregression, mean_variances
+from ..._core.periodic.tables import Tables
 from ..._core.regression import least_squares
 from ..._data import Calendar
 from ..._data.fitting import cycle_of
@@ -28,7 +29,8 @@ from .._seasonal.regressors import (
     with_regressors,
     without_regressors,
 )
-from .fitting import PeriodicSettings, regress
+from .fitting import PeriodicSettings, regress, settle_orders
+from .memory import with_memory
 
 # An MA coefficient past this has an AR coefficient or a variance to cancel it.
 _RUNAWAY = 10
@@ -123,8 +125,15 @@ class PeriodicFit(SeasonalFit):
         return with_regressors(sample, self.period, self.mean_harmonics, estimate, self)
 
     def mirrored(self, drawn: "PeriodicFit") -> "PeriodicFit":
-        std = mirror(self.tables.std, drawn.tables.std)
-        return replace(super().mirrored(drawn), tables=replace(drawn.tables, std=std))
+        own = self.tables
+        tables = replace(drawn.tables, std=mirror(own.std, drawn.tables.std))
+        # A search's coefficients lie on curved ridges, which a reflection would leave.
+        if not self.settings.is_iterative:
+            tables = replace(tables, ar=2 * own.ar - tables.ar)
+            if own.slow is not None and tables.slow is not None:
+                weight = 2 * own.slow.weight - tables.slow.weight
+                tables = tables.with_weight(weight).stationary()
+        return replace(super().mirrored(drawn), tables=tables)
 
     @property
     def variances(self) -> Floats:
@@ -163,6 +172,8 @@ class PeriodicFit(SeasonalFit):
             )
             noise = arma_parameters(self.shared_arma, covariance, ((0, 1),))
             found += [p._replace(name=f"noise_{p.name}") for p in noise]
+        if tables.slow is not None and errors.slow is not None:
+            found.append(Parameter("slow", tables.slow.weight, errors.slow.weight))
         slope_errors = np.sqrt(np.diag(of_slopes)) * boxcox.unit
         return found + slope_parameters(self, sample, slope_errors, boxcox.unit)
 
@@ -175,7 +186,9 @@ class PeriodicFit(SeasonalFit):
             rows = np.full(len(rows), rows.sum() / basis.shape[1])
         noise = 0 * tables.noise_ar, 0 * tables.noise_ma
         # The logarithm of a spread from n rows has the variance 1 / 2n.
-        return Tables(self.ar_stderr, 0 * tables.ma, (2.0 * rows) ** -0.5, *noise)
+        logs = (2.0 * rows) ** -0.5
+        slow = tables.slow and replace(tables.slow, weight=tables.slow.stderr)
+        return Tables(self.ar_stderr, 0 * tables.ma, logs, *noise, slow)
 
     def _mean_errors(self, sample: Sample, rows: Integers, of_slopes: Floats) -> Floats:
         """Return the means' standard errors, with what the slopes pass on to them."""
@@ -213,7 +226,8 @@ class PeriodicFit(SeasonalFit):
         order = str(low) if low == high else f"{low} to {high}"
         if self.settings.method == "ml":
             return f"Periodic ARMA({high},{self.settings.ma_order})"
-        return f"Periodic AR({order})"
+        memory = self.settings.memory
+        return f"Periodic AR({order})" + (f" with memory {memory:g}" if memory else "")
 
     def equation(self, left: str) -> list[str]:
         def terms(name: str, series: str, order: int) -> list[str]:
@@ -222,6 +236,7 @@ class PeriodicFit(SeasonalFit):
 
         right = [
             *terms("ar", "z", self.tables.ar.shape[1]),
+            *(["slow sqrt(sigma2[m]) w[t-1]"] if self.tables.slow else []),
             "e[t]",
             *terms("ma", "e", self.settings.ma_order),
         ]
@@ -229,6 +244,11 @@ class PeriodicFit(SeasonalFit):
             f"z[t] = {left} - mean[m], in season m of {self.period:g}",
             f"z[t] = {' + '.join(right)}",
         ]
+        if self.tables.slow is not None:
+            lines.append(
+                f"w[t] = w[t-1] + (z[t] / s[m] - w[t-1]) / {self.tables.slow.memory:g}, "
+                "where s[m] is the season's standard deviation"
+            )
         if self.shared_arma is not None:
             noise = arma_equation(self.shared_arma, "u[t]", "a[t]")
             lines.append(f"e[t] = sqrt(sigma2[m]) u[t], where {noise} and var a[t] = 1")
@@ -250,8 +270,13 @@ def fit_periodic(
 ) -> PeriodicFit:
     """Fit at these orders, or at those that a rule chooses up to them."""
     fit = _regressed(sample, settings, orders, rule)
+    has_memory = settings.memory is not None and not fit.exact
+    if has_memory:
+        fit = _with_memory(fit, sample, orders, rule)
     if settings.is_iterative and not fit.exact:
         fit = _maximise(fit, sample, like)
+    if has_memory:
+        fit = replace(fit, tables=fit.tables.tamed())
     scores, variances = _scores(fit, sample)
     misfit = np.log(2 * np.pi * variances) + (1.0 if fit.exact else scores**2)
     return replace(fit, loglik=-float(np.nansum(misfit)) / 2)
@@ -277,7 +302,8 @@ def _regressed(
         own = np.ones(count)
         found = Autoregression(zeros, zeros, own)
     else:
-        found, orders = regress(centred, cycle.seasons, settings, orders, rule)
+        moments, orders = settle_orders(centred, cycle.seasons, settings, orders, rule)
+        found = regress(moments, settings, orders)
     varying = found.variances > EXACT * own
     if settings.harmonics is not None or not varying.any():
         varying = own > 0
@@ -303,6 +329,33 @@ def _regressed(
         ar_stderr=found.stderr,
         spread=spread or 1.0,
     )
+
+
+def _with_memory(
+    plain: PeriodicFit, sample: Sample, orders: Integers, rule: str | None
+) -> PeriodicFit:
+    """Regress again with the slow term. The plain fit predicts the gaps in it."""
+    centred, calendar = plain.centred(sample), sample.history.calendar
+    dynamics = plain.tables.stationary().dynamics
+    seasons = plain.seasons(calendar, 0, len(centred) + dynamics.reach)
+    filled = centred
+    if np.isnan(centred).any():
+        dynamics = replace(dynamics, fallback=plain.spread)
+        predictions = filter_series(dynamics, np.ones(1), centred, seasons).predictions
+        filled = np.where(np.isnan(centred), predictions, centred)
+    tables, orders, stderr = with_memory(
+        plain.tables,
+        plain.varying,
+        centred,
+        filled,
+        calendar,
+        plain.settings,
+        orders,
+        rule,
+    )
+    each = n_terms(plain.mean_harmonics, len(orders))
+    n_own = plain.n_own + round(each * (orders - plain.orders).mean()) + 1
+    return replace(plain, tables=tables, orders=orders, ar_stderr=stderr, n_own=n_own)
 
 
 def _scores(fit: PeriodicFit, sample: Sample) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from ..._core.periodic.regression import (
     lag_moments,
     smoothed,
 )
+from ..._core.periodic.slow_term import SlowMoments
 from ..._runtime.saving import record
 
 
@@ -31,6 +32,7 @@ class PeriodicSettings:
     noise_order: tuple[int, int]
     harmonics: int | None
     max_iter: int
+    memory: float | None = None
 
     @property
     def count(self) -> int:
@@ -50,14 +52,18 @@ class PeriodicSettings:
         )
 
 
-def regress(
+def settle_orders(
     centred: Floats,
     seasons: Integers,
     settings: PeriodicSettings,
     orders: Integers,
     rule: str | None,
-) -> tuple[Autoregression, Integers]:
-    """Return the regression at these orders, or at those a rule chooses up to them."""
+    slow: SlowMoments | None = None,
+) -> tuple[Moments, Integers]:
+    """Return the moments for these orders, or for those that a rule chooses up to them.
+
+    A lag must then add to what any `slow` term explains.
+    """
     count, basis = settings.count, settings.basis()
     method = "yule-walker" if settings.method == "ml" else settings.method
 
@@ -70,7 +76,7 @@ def regress(
         if basis is None:
             rows = np.bincount(seasons[~np.isnan(centred)], minlength=count).min()
             most = min(most, max(int(rows) // ROWS_FOR_EACH_LAG, 1))
-        orders, moments = _chosen_orders(moments_of, basis, most, rule)
+        orders, moments = _chosen_orders(moments_of, basis, most, rule, slow)
     largest = int(orders.max())
     if moments is None or method != "yule-walker":
         moments = moments_of(largest)
@@ -79,7 +85,7 @@ def regress(
         needed = basis.shape[1] * (largest + 2)
         if moments.counts.sum() < needed or (moments.counts > 0).sum() < basis.shape[1]:
             raise _too_few("The series", moments.counts.sum(), needed)
-        return smoothed(moments, basis), orders
+        return moments, orders
     if method != "yule-walker":  # a season with fewer lags has more complete rows
         for order in np.unique(orders)[:-1].tolist():
             own, rows = moments_of(order), orders == order
@@ -90,7 +96,14 @@ def regress(
     if (moments.counts < least).any():
         m = int((moments.counts < least).argmax())
         raise _too_few(f"Season {m} (counting from 0)", moments.counts[m], least[m])
-    return by_season(moments, orders), orders
+    return moments, orders
+
+
+def regress(
+    moments: Moments, settings: PeriodicSettings, orders: Integers
+) -> Autoregression:
+    basis = settings.basis()
+    return by_season(moments, orders) if basis is None else smoothed(moments, basis)
 
 
 def _too_few(what: str, found: int, needed: int) -> ValueError:
@@ -101,7 +114,11 @@ def _too_few(what: str, found: int, needed: int) -> ValueError:
 
 
 def _chosen_orders(
-    moments_of: Callable[[int], Moments], basis: Floats | None, most: int, rule: str
+    moments_of: Callable[[int], Moments],
+    basis: Floats | None,
+    most: int,
+    rule: str,
+    slow: SlowMoments | None,
 ) -> tuple[Integers, Moments]:
     # With gaps, each lag costs least squares some rows, so fewer may be afforded.
     while True:
@@ -115,7 +132,9 @@ def _chosen_orders(
             break
         most = min(most - 1, max(most // 2, rows // ROWS_FOR_EACH_LAG))
     if basis is None:
-        return choose_orders(moments, rule), moments
+        return choose_orders(
+            moments if slow is None else slow.removed(moments), rule
+        ), moments
     penalty = basis.shape[1] * (
         2.0 if rule == "aic" else math.log(max(moments.counts.sum(), 2))
     )
