@@ -172,8 +172,11 @@ def test_a_negative_power_reaches_the_edge(name):
     lower, upper = found.interval(0.999)
     assert (lower > 0).all() and np.isinf(upper).any() and not np.isnan(upper).any()
     assert_allclose(found.mean[np.isinf(upper)], found.median[np.isinf(upper)], 0.2)
-    paths = sk.simulate(fitted, 200, 5, random_state=0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        paths = sk.simulate(fitted, 200, 5, random_state=0)
     assert (paths > 0).all()
+    assert any("infinite" in str(w.message) for w in caught) == np.isinf(paths).any()
 
 
 @pytest.mark.parametrize("n", [4, 5, 8, 12, 13, 14, 15, 24, 25])

@@ -114,6 +114,11 @@ def test_text_that_is_no_set_of_levels_is_refused(column, message):
         read_observations(X.assign(event=column), Y)
 
 
+def test_levels_that_differ_by_a_slip_are_named():
+    with pytest.warns(UserWarning, match="'Sale' and 'sale'"):
+        read_observations(X.assign(event=["Sale", *X.event[1:]]), Y)
+
+
 def test_levels_have_a_limit():
     with pytest.raises(ValueError, match=r"levels of regressor 'x' is 1,001.*limit"):
         read_observations(pd.DataFrame({"x": pd.Categorical(range(1001))}), range(1001))

@@ -125,11 +125,11 @@ def expected(name, gaps):
         return results(make(name), values[:N], values[N:])
 
 
-def assert_same(found, wanted, rows=slice(None), later=slice(None)):
+def assert_same(found, wanted, rows=slice(None), later=slice(None), rtol=1e-12):
     for key, value in wanted.items():
         if key.startswith(("rows", "later")):
             value = value[rows if key.startswith("rows") else later]
-        assert_allclose(np.squeeze(found[key]), value, rtol=1e-12, err_msg=key)
+        assert_allclose(np.squeeze(found[key]), value, rtol=rtol, err_msg=key)
 
 
 @pytest.mark.parametrize("dress", [*WHOLE, *GAPPY])
@@ -197,7 +197,9 @@ def test_other_frequencies(name, first, freq, zone, period):
     index = pd().date_range(first, periods=len(values), freq=freq, tz=zone)
     series = pd().Series(values, pd().DatetimeIndex(index, freq=None))
     found = results(make(name, None), series.iloc[:n], series.iloc[n:])
-    assert_same(found, results(make(name, period), values[:n], values[n:]))
+    # With dates, a Fourier term spans the same curves from another phase.
+    rtol = 1e-9 if name == "terms" else 1e-12
+    assert_same(found, results(make(name, period), values[:n], values[n:]), rtol=rtol)
 
 
 @pytest.mark.parametrize("first", ["2021-03-20", "2021-10-23"])

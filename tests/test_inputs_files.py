@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from roster import ALL, FORECASTERS, ahead, make, numbers, seasonal_series
 
 import sktseason as sk
+from sktseason._data import read_series
 
 pd = pytest.importorskip("pandas")
 
@@ -149,3 +150,40 @@ def test_midnight_written_as_hour_24():
     table = pd.DataFrame(times, columns=["Date", "Time"]).assign(flow=[1, 3, 2])
     found = sk.SARIMAEstimator((0, 0, 0)).fit(table).forecast(1).mean
     assert found.index[0] == pd.Timestamp("1990-01-02 02:00")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1,234.5", "987", "-2,000"],
+        ["1.234,5", "987", "-2.000"],
+        ["1234,5", "987,0", "-2000"],
+        ["1\N{NO-BREAK SPACE}234,5", "987", "\N{MINUS SIGN}2 000"],
+        ["1234\N{FULLWIDTH FULL STOP}5", "98\N{FULLWIDTH DIGIT SEVEN}", "-2e3"],
+    ],
+)
+def test_numbers_as_spreadsheets_write_them(cells):
+    assert read_series([*cells, None]).values[:3, 0].tolist() == [1234.5, 987, -2000]
+
+
+@pytest.mark.parametrize("cells", [["1,234", "2.5"], ["1,5", "2.5"], ["1,234", "2"]])
+def test_a_decimal_mark_is_never_guessed(cells):
+    with pytest.raises(ValueError, match=r"Row 0.*decimal"):
+        read_series(cells)
+
+
+@pytest.mark.parametrize(
+    ("start", "freq"), [("1949", "MS"), ("2024", "D"), ("2024", "10min")]
+)
+def test_spreadsheet_day_numbers(start, freq):
+    dates = pd.date_range(start, periods=30, freq=freq)
+    serials = (dates - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    table = pd.DataFrame({"Date": serials, "flow": Y[:30]})
+    for given in (table, table.set_index("Date")):
+        assert list(read_series(given).calendar.labels(range(30))) == list(dates)
+
+
+def test_day_numbers_from_another_origin_are_not_dates():
+    since_1970 = pd.DataFrame({"date": 19_723 + np.arange(30), "flow": Y[:30]})
+    with pytest.raises(ValueError, match="to_datetime"):
+        read_series(since_1970)

@@ -56,7 +56,9 @@ def time_axis(ax: "Axes", calendar: Calendar, positions: Integers) -> np.ndarray
         dates = matplotlib("dates")
         ax.xaxis.update_units(times)
         if hasattr(ax.xaxis, "set_converter"):  # or a later Series.plot would warn
-            ax.xaxis.set_converter(ax.xaxis.get_converter())
+            converter = ax.xaxis.get_converter()
+            assert converter is not None
+            ax.xaxis.set_converter(converter)
         locator = dates.AutoDateLocator(zone, minticks=4, maxticks=10)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
@@ -103,9 +105,9 @@ def _season_names(
         return "Time of year", _MONTH_STARTS * period - 0.5, _MONTHS
     schedule = calendar.schedule
     if calendar.kind == "hours" and span == schedule.per_day:
-        ticks = np.arange(0, count, -(-count // _MOST_TIMES))
-        times = schedule.times[calendar.origin % calendar.step :: calendar.step][ticks]
-        return "Time of day", ticks, [clock(time) for time in times]
+        every = -(-count // _MOST_TIMES)
+        times = schedule.times[calendar.origin % calendar.step :: calendar.step * every]
+        return "Time of day", range(0, count, every), [clock(time) for time in times]
     if calendar.scheduled and span == schedule.per_week:
         names = schedule.day_names
         if count >= len(names):

@@ -1,6 +1,8 @@
 """One column of any container as numbers, or a refusal that names the row."""
 
+import re
 import sys
+import unicodedata
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -11,6 +13,11 @@ from ..types import Name
 from .libraries import Container, is_wrapped, library, wrap  # noqa: F401
 
 _COMPLEX = "Complex data not supported. Pass the real part or the modulus."
+# Numbers with marks between the thousands, by their decimal mark.
+_GROUPED = {
+    ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}([, ']\d{3})+)(\.\d+)?"),
+    ",": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}([. ']\d{3})+)(,\d+)?"),
+}
 
 
 def plain(label: object) -> Name:
@@ -79,8 +86,43 @@ def to_floats(column: Container, where: str = "") -> Floats:
             f"The values{where} have the type {cells.dtype}, where numbers are needed. "
             "Convert them to numbers, or leave them out."
         )
-    numbers = [_number(cell, row, where) for row, cell in enumerate(cells.tolist())]
+    items = cells.tolist()
+    try:
+        numbers = [_number(cell, row, where) for row, cell in enumerate(items)]
+    except ValueError:
+        items = _ungrouped(items)
+        if not items:
+            raise
+        numbers = [_number(cell, row, where) for row, cell in enumerate(items)]
     return np.array(numbers, np.float64)
+
+
+def tidy(text: str) -> str:
+    """Trim text, and give wide digits, fixed spaces and the minus sign their usual form."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    return text.strip()
+
+
+def _ungrouped(cells: list[object]) -> list[object]:
+    """Rewrite "1,234.5" or "1.234,5" plainly, if a cell proves which mark is decimal."""
+    texts = {
+        cell: tidy(cell) for cell in cells if isinstance(cell, str) and cell.strip()
+    }
+    marked = [
+        text
+        for text in texts.values()
+        if not text.lstrip("+-").replace(".", "").isdigit()
+    ]
+    for mark, other in (".,", ",."):
+        fits = all(map(_GROUPED[mark].fullmatch, texts.values()))
+        if fits and not all(map(_GROUPED[other].fullmatch, marked)):
+            plainly = str.maketrans(mark, ".", other + " '")
+            return [
+                texts[c].translate(plainly) if isinstance(c, str) and c in texts else c
+                for c in cells
+            ]
+    return []
 
 
 def _unchecked_floats(column: Container) -> np.ndarray:
@@ -101,7 +143,7 @@ def _number(cell: Any, row: int, where: str) -> float:
     try:
         if isinstance(cell, str):
             # Python reads "1_2" as 12, which no file means.
-            return float(cell.replace("\N{MINUS SIGN}", "-").replace("_", "?"))
+            return float(tidy(cell).replace("_", "?"))
         if isinstance(cell, np.ndarray | np.datetime64 | np.timedelta64):
             raise TypeError
         return float(cell)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers, Mask
 from ..time.calendar import Calendar
-from ..time.day_numbers import DAY, HOUR, RATES, weekdays_of, year_bounds
+from ..time.day_numbers import DAY, HOUR, RATES, months_of, weekdays_of, year_bounds
 from ..time.frequencies import schedule_of
 from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
@@ -27,6 +27,8 @@ _DATE = re.compile(
     r"(.*[ _.-])?date|dates|datum|fecha|ds|time|datetime|timestamp|period|month|day"
     r"|quarter|year[ _.-]?month|yyyymm(dd)?|time[ _]period"
 )
+_SERIAL = re.compile(r"(.*[ _.-])?date|dates|datum|fecha|date[ _]?time")
+_SERIAL_OF_1970 = 25_569
 _TIME = re.compile(r"(.*[ _.-])?time([ _.(-].*)?|hour|(uhr)?zeit|heure|hora|ora")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 _PARTS = {
@@ -50,6 +52,8 @@ def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | 
     A fitted `calendar` helps to settle whether the day or the month comes first.
     """
     column = wrap(column)
+    if is_numeric(column):
+        return None
     if is_wrapped(column) and "pandas.period" in str(
         getattr(column.to_native(), "type", "")
     ):
@@ -62,8 +66,6 @@ def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | 
         dtype.kind == "M" or dtype.name.startswith("period")
     ):
         stamps = _from_pandas(column)
-    elif is_numeric(column):
-        return None
     else:
         cells = as_array(column)
         if cells.dtype.kind == "M":
@@ -210,6 +212,25 @@ def read_numbered_dates(
     if not real.all():
         return None
     return Stamps(with_blanks(ticks, present), style=style, name=plain(name), span=span)
+
+
+def read_serial_dates(column: Container, name: Name) -> Stamps | None:
+    """Read a spreadsheet's day numbers, such as 45292.5, under a name that says date."""
+    numbers = _numbers(column) if _SERIAL.fullmatch(_key(name)) else None
+    if numbers is None:
+        return None
+    present = ~np.isnan(numbers)
+    numbers = numbers[present]
+    if numbers.min() < 3000 or numbers.max() > 80_000:  # the years 1908 to 2119
+        return None
+    seconds = np.rint((numbers - _SERIAL_OF_1970) * DAY).astype(np.int64)
+    # R, Stata and SAS count from later days, and will not reach 30,000 before 2042.
+    # Lower numbers are a spreadsheet's only if that puts them on months' starts or ends.
+    days = seconds // DAY
+    at_turn = len(days) > 2 and (months_of(days - 1) != months_of(days + 1)).all()
+    if numbers.max() < 30_000 and not at_turn:
+        return None
+    return Stamps(with_blanks(seconds * RATES["us"], present), name=plain(name))
 
 
 def _part(column: Container, part: str) -> Floats | None:

@@ -7,9 +7,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import MAX_CELLS, check_limit
+from ..._runtime.checks import MAX_CELLS, check_limit, warn
 from ..types import Name
-from .cells import as_array, is_blank, is_numeric, plain, to_floats
+from .cells import as_array, is_blank, is_numeric, plain, tidy, to_floats
 from .libraries import Container, is_wrapped, wrap
 
 MAX_LEVELS = 1_000
@@ -29,7 +29,7 @@ def _text(cell: object) -> str:
         cell = cell.decode(errors="replace")
     if isinstance(cell, float | np.floating) and cell.is_integer():
         cell = int(cell)
-    return "" if is_blank(cell) else str(cell).strip()
+    return "" if is_blank(cell) else tidy(str(cell))
 
 
 def _distinct(column: Container) -> tuple[Integers, list[str]]:
@@ -55,8 +55,6 @@ def _declared(column: Container) -> list[object] | None:
 
 
 def _is_text(column: Container) -> bool:
-    if is_numeric(column):
-        return False
     try:
         to_floats(column)
     except ValueError:
@@ -77,6 +75,8 @@ def find_levels(column: Container) -> Levels | None:
     True
     """
     column = wrap(column)
+    if is_numeric(column):
+        return None
     declared = _declared(column)
     if declared is None and not _is_text(column):
         return None
@@ -92,8 +92,21 @@ def find_levels(column: Container) -> Levels | None:
             f"such as {min(found)[:40]!r}: too many to be categories. Convert it to "
             "numbers or dates, group its levels, or leave it out."
         )
+    _warn_of_slips(found, subject)
     order = dict.fromkeys(map(_text, declared)) if declared else sorted(found)
     return tuple(level for level in order if level in found) or None
+
+
+def _warn_of_slips(levels: set[str], subject: str) -> None:
+    first: dict[str, str] = {}
+    for level in sorted(levels):
+        twin = first.setdefault(level.casefold().rstrip("."), level)
+        if twin != level:
+            warn(
+                f"The {subject} has the levels {twin!r} and {level!r}, and each gets its "
+                "own effect. If they are one level, spell them alike."
+            )
+            return
 
 
 def level_codes(column: Container, levels: Levels, name: Name) -> Integers:

@@ -18,7 +18,7 @@ Container: TypeAlias = Any
 
 
 def _is_pandas(item: object) -> bool:
-    pd = nw.dependencies.get_pandas()
+    pd = sys.modules.get("pandas")
     return pd is not None and isinstance(item, (pd.Series, pd.DataFrame, pd.Index))
 
 
@@ -69,12 +69,16 @@ def is_wrapped(item: object) -> bool:
 
 def library(item: object) -> str:
     """Return "array", or the name of the package that the container is from."""
+    if isinstance(item, np.ndarray):
+        return "array"
+    if _is_pandas(item):
+        return "pandas"
     wrapped = wrap(item)
     if is_wrapped(wrapped):
         return str(wrapped.implementation)
-    if _is_pandas(wrapped):
-        return "pandas"
-    return "xarray" if _is_xarray(wrapped) else "array"
+    if _is_xarray(wrapped):
+        return "xarray"
+    return "pandas" if _is_pandas(wrapped) else "array"
 
 
 def time_coordinate(data: Container) -> tuple[Name, Name]:

@@ -266,9 +266,9 @@ def _regressors(given: Table, target: Table, series: Table) -> Floats:
         if bad.any():
             raise _bad_regressor(values, bad, given.names, series)
         values = np.where(unknown, np.nan, values)
-    names = given.names
-    used = values[~np.isnan(series.values[:, 0])]
-    warn_of_codes(used, lambda i: f"Regressor {names[i] if names else i!r}")
+    warn_of_codes(
+        values, lambda i: f"Regressor {given.names[i] if given.names else i!r}"
+    )
     return values
 
 

@@ -13,7 +13,13 @@ from ..time.calendar import Calendar
 from ..time.stamps import BLANK, Stamps
 from ..types import Name
 from .cells import doubles, is_numeric, plain, to_floats
-from .dates import read_dates, read_numbered_dates, read_split_dates, with_times
+from .dates import (
+    read_dates,
+    read_numbered_dates,
+    read_serial_dates,
+    read_split_dates,
+    with_times,
+)
 from .layout import INDEXED
 from .levels import (
     Encoding,
@@ -22,9 +28,9 @@ from .levels import (
     learn_encoding,
     match_encoding,
 )
-from .libraries import Container, columns_of, eager, is_sparse, library
+from .libraries import Container, columns_of, eager, is_sparse, library, wrap
 from .table import Table
-from .xarrays import readable
+from .xarrays import as_pandas
 
 # What a row-number column is called after a trip through a CSV file.
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")
@@ -60,7 +66,10 @@ def unpack(
         return replace(X)
     given = eager(X)
     kind = library(given)
-    X = _to_array(given, regressors) if kind == "array" else readable(given)
+    if kind == "array":
+        X = _to_array(given, regressors)
+    else:
+        X = as_pandas(given) if kind == "xarray" else wrap(given)
     _check_size(X.shape)
     n, ndim = X.shape[0], len(X.shape)
     if kind == "array" and X.dtype.kind in "fiub" and not (encoding or dates_only):
@@ -220,10 +229,12 @@ def _index_dates(index: Container, calendar: Calendar | None) -> Stamps | None:
     years = _yearly(calendar) or not is_numeric(index)
     if index.name is None and not years:
         return None
-    return read_numbered_dates(index, index.name, years)
+    return read_numbered_dates(index, index.name, years) or read_serial_dates(
+        index, index.name
+    )
 
 
-def _grouped_parts(levels: list[Container], calendar: Calendar | None) -> list[str]:
+def _grouped_parts(levels: list[Container], calendar: Calendar | None) -> list[Name]:
     """Name the levels of `groupby([dates.year, dates.month])` and the like.
 
     pandas names them all after the dates, so only their ranges tell them apart.
@@ -235,11 +246,8 @@ def _grouped_parts(levels: list[Container], calendar: Calendar | None) -> list[s
     if levels[0].min() < 1500 or levels[0].max() >= 3000 or levels[1].min() < 1:
         return []
     if len(levels) > 2:
-        return (
-            ["year", "month", "day", "hour"][: len(levels)]
-            if levels[2].max() >= 28
-            else []
-        )
+        parts: list[Name] = ["year", "month", "day", "hour"]
+        return parts[: len(levels)] if levels[2].max() >= 28 else []
     last = int(levels[1].max())
     if calendar is not None and calendar.kind == "months":  # new rows may be few
         last = {1: 12, 3: 4}.get(calendar.step, last)
@@ -279,6 +287,7 @@ def _numbered_dates(
     for i, column in enumerate(columns):
         text_years = i == 0 and len(columns) > 1 and _counts_by_one(column)
         stamps = read_numbered_dates(column, names[i], text_years)
+        stamps = stamps or read_serial_dates(column, names[i])
         if stamps is None:
             continue
         ticks = stamps.ticks[stamps.ticks != BLANK]

@@ -1,7 +1,6 @@
 """Values that cannot be meant: infinities, empty series, and codes for a missing one."""
 
 import math
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,21 @@ from ..._runtime.checks import warn
 from .table import Table
 
 # How agencies write "missing": -99, -999.9, 9999, -9.99, -8888, or an int16's ends.
-_CODE = re.compile(r"-9|-?(9\.99+|99+(\.9+)?)|-888+|-32768|-?32767")
+_NINES = [
+    float("9" * whole + "." + "9" * part) for whole in range(2, 8) for part in range(4)
+]
+_SPELT = [
+    *_NINES,
+    *(-code for code in _NINES),
+    -9,
+    -9.99,
+    -888,
+    -8888,
+    -32768,
+    -32767,
+    32767,
+]
+_CODES = frozenset([*_SPELT, *np.array(_SPELT, np.float32).tolist()])
 # A file may use a few codes, such as one for "missing" and one for "below detection".
 _MOST_CODES = 3
 # With fewer distinct values than this, -1 is more likely a level, as in -1, 0, 1.
@@ -21,7 +34,8 @@ _MEASURED = 10
 def check_values(table: Table, allow_empty: bool = False) -> Table:
     """Refuse infinities and empty columns on a grid, and warn of missing-value codes."""
     values = table.values
-    low, high = float(values.min()), float(values.max())
+    # Quicker than `min` and `max` on a short series, and they too stop at a NaN.
+    low, high = values.item(values.argmin()), values.item(values.argmax())
     if not math.isfinite(low + high):
         _refuse_unusable(table, allow_empty)
     elif values.shape[1] == 1 and not _may_hold_code(low, high):
@@ -56,21 +70,18 @@ def _spelt(value: float) -> str:
     return f"{value:.7g}"  # the digits that survive single precision
 
 
-def _is_code(value: float) -> bool:
-    return bool(_CODE.fullmatch(_spelt(value)))
-
-
 def _may_hold_code(low: float, high: float) -> bool:
-    return (low < 0 and (low.is_integer() or _is_code(low))) or _is_code(high)
+    return (low < 0 and (low.is_integer() or low in _CODES)) or high in _CODES
 
 
 def warn_of_codes(values: Floats, subject: Callable[[int], str]) -> None:
     """Warn of each column that seems to hold a number standing for a missing value."""
-    lows = np.fmin.reduce(values, initial=np.nan).tolist()
-    highs = np.fmax.reduce(values, initial=np.nan).tolist()
-    for column, ends in enumerate(zip(lows, highs, strict=True)):
-        if _may_hold_code(*ends):
-            _warn_of_code(values[:, column], subject(column))
+    for column, own in enumerate(values.T):
+        low, high = own.item(own.argmin()), own.item(own.argmax())
+        if math.isnan(low):
+            low, high = float(np.fmin.reduce(own)), float(np.fmax.reduce(own))
+        if _may_hold_code(low, high):
+            _warn_of_code(own, subject(column))
 
 
 def _warn_of_code(values: Floats, subject: str) -> None:
@@ -95,15 +106,15 @@ def _only_negatives(distinct: Floats, counts: np.ndarray) -> np.ndarray:
     # Any whole number will do if it stands apart. Counts less 1 or 2 run on through 0.
     apart = len(codes) == 1 and codes[0].is_integer() and len(rest) >= _MEASURED
     apart = apart and (rest[0] > 0 or -codes[0] > np.median(rest))
-    return negative & (apart or all(map(_is_code, codes)))
+    return negative & (apart or _CODES.issuperset(codes))
 
 
 def _far_codes(distinct: Floats, counts: np.ndarray) -> np.ndarray:
     """Mark the codes that lie further from the other values than those spread."""
     marked = np.zeros(len(distinct), bool)
     for i in range(len(distinct))[:_MOST_CODES]:
-        marked[i] = distinct[i] <= -99 and _is_code(distinct[i])
-    marked[-1] |= distinct[-1] >= 99 and counts[-1] > 1 and _is_code(distinct[-1])
+        marked[i] = distinct[i] <= -99 and distinct[i] in _CODES
+    marked[-1] |= distinct[-1] >= 99 and counts[-1] > 1 and distinct[-1] in _CODES
     rest = distinct[~marked]
     if len(rest) < _MEASURED:  # as in the few rows of an update
         marked &= (distinct <= -999) & (distinct < 3 * rest.min(initial=0))

@@ -175,13 +175,9 @@ def _candidates(stamps: Stamps) -> Iterator[Candidate]:
         yield from _whole_days((stamps.ticks + ahead) // (DAY * rate), stamps, fixed)
     elif spread == HOUR * rate and len(np.unique(times)) == 2 and len(days) > 2:
         yield from _whole_days(days, stamps, usual)
-    if spread and not absolute and not (local % rate).any():
-        schedule = find_hours(local // rate)
-        if schedule is not None:
-            yield (
-                schedule.number(local // rate)[0],
-                {"kind": "hours", **schedule._asdict()},
-            )
+    schedule = find_hours(local, rate) if spread and not absolute else None
+    if schedule is not None:
+        yield schedule.number(local // rate)[0], {"kind": "hours", **schedule._asdict()}
     if spread:
         yield from _ticks(stamps.ticks, rate, 0 if stamps.zone else None)
     if spread and stamps.zone:

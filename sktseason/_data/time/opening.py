@@ -17,7 +17,7 @@ _WEEKS = 4
 def find_weekmask(days: Integers, business: bool = False) -> str:
     """Return the working week of distinct days in order, or "" if there is none."""
     counts = np.bincount(weekdays_of(days), minlength=7)
-    own = "".join("01"[int(count > 0)] for count in counts)
+    own = "".join("1" if count else "0" for count in counts.tolist())
     width = own.count("1")
     if 2 <= width < 5 and not business:
         unbroken = np.diff(count_open_days(days, own)).max() == 1
@@ -30,14 +30,22 @@ def find_weekmask(days: Integers, business: bool = False) -> str:
     return own if 5 <= width < 7 and len(days) >= _WEEKS * 5 else ""
 
 
-def find_hours(seconds: Integers) -> Schedule | None:
-    """Return the schedule of local times in order, if it is closed at some times."""
-    gaps = np.diff(seconds)
-    if not 0 < gaps.min() < gaps.max():
+def find_hours(local: Integers, rate: int) -> Schedule | None:
+    """Return the schedule of local ticks in order, if it is closed at some times."""
+    gaps = np.diff(local)
+    least, most = int(gaps.min()), int(gaps.max())
+    if not 0 < least < most:
         return None
+    # Any closure brings a long gap each day or each week. A few gaps are just gaps.
+    n_weeks = (int(local[-1]) - int(local[0])) // (7 * DAY * rate)
+    if np.count_nonzero(gaps > least) < n_weeks // 2 or (local % rate).any():
+        return None
+    seconds, gaps = local // rate, gaps // rate
     slot = math.gcd(int(np.gcd.reduce(gaps)), DAY)
     counts = np.bincount(seconds % DAY // slot, minlength=DAY // slot)
     seen = counts > 0
+    if seen.all() and most <= DAY * rate:
+        return None
     usual = float(np.median(counts[seen]))
     # Off a regular step, a rare time is a slip; on one, it is a late closing.
     if (

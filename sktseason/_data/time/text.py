@@ -113,12 +113,11 @@ def _parse_each(texts: list[str], rows: Integers, calendar: Calendar | None) -> 
         except ValueError:
             raise _unreadable(text, row) from None
     year, month, day, unordered, span, time, zoned, ahead = np.array(parts).T
-    unordered = unordered == 1
+    unordered = np.asarray(unordered, bool)
     ticks, real = from_parts(year, month, day)
     if (unordered & (month != day)).any():
-        other = from_parts(
-            year, np.where(unordered, day, month), np.where(unordered, month, day)
-        )
+        swapped = np.where(unordered, [day, month], [month, day])
+        other = from_parts(year, swapped[0], swapped[1])
         day_first = _number_above_12(month, day, unordered, texts)
         if day_first is None:
             example = texts[(unordered & (month != day)).argmax()]

@@ -84,6 +84,8 @@ def to_utc(local: Integers, name: str) -> Integers:
     """
     before, after = utc_offsets(np.stack([local - DAY, local + DAY]), name)
     near = np.flatnonzero(before != after)
+    if not near.size:
+        return local - before
     tried = np.stack([before[near], after[near]])
     holds = utc_offsets(local[near] - tried, name) == tried
     changed = near[holds[1] & ~holds[0]]
