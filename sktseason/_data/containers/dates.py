@@ -52,12 +52,12 @@ def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | 
     A fitted `calendar` helps to settle whether the day or the month comes first.
     """
     column = wrap(column)
-    if is_numeric(column):
-        return None
     if is_wrapped(column) and "pandas.period" in str(
         getattr(column.to_native(), "type", "")
     ):
         column = column.to_pandas()  # Arrow alone would give the periods' ordinals
+    if is_numeric(column):
+        return None
     dtype = column.dtype
     stamps: Stamps | None
     if is_wrapped(column) and dtype in (nw.Date, nw.Datetime):

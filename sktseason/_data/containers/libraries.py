@@ -16,6 +16,9 @@ from ..types import Name
 #: An array, a Series, an Index or a table, of a library that is never imported here.
 Container: TypeAlias = Any
 
+_PLAIN = (np.ndarray, list, tuple)
+_WRAPPED = (nw.Series, nw.DataFrame)
+
 
 def _is_pandas(item: object) -> bool:
     pd = sys.modules.get("pandas")
@@ -35,7 +38,7 @@ def is_sparse(item: object) -> bool:
 
 def eager(item: Container) -> Container:
     """Return a container in memory, of a type that `library` can name."""
-    if isinstance(item, (np.ndarray, list, tuple)) or _is_pandas(item):
+    if isinstance(item, _PLAIN) or _is_pandas(item):
         return item
     pa = nw.dependencies.get_pyarrow()
     if pa and isinstance(item, pa.RecordBatch):
@@ -54,7 +57,7 @@ def eager(item: Container) -> Container:
 
 def wrap(item: Container) -> Container:
     """Return a container that needs narwhals in its wrapper, and any other as it is."""
-    if isinstance(item, (np.ndarray, list, tuple)) or _is_pandas(item):
+    if isinstance(item, _PLAIN) or _is_pandas(item):
         return item
     wrapped: Container = nw.from_native(item, pass_through=True, allow_series=True)
     if is_wrapped(wrapped) and wrapped.implementation.is_pandas():
@@ -64,7 +67,7 @@ def wrap(item: Container) -> Container:
 
 def is_wrapped(item: object) -> bool:
     """Whether this is a narwhals Series or DataFrame."""
-    return isinstance(item, (nw.Series, nw.DataFrame))
+    return isinstance(item, _WRAPPED)
 
 
 def library(item: object) -> str:

@@ -274,8 +274,10 @@ def _regressors(given: Table, target: Table, series: Table) -> Floats:
 
 def _refuse_copy(regressors: Floats, names: list[str], values: Floats) -> None:
     """Refuse a table of regressors from which the series was not dropped."""
+    if not np.count_nonzero(regressors == values[:, None]):
+        return
     seen = ~np.isnan(values)
-    same = (regressors[seen] == values[seen, None]).all(axis=0)
+    same = np.count_nonzero(regressors == values[:, None], axis=0) == seen.sum()
     # A few rows, or constant ones, may agree by chance.
     if same.any() and seen.sum() > 2 and np.ptp(values[seen]) > 0:
         name = names[same.argmax()]

@@ -106,6 +106,8 @@ def _split_columns(
 ) -> tuple[list[Name], list[Container]]:
     """Note any dates among the columns in `table`, and return the value columns."""
     names, columns = columns_of(X)
+    if table.kind == "pandas":
+        columns = [_bare(column) for column in columns]
     table.n_features = len(names)
     if table.ndim == 2 and names and all(isinstance(name, str) for name in names):
         table.feature_names = np.array(names, object)
@@ -124,6 +126,14 @@ def _split_columns(
     if len(used) < len(names):
         table.value_columns = used
     return [names[i] for i in used], [columns[i] for i in used]
+
+
+def _bare(column: Container) -> Container:
+    """Take plain numbers out of their Series, whose every attribute is slow."""
+    dtype = column.dtype
+    return (
+        column.values if isinstance(dtype, np.dtype) and dtype.kind == "f" else column
+    )
 
 
 def _check_size(shape: tuple[int, ...]) -> None:

@@ -71,7 +71,7 @@ def _spelt(value: float) -> str:
 
 
 def _may_hold_code(low: float, high: float) -> bool:
-    return (low < 0 and (low.is_integer() or low in _CODES)) or high in _CODES
+    return (-1e9 < low < 0 and (low.is_integer() or low in _CODES)) or high in _CODES
 
 
 def warn_of_codes(values: Floats, subject: Callable[[int], str]) -> None:
@@ -86,7 +86,8 @@ def warn_of_codes(values: Floats, subject: Callable[[int], str]) -> None:
 
 def _warn_of_code(values: Floats, subject: str) -> None:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    suspect = _only_negatives(distinct, counts) | _far_codes(distinct, counts)
+    with np.errstate(over="ignore"):
+        suspect = _only_negatives(distinct, counts) | _far_codes(distinct, counts)
     if suspect.any():
         codes = [_spelt(code) for code in distinct[suspect]]
         warn(
@@ -114,11 +115,11 @@ def _far_codes(distinct: Floats, counts: np.ndarray) -> np.ndarray:
     marked = np.zeros(len(distinct), bool)
     for i in range(len(distinct))[:_MOST_CODES]:
         marked[i] = distinct[i] <= -99 and distinct[i] in _CODES
-    marked[-1] |= distinct[-1] >= 99 and counts[-1] > 1 and distinct[-1] in _CODES
+    marked[-1] |= distinct[-1] >= 99 and distinct[-1] in _CODES
     rest = distinct[~marked]
     if len(rest) < _MEASURED:  # as in the few rows of an update
         marked &= (distinct <= -999) & (distinct < 3 * rest.min(initial=0))
         return marked
     spread = rest[-1] - rest[0]
     far = (distinct < rest[0] - spread) | (distinct > rest[-1] + spread)
-    return marked & far & ((counts > 1) | (distinct <= -999))
+    return marked & far & (counts > 1)
