@@ -246,3 +246,77 @@ def test_automatic_search_reports_the_exact_likelihood(gaps):
     best = search.best_estimator_
     assert_allclose(best.loglik_, dense.at_estimates(best, y).loglik, rtol=0, atol=1e-8)
     assert np.isfinite(search.simulate(4, 20, random_state=0)).all()
+
+
+def regression_with_gaps(seed, n, width, share):
+    rng, orders = np.random.default_rng(seed), orders_of((1, 0, 1), (0, 1, 1, 7))
+    X = rng.normal(size=(n, width)).cumsum(axis=0)
+    y = dense.draw(rng, n, *operators(orders, [-0.7, 0.3, -0.8])) + X.sum(axis=1)
+    y[rng.choice(n, int(share * n), replace=False)] = np.nan
+    return y, X, orders
+
+
+@pytest.mark.parametrize("closeness", [1e-2, 1e-7])
+def test_many_regressors_that_nearly_repeat_each_other(closeness):
+    y, X, orders = regression_with_gaps(11, 120, 9, 0)
+    X[:, 5] = X[:, 2] + closeness * X[:, 5]
+    values = np.array([-0.5, 0.2, -0.6])
+    likelihood = Likelihood(y, X, orders.differences, False, 1e-14)
+    squares, determinant, slopes, root = likelihood.evaluate(orders.terms, values[None])
+    expected = dense.fit(y, *operators(orders, values), X)
+    assert_allclose(likelihood.loglik(squares, determinant), expected.loglik, atol=1e-6)
+    assert_allclose(slopes[0], expected.slopes, rtol=1e-5)
+    assert_allclose(root.T @ root / expected.sigma2, expected.information, rtol=1e-7)
+
+
+def test_slopes_held_for_the_differences_lead_to_the_same_optimum(way, monkeypatch):
+    y, X, orders = regression_with_gaps(12, 100, 12, 0.05)
+    likelihood = Likelihood(y, X, orders.differences, True, 1e-14)
+    packed = likelihood.maximise((orders.terms,))
+    monkeypatch.setattr(kernels.active, "MOST_UNPACKED", 100)
+    plain = likelihood.maximise((orders.terms,))
+    assert_allclose(packed.terms, plain.terms, atol=1e-4)
+    assert_allclose(packed.slopes, plain.slopes, atol=1e-4)
+
+
+@pytest.mark.parametrize(("width", "share"), [(0, 0.1), (12, 0), (12, 0.05)])
+def test_ranking_on_an_adjusted_series_is_close_and_reports_exactly(width, share):
+    y, X, orders = regression_with_gaps(13, 300, width, share)
+    shapes = [(0, 0), (0, 1), (1, 0), (1, 1), (2, 1)]
+    listed = [orders_of((p, 0, q), (0, 1, 1, 7)) for p, q in shapes]
+    models = tuple(each.terms for each in listed)
+    likelihood = Likelihood(y, X, orders.differences, False, 1e-14)
+    rough = likelihood.maximise(models, thorough=False, tolerance=1e-3)
+    best = likelihood.maximise(models, thorough=False)
+    found, most = (
+        likelihood.loglik(o.squares, o.log_determinant) for o in (rough, best)
+    )
+    assert_allclose(found[2:], most[2:], rtol=0, atol=0.1)
+    expected = dense.fit(y, *operators(listed[3], rough.terms[3, :3]), X)
+    assert_allclose(found[3], expected.loglik, rtol=0, atol=1e-8)
+    assert_allclose(rough.slopes[3], expected.slopes, **EXACT)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scouts_find_the_optimum_that_every_start_does(seed, monkeypatch):
+    y, X, _ = regression_with_gaps(seed, 200, 6, 0.05)
+    orders = orders_of((2, 0, 2), (0, 1, 1, 7))
+    likelihood, found = Likelihood(y, X, orders.differences, False, 1e-14), []
+    for scouts in (False, True):
+        name = "sktseason._core.arma.likelihood.is_worth_scouting"
+        monkeypatch.setattr(name, lambda *_, scouts=scouts: scouts)
+        optima = likelihood.maximise((orders.terms,))
+        found.append(likelihood.loglik(optima.squares, optima.log_determinant)[0])
+    assert found[1] > found[0] - 1e-4
+
+
+def test_a_long_reach_through_a_run_of_gaps():
+    rng, orders = np.random.default_rng(14), orders_of((1, 0, 1), (0, 1, 1, 48))
+    y = dense.draw(rng, 300, *operators(orders, [-0.7, 0.3, -0.8]))
+    y[[3, 70, *range(130, 190), 290]] = np.nan
+    model = SARIMAEstimator((1, 0, 1), (0, 1, 1, 48)).fit(y)
+    expected, ahead = dense.at_estimates(model, y, steps=60), model.forecast(60)
+    assert_allclose(model.loglik_, expected.loglik, rtol=0, atol=1e-8)
+    assert_allclose(model.residuals_, expected.residuals, **EXACT)
+    assert_allclose(ahead.mean, expected.mean, **EXACT)
+    assert_allclose(ahead.std**2, np.diag(expected.covariance), **EXACT)

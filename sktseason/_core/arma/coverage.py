@@ -75,6 +75,7 @@ def _eliminate(effects: Floats, unknown: Integers, kinds: Integers) -> Coverage:
     while left and row < len(effects):
         column = int(np.abs(effects[row]).argmax())
         pivot = effects[row, column]
+        # Effects are ratios of small whole numbers, so anything less is rounding.
         if abs(pivot) > 1e-7:
             touched = np.flatnonzero(effects[row])
             ratios = effects[row, touched] / pivot

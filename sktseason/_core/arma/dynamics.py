@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import kernels
-from ..arrays import EMPTY, Floats, Integers
+from ..arrays import EMPTY, Floats, Integers, Mask
 from .coverage import MISSING, OBSERVED, carried, find_coverage
 from .polynomials import apply_operator
 
@@ -73,6 +73,7 @@ class Dynamics:
                 return 0.0
             cycle, log_scale = cycle / size, log_scale + np.log(size)
         largest = np.abs(np.linalg.eigvals(cycle)).max(initial=0.0)
+        # Past e^700 a float overflows, and the answer is "explosive" in any case.
         return float(largest * np.exp(min(log_scale, 700.0)))
 
 
@@ -188,6 +189,32 @@ def filter_series(
     return Filtered(predictions, variances, part.state)
 
 
+def whitened(
+    dynamics: Dynamics,
+    operator: Floats,
+    columns: Floats,
+    missing: Mask,
+    seasons: Integers | None = None,
+) -> Floats:
+    """Return the standardised innovations of columns that share a series' gaps.
+
+    Least squares on these is generalised least squares on the columns. Rows that have
+    no innovation are NaN.
+    """
+    rows = np.where(missing, np.nan, columns.T)
+    reach = len(operator) - 1
+    if not reach:
+        state = stationary_state(dynamics, seasons, len(rows))
+        found = advance(dynamics, state, rows, seasons)
+        return (rows - found.predictions).T / np.sqrt(found.variances)[:, None]
+    result, first = np.full(columns.shape, np.nan), int(missing.argmin())
+    if len(missing) > first + reach:
+        found = _filter_with_unknowns(dynamics, operator, rows[:, first:])
+        errors = rows[:, first + reach :] - found.predictions
+        result[first + reach :] = errors.T / np.sqrt(found.variances)[:, None]
+    return result
+
+
 def _filter_without_gaps(
     dynamics: Dynamics, operator: Floats, values: Floats
 ) -> Filtered:
@@ -213,19 +240,23 @@ def _filter_without_gaps(
 def _filter_with_unknowns(
     dynamics: Dynamics, operator: Floats, values: Floats
 ) -> Filtered:
+    """Filter a series, or several by row, whose first rows may have gaps."""
     reach, integrated = len(operator) - 1, dynamics.integrated(operator)
-    coverage = find_coverage(np.isnan(values), operator)
-    head = np.where(np.isnan(values[:reach]), values[0], values[:reach])
-    effects = carried(
-        operator, np.column_stack([head, coverage.unknown_columns(reach)])
-    )
+    columns = np.atleast_2d(values).T
+    coverage = find_coverage(np.isnan(columns[:, -1]), operator)
+    head = np.where(np.isnan(columns[:reach]), columns[0], columns[:reach])
+    starts = np.column_stack([head, coverage.unknown_columns(reach)])
+    effects = carried(operator, starts)
     state = stationary_state(dynamics, None, effects.shape[1]).resized(integrated.reach)
     ar, _ = dynamics.polynomials()
     for means, effect in zip(state.means, effects.T, strict=True):
         means[: len(ar) + reach - 1] = np.convolve(ar, effect)
-    result = advance(integrated, state, values[reach:], None, coverage.state_kinds(1))
+    kinds = coverage.state_kinds(columns.shape[1])
+    result = advance(integrated, state, values[..., reach:], None, kinds)
     determined = coverage.undetermined is None
-    stop = np.flatnonzero(coverage.kinds >= 0)[-1] + 1 if determined else len(values)
+    stop = len(kinds)
+    if determined:
+        stop = np.flatnonzero(kinds >= 0).max(initial=-1) + 1
     vague = np.flatnonzero(coverage.kinds[:stop] != OBSERVED)
-    result.predictions[vague] = result.variances[vague] = np.nan
+    result.predictions[..., vague] = result.variances[vague] = np.nan
     return result if determined else replace(result, state=None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._runtime.checks import MAX_LAG
 from ..._runtime.saving import record
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from .dynamics import Dynamics
 from .likelihood import Likelihood, Optima
 from .polynomials import lag_polynomial, product, ratio_weights
@@ -84,9 +84,9 @@ class Arma:
 
     def expected_information(self, length: int) -> Floats:
         """Return the large-sample information of one row, from `length` weights."""
-        length = min(
-            max(length, 5000) + 200 * max(dict(self.terms).values()), 20 * MAX_LAG
-        )
+        # Weights must die out: 200 seasons leave 1e-9 of a coefficient of 0.9.
+        longest = max(dict(self.terms).values())
+        length = min(max(length, 5000) + 200 * longest, 20 * MAX_LAG)
         owners, lags = np.array(self.terms).T
         one, result = np.ones(1), np.empty((len(lags), len(lags)))
         spectra = {
@@ -102,44 +102,47 @@ class Arma:
 
 
 def covariances(
-    arma: Arma, likelihood: Likelihood, expected: bool
+    arma: Arma, likelihood: Likelihood, expected: bool, free: Mask | None = None
 ) -> tuple[Floats, Floats]:
-    """Return the covariance of the coefficients, and that of the slopes.
+    """Return the covariance of the `free` coefficients, and that of the slopes.
 
     Slopes are profiled out, so their covariance is that of least squares plus what
     they inherit from the coefficients.
     """
-    size, n = len(arma.terms), likelihood.n_covered
+    free = np.ones(len(arma.terms), bool) if free is None else free
+    size, n = int(free.sum()), likelihood.n_covered
     squares, _, _, root = likelihood.evaluate(arma.terms, arma.values[None])
     inverse = likelihood.uncentred(np.linalg.inv(root))
-    slopes = squares[0] / n * inverse @ inverse.T
+    slopes = (likelihood.variance or squares[0] / n) * inverse @ inverse.T
     if not size:
         return np.zeros((0, 0)), slopes
     expected = expected or size > _MOST_OBSERVED
-    found = None if expected else _observed_information(arma, likelihood)
+    found = None if expected else _observed_information(arma, likelihood, free)
     if found is None:
-        information = n * arma.expected_information(n)
+        information = n * arma.expected_information(n)[np.ix_(free, free)]
+        # The ridge keeps the errors finite where an AR and an MA root cancel.
         return np.linalg.inv(information + 1e-10 * n * np.eye(size)), slopes
-    signs = arma.signs
+    signs = arma.signs[free]
     covariance, drift = np.linalg.inv(found[0]), found[1]
     return covariance * np.outer(signs, signs), slopes + drift.T @ covariance @ drift
 
 
 def _observed_information(
-    arma: Arma, likelihood: Likelihood
+    arma: Arma, likelihood: Likelihood, free: Mask
 ) -> tuple[Floats, Floats] | None:
     """Return minus the Hessian, if positive, and the slopes' derivatives."""
-    size = len(arma.terms)
-    unit, pairs = np.eye(size), list(combinations(range(size), 2))
+    size = int(free.sum())
+    unit, pairs = np.eye(len(free))[free], list(combinations(range(size), 2))
     moves = np.vstack([unit, *(unit[i] + unit[j] for i, j in pairs)])
     # Shorter steps are for a coefficient so near the edge that longer ones cross it.
     for step in (1e-4, 1e-5, 1e-6, 1e-7):
-        points = arma.values + step * np.vstack([moves, -moves, np.zeros(size)])
+        points = arma.values + step * np.vstack([moves, -moves, np.zeros(len(free))])
         squares, determinants, slopes, _ = likelihood.evaluate(arma.terms, points)
         loglik = likelihood.loglik(squares, determinants)
         bends = (
             2 * loglik[-1] - loglik[: len(moves)] - loglik[len(moves) : -1]
         ) / step**2
+        # A step that costs over 0.05 of log-likelihood has left the quadratic part.
         if not np.isfinite(bends).all() or bends.max() * step**2 > 0.05:
             continue
         information = np.diag(bends[:size])

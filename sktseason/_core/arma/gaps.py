@@ -1,7 +1,7 @@
 """The three exact ways to integrate out missing values, and which is cheapest."""
 
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -18,6 +18,25 @@ _MOST_SOLVED = 2_000
 # A run of gaps makes their precision matrix ill-conditioned. Past this, finite
 # differences of its determinant would be mostly rounding error.
 _WORST_CONDITION = 1e8
+
+
+class Solver(Protocol):
+    """The kernel's `GapPrecision`."""
+
+    def filled_and_errors(self, noise: Floats) -> Floats: ...
+
+
+def _passes_and_blocks(n_columns: int) -> tuple[int, float]:
+    """Return how often the filter runs for a point, and its vectors of columns in all."""
+    if n_columns > kernels.active.MOST_UNPACKED + 1:
+        return 2, n_columns / 4 + 1
+    return 1, n_columns
+
+
+def filter_cost(ma_degree: int, n_columns: int) -> float:
+    """Return about how many processor cycles a row takes at one point, without gaps."""
+    passes, blocks = _passes_and_blocks(n_columns)
+    return passes * (2 * ma_degree + 15) + blocks * (ma_degree + 12)
 
 
 class Gaps:
@@ -41,9 +60,8 @@ class Gaps:
         """
         count = len(self.rows)
         reach = max(ar_degree + len(self.operator) - 1, ma_degree)
-        packed = n_columns > kernels.active.MOST_UNPACKED + 1
-        passes, blocks = (2, n_columns / 4 + 1) if packed else (1, n_columns)
-        plain = passes * (2 * ma_degree + 15) + blocks * (ma_degree + 12)
+        passes, blocks = _passes_and_blocks(n_columns)
+        plain = filter_cost(ma_degree, n_columns)
         found: dict[Way, float] = {
             "filter": passes * (0.6 * reach + 6) * reach + blocks * (reach + 15) + 20
         }
@@ -75,12 +93,12 @@ class Gaps:
         pulses = np.arange(self.length)[:, None] == self.rows
         return apply_operator(self.operator, pulses.astype(float)).T
 
-    def filter(self) -> Any:
+    def filter(self) -> object:
         unknowns = self.coverage.unknown_columns(len(self.operator) - 1)
         effects = np.ascontiguousarray(carried(self.operator, unknowns).T)
         return kernels.active.GapFilter(self.operator, self.coverage.kinds, effects)
 
-    def precision(self) -> Any:
+    def precision(self) -> Solver:
         return kernels.active.GapPrecision(self.operator, self.rows, self._pairs)
 
     @cached_property

@@ -63,6 +63,7 @@ cdef class ArmaFilter(Workspace):
 
         With `variances`, record those of the first lane, and keep the state.
         """
+        # Looking whether it has settled costs a row, so look once in a block of them.
         cdef index block = max(self.ma.degree, 16), first = 0, last
         cdef bint settled = False
         memset(self.states, 0, (self.reach + SWEEP) * data.count * sizeof(lanes))
@@ -192,6 +193,7 @@ cdef class ArmaFilter(Workspace):
     cdef bint settle(self, index t) noexcept nogil:
         """Say whether the gain has become the MA operator, to rounding."""
         cdef index j, width = max(self.ma.degree, self.ar.degree - t)
+        # The gain moves by products of two changes, so 1e-8 here is 1e-16 there.
         for j in range(width):
             if not all_within(self.change[j], -1e-8, 1e-8):
                 return False

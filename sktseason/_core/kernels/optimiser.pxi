@@ -1,16 +1,27 @@
 # Levenberg-Marquardt for a likelihood written as a sum of squares.
 
-cdef double STEP = 1e-6, WIDE_STEP = 5e-5   # of the finite differences
+# Of the finite differences. A forward difference is biased by half its step, and at this
+# one that moves the optimum by less than rounding does.
+cdef double STEP = 1e-6, WIDE_STEP = 5e-5
 cdef double TOWARDS_BOUND = 0.9    # the share of the way that one step may go
+
+# Damping for each row, against a curvature of about 1 a row: at first, and at least.
+cdef double FIRST_DAMPING = 2e-3, LEAST_DAMPING = 1e-9
 
 
 cdef class Objective(Workspace):
-    """Minimises n/2 ln(sum of squares): minus the profile log-likelihood."""
+    """Minimises n/2 ln(sum of squares): minus the profile log-likelihood.
+
+    Scaling the residuals by the 2n-th root of the determinant brings that into the sum.
+    If the `variance` is known, the loss is (squares / variance + log-determinant) / 2.
+    """
 
     cdef index size, n_rows
     cdef index first_scale     # parameters from here on are log standard deviations
     cdef double n_effective
     cdef double floor          # added to the sum of squares, so a perfect fit is finite
+    cdef double variance       # of the noise, or 0 to profile it out
+    cdef lanes* determinants   # the log-determinants of each block, for a known variance
     cdef double spacing        # STEP, or WIDE_STEP where rounding errors are large
     cdef readonly index n_iter  # of the last descent without a rival; its start counts
     cdef double* bound
@@ -34,6 +45,7 @@ cdef class Objective(Workspace):
         self.point = self.take_lanes(size)
         self.columns = self.take_lanes((size // LANES + 1) * n_rows * (size >= LANES))
         self.first_sums = self.take_lanes(LANES)
+        self.determinants = self.take_lanes(size // LANES + 1)
         self.bound, self.step = self.take_doubles(size), self.take_doubles(size)
         self.trial, self.work_vector = self.take_doubles(size), self.take_doubles(size)
         self.gradient = self.take_doubles(size)
@@ -74,6 +86,8 @@ cdef class Objective(Workspace):
                 (<double*>&self.point[i])[(i + 1) % LANES] += self.inward(x[i])
         if not self.residuals(&residuals, &scale):
             return 0
+        if self.variance:
+            self.determinants[block], scale = scale, splat(0)
         for i in range(LANES):
             (<double*>&scale)[i] = exp(lane(scale, i) / (2 * self.n_effective))
         if block > 0:
@@ -93,7 +107,10 @@ cdef class Objective(Workspace):
                 out[t] = value
         for i in range(LANES):
             self.first_sums[i] = sums[i]
-        loss[0] = 0.5 * self.n_effective * log(lane(sums[0], 0) + self.floor)
+        if self.variance:
+            loss[0] = 0.5 * (lane(sums[0], 0) / self.variance + lane(self.determinants[0], 0))
+        else:
+            loss[0] = 0.5 * self.n_effective * log(lane(sums[0], 0) + self.floor)
         return all_within(sums[0], -INFINITY, INFINITY)
 
     cdef int linearise(self, const double* x, double loss) except -1 nogil:
@@ -117,6 +134,9 @@ cdef class Objective(Workspace):
         cdef lanes* left
         cdef lanes* right
         cdef double value, scale = self.n_effective * exp(-2 * loss / self.n_effective)
+        cdef double* determinants = <double*>self.determinants
+        if self.variance:
+            scale = 1 / self.variance
         for a in range(1, k // LANES + 1):
             if not self.probe(x, a, NULL):
                 return 0
@@ -142,6 +162,8 @@ cdef class Objective(Workspace):
                             self.gauss[row * k + column] = value
                             self.gauss[column * k + row] = value
             self.spend(<double>a * n * LANES)
+        for i in range(k if self.variance else 0):
+            self.gradient[i] += 0.5 * (determinants[i + 1] - determinants[0]) / self.inward(x[i])
         return 1
 
     cdef double minimise(
@@ -150,7 +172,8 @@ cdef class Objective(Workspace):
         """Move x downhill, and return its loss; infinity if x is inadmissible."""
         cdef index k = self.size, i, steps = 0
         cdef double loss, trial_loss, expected, gained, length
-        cdef double damping = 2e-3 * self.n_effective, least = 1e-9 * self.n_effective
+        cdef double damping = FIRST_DAMPING * self.n_effective
+        cdef double least = LEAST_DAMPING * self.n_effective
         converged[0] = True
         if not (self.probe(x, 0, &loss) and self.linearise(x, loss)):
             return INFINITY
@@ -182,7 +205,7 @@ cdef class Objective(Workspace):
             memcpy(x, self.trial, k * sizeof(double))
             if not self.linearise(x, loss):
                 break
-            if gained > 0.5 * expected:
+            if gained > 0.5 * expected:  # the quadratic model holds: trust it further
                 damping = max(damping / 5, least)
             # Far from the optimum J'J alone is the better guide.
             if gained < 2:
@@ -198,8 +221,10 @@ cdef class Objective(Workspace):
         cdef index i
         if self.rival == NULL or loss < self.rival_loss:
             return False
+        # Twenty more such steps would still leave it two units of likelihood behind.
         if loss - self.rival_loss > 20 * expected + 2:
             return True
+        # Distinct optima are seldom within a tenth of each other in every coordinate.
         for i in range(self.size):
             if fabs(x[i] + self.step[i] - self.rival[i]) > 0.1:
                 return False
@@ -226,6 +251,7 @@ cdef class Objective(Workspace):
         if not model_curvature > 0:
             memset(self.secant, 0, k * k * sizeof(double))
             return
+        # Powell's damping, with his constants, keeps the update positive definite.
         if curvature < 0.2 * model_curvature:
             share = 0.8 * model_curvature / (model_curvature - curvature)
             for i in range(k):

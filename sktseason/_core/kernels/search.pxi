@@ -58,12 +58,12 @@ cdef class SarimaSearch(SarimaLikelihood):
 
     def __init__(
         self, Models models, data, method, floor, *, n_dummies=0, gaps=None,
-        gaps_per_dummy=1, held=None,
+        gaps_per_dummy=1, held=None, double variance=0,
     ):
         SarimaLikelihood.__init__(
             self, data, n_dummies, method, floor, models.largest, gaps, gaps_per_dummy, held
         )
-        self.models = models
+        self.models, self.variance = models, variance
         self.candidate = self.take_doubles(models.largest[0])
 
     cdef void choose(self, index model) noexcept nogil:
@@ -149,6 +149,7 @@ cdef class SarimaSearch(SarimaLikelihood):
         """Set a model's point to the best nested model's."""
         cdef double best = INFINITY
         cdef index other
+        # Looking no further back keeps a search of many models linear in their number.
         for other in range(max(model - 1000, 0), model):
             if losses[other] < best and self.models.embed(
                 other, model, points + other * stride, self.candidate
@@ -164,6 +165,7 @@ cdef class SarimaSearch(SarimaLikelihood):
         The slope is always zero at an MA root on the unit circle, so step inside first.
         """
         cdef double* inside = self.candidate
+        # Estimates pile up at 1 over a width of about 1 / n; 40 caps the step at 0.05.
         cdef double edge = 1 - 2 / (self.n_effective + 40), loss, before
         cdef bint moved = False
         cdef index i
@@ -213,6 +215,7 @@ cdef class SarimaSearch(SarimaLikelihood):
         cdef double loss
         cdef bint finished, pressing = False
         self.rival = NULL
+        # Rounding errors grow with the variance: below this, twelve digits are left.
         if not self.probe(x, 0, &loss) or self.ar_variance < 1e4:
             return 0
         self.spacing = WIDE_STEP
