@@ -1,12 +1,13 @@
 """The seasonal ARIMA estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..._core.arma.factors import AR, MA, Arma
 from ..._core.arma.likelihood import Differences
 from ..._core.arrays import Floats
+from ..._core.boxcox import check_power
 from ..._runtime.checks import check_choice, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
@@ -15,6 +16,7 @@ from .._history import History
 from .._single import SingleModel
 from .family import Sarima
 from .fit import SarimaFit, Settings
+from .fixed import read_fixed
 from .orders import read_orders
 from .space import SarimaOrders
 
@@ -53,6 +55,10 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    fixed : mapping, optional
+        Values to hold, by their names and on their scale in `params_`, such as
+        ``{"ma1": -0.3}``. They do not count in the criteria, and their standard errors
+        are NaN. With all of them held there is no search.
 
     Attributes
     ----------
@@ -85,6 +91,12 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
     (array([-0.402]), array([-0.557]))
     >>> round(model.aic_, 2), round(model.criterion(), 2)
     (989.2, 1086.57)
+
+    Hold one coefficient, and estimate the other:
+
+    >>> model = model.set_params(fixed={"ma1": -0.3}).fit(load_airline())
+    >>> model.seasonal_ma_.round(3), model.n_parameters_
+    (array([-0.567]), 3)
     """
 
     _family = Sarima()
@@ -102,6 +114,7 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        fixed: Mapping[str, float] | None = None,
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
@@ -113,6 +126,13 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.fixed = fixed
+
+    def _power(self) -> float | str | None:
+        power = super()._power()
+        if power != "mle":
+            return power
+        return check_power(dict(read_fixed(self.fixed)).get("lmbda", power), ("mle",))
 
     def _orders(self, history: History) -> SarimaOrders:
         orders = read_orders(self.order, self.seasonal_order, history.calendar)
@@ -120,6 +140,8 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
             check_choice(self.method, "method", ("ml", "mss", "uls", "css")),
             check_choice(self.cov_type, "cov_type", ("observed", "expected")),
             check_max_iter(self.max_iter),
+            read_fixed(self.fixed),
+            isinstance(self.lmbda, str),
         )
         if isinstance(self.constant, bool | np.bool_):
             constant = bool(self.constant)

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..._core.arma.factors import AR
-from ..._core.arma.likelihood import TOLERANCE
+from ..._core.arma.likelihood import ROUGH, TOLERANCE
 from ..._core.arrays import Integers
 from .._candidate import Candidate, Family, Screening, Space
 from .._fit import Fit, shared_parameters
 from .._sample import Sample
-from .fit import SarimaFit, fit_at, likelihood_of, maximise, useful_regressors
+from .fit import SarimaFit, fit_at, maximise
+from .fixed import NOTHING_HELD, Held, constant_name, resolve
+from .regression import Regression, useful_regressors
 from .space import SarimaOrders, blocks, described
-
-# Enough to rank candidates. The leaders are then fitted in full.
-_ROUGH = 1e-3
 
 
 class Sarima(Family[SarimaOrders, SarimaFit]):
@@ -23,17 +22,21 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
 
     def fit(self, sample: Sample, orders: SarimaOrders) -> SarimaFit:
         lags, constant, settings = orders
-        needed = lags.rows_needed(constant + sample.n_regressors)
+        held = NOTHING_HELD
+        if settings.fixed:
+            held, sample = _resolved(orders, sample)
+        n_slopes = constant + sample.n_regressors
+        n_slopes -= len(held.slopes) + (held.constant is not None)
+        needed = lags.rows_needed(n_slopes, held.coefficients)
         if settings.method == "css":
             degrees = dict(lags.terms).items()
             needed += sum(lag for factor, lag in degrees if factor % 2 == AR)
         if sample.history.n_observed < needed:
             sample.require_rows(needed, str(lags))
-        kept = useful_regressors(sample, lags.differences, constant)
-        likelihood = likelihood_of(sample, lags.differences, constant, kept)
-        if settings.method == "css" and likelihood.coverage is not None:
+        regression = Regression(sample, lags.differences, constant, held=held)
+        if settings.method == "css" and regression.likelihood.gaps is not None:
             raise ValueError("method='css' cannot step over missing values: use 'ml'.")
-        return maximise(sample, likelihood, lags, kept, settings)
+        return maximise(regression, lags, settings)
 
     def absorbs_level(self, orders: SarimaOrders) -> bool:
         return bool(orders.constant or orders.lags.reach)
@@ -70,15 +73,15 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
             raise ValueError(
                 f"These candidates need at least {needed.min()} observed rows."
             )
-        kept = useful_regressors(sample, first.differences, constant)
-        likelihood = likelihood_of(sample, first.differences, constant, kept)
+        regression = Regression(sample, first.differences, constant)
+        likelihood = regression.likelihood
         # A candidate that does not fit in keeps its row, with nothing to estimate.
         pairs = zip(block, (n >= needed).tolist(), strict=True)
         optima = likelihood.maximise(
             tuple(orders.lags.terms if fits else () for orders, fits in pairs),
             thorough=thorough,
             max_iter=settings.max_iter,
-            tolerance=TOLERANCE if thorough else _ROUGH,
+            tolerance=TOLERANCE if thorough else ROUGH,
         )
         loglik = likelihood.loglik(optima.squares, optima.log_determinant)
         loglik += sample.log_jacobian(likelihood.used_up)
@@ -89,15 +92,22 @@ class Sarima(Family[SarimaOrders, SarimaFit]):
         loglik[list(errors)] = np.nan
 
         def rough(row: int) -> Fit:
-            return fit_at(
-                sample, likelihood, block[row].lags, optima, row, kept, settings
-            )
+            return fit_at(regression, block[row].lags, optima, row, settings)
 
         def exact(row: int) -> Fit:
             lags = block[row].lags
             warm = optima.points[row : row + 1, : len(lags.terms) + 1].copy()
-            return maximise(sample, likelihood, lags, kept, settings, warm)
+            return maximise(regression, lags, settings, warm)
 
-        counts = sizes + constant + shared_parameters(sample, kept)
+        counts = sizes + constant + shared_parameters(sample, regression.kept)
         covered = np.full(len(block), likelihood.n_covered)
         return Screening(loglik, counts, covered, {}, rough, exact, errors)
+
+
+def _resolved(orders: SarimaOrders, sample: Sample) -> tuple[Held, Sample]:
+    lags, constant, settings = orders
+    name = None
+    if constant:
+        useful = useful_regressors(sample, lags.differences, True)
+        name = constant_name(lags, bool(useful.any()))
+    return resolve(settings.fixed, lags, name, settings.has_power, sample)

@@ -2,29 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from ..._core.arma.dynamics import Dynamics, filter_series
+from ..._core.arma.dynamics import Dynamics
 from ..._core.arma.factors import AR, MA, Arma, covariances
-from ..._core.arma.likelihood import (
-    Differences,
-    Likelihood,
-    Optima,
-    UndeterminedSeason,
-    trend,
-)
-from ..._core.arma.polynomials import apply_operator, difference_operator
-from ..._core.arrays import EMPTY, Floats, Mask
-from ..._core.regression import independent_columns
+from ..._core.arma.likelihood import Differences, Optima, trend
+from ..._core.arrays import Floats, Mask
 from ..._data import Calendar
 from ..._runtime.saving import record
 from .._fit import Fit, Level, Parameter
-from .._report.summary import number, signed
+from .._report.page import number, signed
 from .._sample import Sample
-from .orders import Orders
+from .fixed import NOTHING_HELD, Fixed, Held, constant_name, starting_point
+from .orders import Orders, coefficient_names
+from .regression import Regression
+from .regression import useful_regressors as useful_regressors
 
-_NO_REGRESSORS: Mask = np.zeros(0, bool)
+# An MA factor whose value at B = 1 is below this undoes a difference, for any use.
+_UNIT_ROOT = 0.02
 _MEANINGS = {
     "mean": "",
     "drift": " (the mean difference)",
@@ -38,6 +35,8 @@ class Settings:
     method: str = "ml"
     cov_type: str = "observed"
     max_iter: int = 200
+    fixed: Fixed = ()
+    has_power: bool = False  # lmbda is "mle", so `fixed` may name it
 
 
 @record("sarima")
@@ -51,6 +50,17 @@ class SarimaFit(Fit):
     differences: Differences
     constant: float | None
     settings: Settings
+    held: Held = NOTHING_HELD
+
+    @property
+    def n_parameters(self) -> int:
+        # A held rate is no longer counted, but a power is unless it is linear.
+        power = "lmbda" in self.held.elsewhere and not self.boxcox.is_linear
+        return super().n_parameters - self.held.count - power
+
+    @property
+    def _free(self) -> Mask:
+        return np.isnan(self.held.terms(self.orders))
 
     @property
     def orders(self) -> Orders:
@@ -72,7 +82,11 @@ class SarimaFit(Fit):
 
     @property
     def shared_arma(self) -> Arma:
-        return self.arma
+        """Held terms are left out: they take no degree of freedom from the checks."""
+        if not self.held.coefficients:
+            return self.arma
+        terms = tuple(compress(self.arma.terms, self._free))
+        return replace(self.arma, terms=terms, values=self.arma.values[self._free])
 
     def level(self, calendar: Calendar, start: int, stop: int) -> Level:
         if not self.constant or not self.orders.reach:
@@ -84,43 +98,44 @@ class SarimaFit(Fit):
         """Return the constant on the textbook scale."""
         if self.constant is None:
             return 0.0
+        if self.held.constant is not None:
+            return self.held.constant
         origin = 0.0 if self.orders.reach else self.boxcox.origin
         return self.constant * self.boxcox.unit + origin
 
     @property
     def _constant_name(self) -> str:
-        if self.orders.reach:
-            return "drift"
-        return "intercept" if self.kept.any() else "mean"
+        return constant_name(self.orders, bool(self.kept.any()))
 
-    def _likelihood(self, sample: Sample) -> Likelihood:
-        return likelihood_of(
-            sample, self.differences, self.constant is not None, self.kept
-        )
+    def _regression(self, sample: Sample) -> Regression:
+        constant = self.constant is not None
+        return Regression(sample, self.differences, constant, self.kept, self.held)
 
     def refit(self, sample: Sample) -> "SarimaFit":
-        likelihood, warm = self._likelihood(sample), self.arma.point[None]
-        return maximise(
-            sample,
-            likelihood,
-            self.orders,
-            self.kept,
-            self.settings,
-            warm,
-            thorough=False,
-        )
+        regression, warm = self._regression(sample), self.arma.point[None]
+        return maximise(regression, self.orders, self.settings, warm, thorough=False)
 
     def parameters(self, sample: Sample) -> list[Parameter]:
-        likelihood, unit = self._likelihood(sample), self.boxcox.unit
+        regression, unit, held = self._regression(sample), self.boxcox.unit, self.held
+        likelihood, free = regression.likelihood, self._free
         expected = self.settings.cov_type == "expected"
-        of_arma, of_slopes = covariances(self.arma, likelihood, expected)
+        of_arma = np.full((len(free), len(free)), np.nan)
+        of_arma[np.ix_(free, free)], of_slopes = covariances(
+            self.arma, likelihood, expected, free
+        )
+        error, errors = regression.split_errors(np.sqrt(np.diag(of_slopes)) * unit)
         found = arma_parameters(self.arma, of_arma, self.differences)
-        errors = (np.sqrt(np.diag(of_slopes)) * unit).tolist()
         if self.constant is not None:
-            mean = self.mean
-            found.append(Parameter(self._constant_name, mean, errors.pop(0)))
-        found.append(variance_parameter(self, unit, likelihood.n_covered))
-        return found + slope_parameters(self, sample, np.array(errors), unit)
+            found.append(Parameter(self._constant_name, self.mean, error))
+        if held.variance is None:
+            found.append(variance_parameter(self, unit, likelihood.n_covered))
+        else:
+            found.append(Parameter("sigma2", held.variance, math.nan))
+        found += [Parameter(*pair, math.nan) for pair in held.elsewhere.items()]
+        slopes = slope_parameters(self, sample, errors, unit)
+        for place, value in held.slopes.items():  # as given, not rescaled twice
+            slopes[place] = slopes[place]._replace(value=value)
+        return found + slopes
 
     def title(self) -> str:
         method = self.settings.method
@@ -146,8 +161,13 @@ class SarimaFit(Fit):
 
     def notes(self) -> list[str]:
         notes = []
+        if self.settings.fixed:
+            names = ", ".join(name for name, _ in self.settings.fixed)
+            notes.append(
+                f"Held at given values, and not counted in the criteria: {names}."
+            )
         for season, (times, period) in enumerate(self.differences):
-            if not self.arma.polynomial(2 * season + MA).sum() < 0.02:
+            if not self.arma.polynomial(2 * season + MA).sum() < _UNIT_ROOT:
                 continue
             if season:
                 notes.append(
@@ -185,11 +205,7 @@ def arma_equation(arma: Arma, series: str, noise: str = "e[t]") -> str:
 def arma_parameters(
     arma: Arma, covariance: Floats, seasons: Differences
 ) -> list[Parameter]:
-    names = []
-    for factor, lag in arma.terms:
-        period = seasons[factor // 2][1]
-        name = f"{'s' * (factor > 1)}{'ma' if factor % 2 else 'ar'}{lag // period}"
-        names.append(f"{name}_{period}" if factor > 1 and len(seasons) > 2 else name)
+    names = coefficient_names(arma.terms, seasons)
     errors = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     return list(map(Parameter, names, arma.coefficients, errors))
 
@@ -208,113 +224,76 @@ def slope_parameters(
     return list(map(Parameter, sample.labels, fit.slopes * unit, everywhere))
 
 
-def useful_regressors(sample: Sample, differences: Differences, constant: bool) -> Mask:
-    """Mark the regressors that neither differencing nor the others explain."""
-    if not sample.n_regressors:
-        return _NO_REGRESSORS
-    operator, seen = difference_operator(*differences), ~np.isnan(sample.values)
-    columns = sample.regressors
-    if constant:
-        columns = np.column_stack(
-            [trend(differences, sample.history.positions), columns]
-        )
-    originals = columns[seen]
-    if len(operator) == 1:
-        left = originals
-    elif seen.all():
-        left = apply_operator(operator, columns)
-    else:
-        noise = Dynamics.from_polynomials(np.ones(1), np.ones(1))
-        gappy = np.where(seen, columns.T, np.nan)
-        left = np.array(
-            [x - filter_series(noise, operator, x, None).predictions for x in gappy]
-        ).T
-        left = left[~np.isnan(left[:, 0])]
-    if constant:
-        originals[:, 0] = 1.0
-    return independent_columns(left, originals)[int(constant) :]
-
-
-def likelihood_of(
-    sample: Sample, differences: Differences, constant: bool, kept: Mask
-) -> Likelihood:
-    regressors = sample.regressors
-    regressors = regressors[:, kept] if len(kept) else regressors
-    try:
-        return Likelihood(
-            sample.values, regressors, differences, constant, sample.rounding
-        )
-    except UndeterminedSeason as error:
-        raise ValueError(
-            f"The season of {sample.history.calendar.describe(error.row)} is never "
-            "observed, so it has no seasonal difference. Fill one of its values in, or "
-            "use D=0."
-        ) from None
-
-
 def maximise(
-    sample: Sample,
-    likelihood: Likelihood,
+    regression: Regression,
     orders: Orders,
-    kept: Mask,
     settings: Settings,
     warm: Floats | None = None,
     thorough: bool = True,
 ) -> SarimaFit:
     """Fit one model. Whatever the method, its likelihood is the exact one."""
-    optima = likelihood.maximise(
+    held, terms = regression.held, None
+    settled = bool(settings.fixed) and len(held.coefficients) == len(orders.terms)
+    if held.coefficients:
+        terms = held.terms(orders)
+        warm = starting_point(held, orders) if warm is None else warm
+    optima = regression.likelihood.maximise(
         (orders.terms,),
-        thorough=thorough and settings.method != "css",
+        thorough=thorough and settings.method != "css" and not settled,
         method=settings.method,
         max_iter=settings.max_iter,
         warm=warm,
+        held=terms,
     )
     if math.isnan(optima.squares[0]):
         raise ValueError(
             f"The likelihood of {orders} cannot be computed for this series. Check it "
-            "for extreme values, or use a smaller model."
+            f"{'and `fixed` ' * bool(held.count)}for extreme values, or use a smaller "
+            "model."
         )
-    fit = fit_at(sample, likelihood, orders, optima, 0, kept, settings)
+    fit = fit_at(regression, orders, optima, 0, settings)
+    if settled:
+        fit = replace(fit, n_iter=0)
     if settings.method == "ml":
         return fit
+    return replace(fit, loglik=_exact_loglik(fit, regression.sample))
+
+
+def _exact_loglik(fit: SarimaFit, sample: Sample) -> float:
+    """Return the likelihood at a fit's coefficients, constant and slopes."""
     history = sample.history
     values = sample.values - fit.level(history.calendar, 0, history.size).offset
     rest = sample.with_values(values - sample.regressors @ fit.slopes)
-    exact = likelihood_of(rest, orders.differences, False, np.zeros_like(kept))
-    loglik = exact.loglik(*exact.evaluate(orders.terms, fit.arma.values[None])[:2])
-    return replace(fit, loglik=float(loglik[0]))
+    none, held = np.zeros_like(fit.kept), Held(variance=fit.held.variance)
+    exact = Regression(rest, fit.differences, False, none, held).likelihood
+    squares, log_determinant, *_ = exact.evaluate(fit.arma.terms, fit.arma.values[None])
+    return float(exact.loglik(squares, log_determinant)[0])
 
 
 def fit_at(
-    sample: Sample,
-    likelihood: Likelihood,
-    orders: Orders,
-    optima: Optima,
-    row: int,
-    kept: Mask,
-    settings: Settings,
+    regression: Regression, orders: Orders, optima: Optima, row: int, settings: Settings
 ) -> SarimaFit:
     """Return one row of the optimiser's results as a fit."""
-    arma, constant = Arma.found(orders.terms, optima, row), likelihood.constant
+    likelihood, arma = regression.likelihood, Arma.found(orders.terms, optima, row)
     squares, n = float(optima.squares[row]), likelihood.n_covered
     if settings.method == "css":
         n -= arma.dynamics.ar.shape[1]
-    sigma, slopes = math.sqrt(squares / n), EMPTY
-    if len(kept):
-        slopes = np.zeros(len(kept))
-        slopes[kept] = optima.slopes[row, int(constant) :]
+    sigma = math.sqrt(likelihood.variance or squares / n)
+    exact = likelihood.variance is None and sigma <= likelihood.floor
+    constant, slopes = regression.split(optima.slopes[row])
     return SarimaFit(
-        **sample.shared_fields(likelihood.used_up),
+        **regression.sample.shared_fields(likelihood.used_up),
         slopes=slopes,
-        kept=kept,
-        sigma=max(sigma, likelihood.floor),
-        exact=sigma <= likelihood.floor,
+        kept=regression.kept,
+        sigma=likelihood.floor if exact else sigma,
+        exact=exact,
         loglik=float(likelihood.loglik(squares, float(optima.log_determinant[row]))),
-        n_own=orders.n_own(constant),
+        n_own=orders.n_own(constant is not None),
         converged=bool(optima.converged[row]),
         n_iter=int(optima.n_iter[row]),
         arma=arma,
         differences=orders.differences,
-        constant=float(optima.slopes[row, 0]) if constant else None,
+        constant=constant,
         settings=settings,
+        held=regression.held,
     )

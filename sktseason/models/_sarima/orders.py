@@ -1,6 +1,7 @@
 """Reading the orders of ARMA and SARIMA models."""
 
 import numbers
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -35,10 +36,14 @@ class Orders:
         """Count the coefficients, the constant and the variance."""
         return len(self.terms) + constant + 1
 
-    def rows_needed(self, n_slopes: int) -> int:
-        """Return the least rows that leave a residual, and span every lag."""
-        longest = max((lag for _, lag in self.terms), default=0)
-        return max(self.reach + len(self.terms) + n_slopes + 1, longest + 1)
+    @property
+    def names(self) -> list[str]:
+        return coefficient_names(self.terms, self.differences)
+
+    def rows_needed(self, n_slopes: int, held: Container[int] = ()) -> int:
+        """Return the least rows that leave a residual, and span every free lag."""
+        lags = [lag for place, (_, lag) in enumerate(self.terms) if place not in held]
+        return max(self.reach + len(lags) + n_slopes, *lags, 0) + 1
 
     def as_given(self, season: int) -> tuple[Any, int, Any]:
         """Return one season's (p, d, q), with a list for lags that skip some."""
@@ -54,6 +59,16 @@ class Orders:
             str(self.as_given(i)).replace(" ", "") + (str(period) if i else "")
             for i, (_, period) in enumerate(self.differences)
         )
+
+
+def coefficient_names(terms: Lags, seasons: Differences) -> list[str]:
+    """Name terms as in ar1 and sma2, with the period as well if there are several."""
+    names = []
+    for factor, lag in terms:
+        seasonal, period = factor > 1, seasons[factor // 2][1]
+        name = f"{'s' * seasonal}{'ma' if factor % 2 else 'ar'}{lag // period}"
+        names.append(f"{name}_{period}" if seasonal and len(seasons) > 2 else name)
+    return names
 
 
 def is_sequence(value: Any) -> bool:
