@@ -30,6 +30,9 @@ _RATES: dict[Shape, float] = {"pulse": 0.0, "decay": USUAL_RATE, "step": 1.0}
 # the last that passed, while they gain at least this share of the threshold.
 _PATIENCE = 3
 _PROMISING = 0.5
+# The ratio's tail is heavier than chi-square, as the ARMA coefficients bend towards a
+# chance event: at Bonferroni's own threshold, 5 to 7% of clean series showed one.
+_ALLOWANCE = 3
 # Log-likelihoods closer than this differ only by where the optimiser stopped.
 _TIE = 1e-3
 
@@ -37,6 +40,12 @@ _TIE = 1e-3
 class Event(NamedTuple):
     position: int
     shape: Shape
+
+    def settled(self) -> Intervention:
+        """Return a term for trial fits, with no date to look up and no rate to seek."""
+        rate = USUAL_RATE if self.shape == "decay" else None
+        term = Intervention(self.position, self.shape, rate=rate)
+        return term._with(position_=self.position, rate_=rate)
 
 
 class Trial(Protocol):
@@ -52,7 +61,7 @@ class Trial(Protocol):
     def n_parameters(self) -> int: ...
 
     def with_events(self, terms: Sequence[Intervention]) -> Self | None:
-        """Refit with these in place of any earlier ones; None if it cannot be done."""
+        """Refit with these settled terms added; None if it cannot be done."""
 
 
 def find_interventions(
@@ -68,8 +77,8 @@ def find_interventions(
     trace that each kind of event would leave in them. The best matches are added to
     the model one at a time, and then those that the others explain are taken out.
     Each is judged by a likelihood ratio with every parameter estimated again, against
-    a threshold that grows with the length: about 3.9 standard errors for 100 rows, and
-    4.4 for 1,000.
+    a threshold that grows with the length: about 4.0 standard errors for 100 rows, and
+    4.5 for 1,000.
 
     Parameters
     ----------
@@ -148,23 +157,15 @@ class _Search:
         self.start = trial
         self.shapes = shapes
         record = trial.residuals
-        self.calendar = record.calendar
         self.n = record.n
         self.observed = ~np.isnan(record.observed)
         # Bonferroni's bound, for a two-sided test of each shape at each row.
-        n_tests = len(shapes) * self.observed.sum()
+        n_tests = _ALLOWANCE * len(shapes) * self.observed.sum()
         self.threshold = special.ndtri((1 - level) / (2 * n_tests)) ** 2
         self.logliks: dict[frozenset[Event], float] = {frozenset(): trial.loglik}
 
     def fit(self, events: Iterable[Event]) -> Trial | None:
-        terms = [
-            Intervention(
-                date_of(position, self.calendar),
-                shape,
-                rate=USUAL_RATE if shape == "decay" else None,
-            )
-            for position, shape in sorted(events)
-        ]
+        terms = [event.settled() for event in sorted(events)]
         return self.start.with_events(terms) if terms else self.start
 
     def loglik(self, events: Iterable[Event]) -> float:
@@ -174,11 +175,11 @@ class _Search:
             self.logliks[key] = -np.inf if trial is None else trial.loglik
         return self.logliks[key]
 
-    def strength(self, event: Event, others: Sequence[Event]) -> float:
-        """Return the likelihood ratio for one more event, over the threshold."""
-        ratio = 2 * (self.loglik([*others, event]) - self.loglik(others))
+    def strength(self, added: Sequence[Event], others: Sequence[Event]) -> float:
+        """Return the likelihood ratio for more events, over the threshold for each."""
+        ratio = 2 * (self.loglik([*others, *added]) - self.loglik(others)) / len(added)
         # Bartlett's correction: a ratio runs high by the share of rows spent on fitting.
-        spent = self.start.n_parameters + len(others) + 1
+        spent = self.start.n_parameters + len(others) + len(added)
         return ratio * max(1 - spent / self.n, 0.0) / self.threshold
 
     def grown(self, most: int) -> list[Event]:
@@ -189,7 +190,7 @@ class _Search:
             trial = self.fit(events)
             matches = [] if trial is None else _matches(trial.residuals, self.shapes)
             event = self.best_near(matches, events)
-            strength = 0.0 if event is None else self.strength(event, events)
+            strength = 0.0 if event is None else self.strength([event], events)
             if event is None or not strength > _PROMISING:
                 break
             events.append(event)
@@ -215,15 +216,16 @@ class _Search:
         return best
 
     def pruned(self, events: list[Event]) -> list[Event]:
-        """Drop the weakest event until all pass, each given the others."""
+        """Drop the weakest event until each passes, given the others."""
         events, reviewed = list(events), False
         while events:
             strengths = [
-                self.strength(event, events[:i] + events[i + 1 :])
+                self.strength([event], events[:i] + events[i + 1 :])
                 for i, event in enumerate(events)
             ]
             weakest = int(np.argmin(strengths))
-            if not strengths[weakest] > 1:
+            # Chance events can prop each other up, so they must also pass together.
+            if not min(strengths[weakest], self.strength(events, [])) > 1:
                 del events[weakest]
             elif reviewed:
                 break

@@ -1,13 +1,16 @@
 """What models call: from the `terms` argument to a matrix of regressors."""
 
-from collections.abc import Sequence
+import numbers
+from collections.abc import Iterable, Sequence
 from typing import TypeGuard
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
 from .._data import Calendar
 from .._runtime.checks import MAX_CELLS, check_limit
+from .._runtime.wrappers import is_frozen
 from ._base import Term
 from ._fourier import Fourier, rough_slopes
 from ._intervention import Intervention
@@ -180,3 +183,21 @@ def with_rates(settled: Sequence[Term], rates: Sequence[float]) -> tuple[Term, .
         term._with(rate_=float(next(values))) if has_free_rate(term) else term
         for term in settled
     )
+
+
+def renumber_events(item: object, first_row: int) -> None:
+    """Make the row numbers of the events in a clone count from `first_row`.
+
+    A window cut from an array begins at row 0 again, and its events must move with it.
+    """
+    inside: Iterable[object] = ()
+    if isinstance(item, Intervention) and isinstance(item.date, numbers.Integral):
+        item.date = int(item.date) - first_row
+    elif isinstance(item, list | tuple):
+        inside = item
+    elif isinstance(item, dict):
+        inside = item.values()
+    elif isinstance(item, BaseEstimator) and not is_frozen(item):
+        inside = item.get_params(deep=False).values()
+    for each in inside:
+        renumber_events(each, first_row)

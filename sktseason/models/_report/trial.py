@@ -6,7 +6,6 @@ from functools import cached_property
 
 from ...stats._residuals import Residuals
 from ...terms import Intervention
-from ...terms._design import settle_terms
 from .._predictor import Predictor
 from .._rates import with_more_terms
 from .._sample import Sample
@@ -36,8 +35,7 @@ class EventTrial:
 
     def with_events(self, terms: Sequence[Intervention]) -> "EventTrial | None":
         history = self.part.history
-        settled = settle_terms(terms, history.calendar, self.sample.values)
-        start = with_more_terms(self.part.fit, settled)
+        start = with_more_terms(self.part.fit, terms)
         sample = self.sample.with_terms(start.terms)
         try:
             fit = start.refit(sample)
