@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import joblib
@@ -40,8 +42,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_every_example_has_a_test():
     names = {f"test_{path.stem}" for path in EXAMPLES.glob("*.py")}
-    assert len(names) == 7
-    assert names <= set(globals())
+    assert names and names <= set(globals())
 
 
 def test_airline_search(run):
@@ -108,6 +109,16 @@ def test_panel(run):
     by_hand = 1000 * days.diff(7).iloc[-28:-6].abs().to_numpy().mean()
     assert mae["Last week"][1] == pytest.approx(by_hand)
     assert mae["SARIMA"][1] < mae["Last week"][1]
+
+
+def test_parquet_to_parquet(tmp_path):
+    """It starts a cluster, whose workers import the script, so it has its own process."""
+    pytest.importorskip("distributed")
+    pytest.importorskip("pyarrow")
+    command = [sys.executable, str(EXAMPLES / "parquet_to_parquet.py")]
+    text = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert "Forecast 500 items; 1 failed." in text and "item 499: ValueError" in text
+    assert {path.name for path in tmp_path.iterdir()} == {"sales", "forecasts"}
 
 
 def test_save_and_update(run):

@@ -37,6 +37,8 @@ MODULES = {
 # Classes that did not keep their name, or did not go with their module.
 RENAMED = {
     "_core.gaussian:Recipe": "_core.predictive.gaussian:Undifferenced",
+    "panel._batch:Batch": "panel._format1:Unused",
+    "panel._laws:Laws": "panel._format1:Unused",
     "pipeline._steps:Scaling": "pipeline._steps:ScalerStep",
 }
 
