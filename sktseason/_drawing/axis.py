@@ -1,5 +1,6 @@
 """A calendar on an axis: its dates, and the names of its seasons."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Integers
 from .._data import Calendar
-from .._data.time.day_numbers import DAY
+from .._data.time.day_numbers import DAY, HOUR
 from .._data.time.schedule import DAY_NAMES, clock
 from .._data.time.zones import to_utc, zone_info
 from .style import literal, matplotlib
@@ -105,7 +106,8 @@ def _season_names(
         return "Time of year", _MONTH_STARTS * period - 0.5, _MONTHS
     schedule = calendar.schedule
     if calendar.kind == "hours" and span == schedule.per_day:
-        every = -(-count // _MOST_TIMES)
+        hour = max(HOUR // (calendar.step * calendar.slot), 1) if count > 24 else 1
+        every = hour * math.ceil(count / hour / _MOST_TIMES)
         times = schedule.times[calendar.origin % calendar.step :: calendar.step * every]
         return "Time of day", range(0, count, every), [clock(time) for time in times]
     if calendar.scheduled and span == schedule.per_week:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Floats
 from ..types import Name
-from .libraries import Container, is_wrapped, library, wrap  # noqa: F401
+from .libraries import Container, is_wrapped, wrap
 
 _COMPLEX = "Complex data not supported. Pass the real part or the modulus."
 # Numbers with marks between the thousands, by their decimal mark.

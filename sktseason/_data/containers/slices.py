@@ -13,14 +13,11 @@ from ..time.day_numbers import DAY
 from ..time.labels import get_pandas, has_pandas
 from ..types import DateLike, Name
 from .arranging import arrange
-from .libraries import (  # noqa: F401
+from .libraries import (
     Container,
     is_sparse,
-    library,
     new_column,
     new_table,
-    take_columns,
-    take_rows,
 )
 from .reading import read_observations
 from .source import unpack
@@ -96,10 +93,6 @@ def label_column(
         minutes = abs(int(zone)) // 60
         zone = f"{zone[0]}{minutes // 60:02}:{minutes % 60:02}"
     return column.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-
-
-def polars_labels(calendar: Calendar, size: int) -> Container:
-    return label_column(calendar, np.arange(size), "polars").to_native()
 
 
 def moved(calendar: Calendar, rows: int) -> Calendar:

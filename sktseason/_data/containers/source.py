@@ -367,6 +367,3 @@ def _is_filler(column: Container, name: Name, ordered: bool) -> bool:
             "given. If that is right, drop the column; if not, give the rows dates."
         )
     return True
-
-
-Source = Table

@@ -209,11 +209,3 @@ class Table:
 
 # Several times quicker than `dataclasses.replace`, which every fit would pay for.
 _FIELDS = attrgetter(*Table.__dataclass_fields__)
-
-
-def arrange(
-    table: Table, calendar: Calendar | None, start: int, scattered: bool = False
-) -> Table:
-    from . import arranging
-
-    return arranging.arrange(table, calendar, start, scattered)

@@ -3,7 +3,6 @@
 import sys
 from importlib.util import find_spec
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
@@ -33,10 +32,6 @@ def consecutive(positions: Integers) -> bool:
     """Whether there are positions, and each is one after the last."""
     steps = positions[1:] - positions[:-1]
     return len(positions) > 0 and not np.count_nonzero(steps != 1)
-
-
-def pandas_index(calendar: Any, positions: Any) -> Any:
-    return calendar.index(positions)
 
 
 def stamps_index(stamps: Stamps, offset: object = None) -> Labels:

@@ -65,9 +65,10 @@ def utc_offsets(seconds: Integers, name: str) -> Integers:
         return np.full(seconds.shape, _offset(zone, 0))
     # Clocks change at most once in a few days, so probe sparsely and then bisect.
     stride = 4 * DAY
-    seconds = np.clip(seconds, FIRST_DAY * DAY + stride, LAST_DAY * DAY - stride)
-    blocks = np.unique(seconds // stride)
-    probes = (np.union1d(blocks, blocks + 1) * stride).tolist()
+    seconds = np.maximum(seconds, FIRST_DAY * DAY + stride)
+    seconds = np.minimum(seconds, LAST_DAY * DAY - stride)
+    blocks = np.unique(seconds // stride).tolist()
+    probes = sorted({(block + i) * stride for block in blocks for i in (0, 1)})
     starts, offsets = [probes[0]], [_offset(zone, probes[0])]
     for probe in probes[1:]:
         offset = _offset(zone, probe)
