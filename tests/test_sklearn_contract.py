@@ -9,6 +9,7 @@ from sktseason import (
     BoxCoxTransformer,
     DeseasonalizedARMA,
     FourierDeseasonalizer,
+    MultisitePeriodicAR,
     PeriodicAR,
     PeriodicARMA,
     SARIMAEstimator,
@@ -21,6 +22,7 @@ ESTIMATORS = [
     PeriodicAR(order=1, period=2),
     PeriodicARMA(order=(1, 0), period=2),
     AutoSARIMA(period=2),
+    MultisitePeriodicAR(period=2),
     BoxCoxTransformer(shift=1),  # the checks' positive data start at 0
     SeasonalDifferencer(period=2),
     FourierDeseasonalizer(period=2),
@@ -31,7 +33,9 @@ def contradicted(estimator):
     found = {"check_fit1d": "a 1-D X is a series"}
     if is_regressor(estimator):
         found["check_estimators_pickle"] = "it puts NaN in the regressors"
-    if is_regressor(estimator) or isinstance(estimator, SeasonalDifferencer):
+    if is_regressor(estimator) or isinstance(
+        estimator, SeasonalDifferencer | MultisitePeriodicAR
+    ):
         found["check_methods_sample_order_invariance"] = "rows are in time order"
         found["check_methods_subset_invariance"] = "a row depends on its place in time"
     return found

@@ -122,6 +122,12 @@ def unwrap(estimator: Estimator) -> tuple[list[Part], Part]:
             "Expected a fitted sktseason model of one series, not a "
             f"{type(model).__name__}. Pass one of its models: estimators_[name]."
         )
+    ours = str(type(model).__module__) == "sktseason"
+    if ours and hasattr(model, "forecast") and not is_own_model(model):
+        raise NotSupported(
+            f"{type(model).__name__} is not a model of one series. Call its own methods, "
+            "such as `forecast` and `simulate`, outside any pipeline."
+        )
     if hasattr(model, "fit") and hasattr(model, "__sklearn_tags__"):
         check_is_fitted(model)
     if not is_own_model(model):

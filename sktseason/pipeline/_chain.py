@@ -237,7 +237,7 @@ class Chain:
             return self.original.values[:, None].copy()
         return _restored(self.steps, self.history)
 
-    def _future(self, steps: int, X: TableLike | None) -> TableLike | None:
+    def future(self, steps: int, X: TableLike | None) -> TableLike | None:
         """Return the model's regressors, refusing any that seem to start in the past."""
         passed = self.regressors(X)
         if self._lost(X, passed) and self.history.n_regressors:
@@ -253,7 +253,7 @@ class Chain:
         return passed
 
     def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
-        return self.forecast_from(steps, self._future(steps, X))
+        return self.forecast_from(steps, self.future(steps, X))
 
     def forecast_from(self, steps: int, regressors: TableLike | None) -> Forecast:
         """Forecast from regressors that have been through their steps already."""
@@ -263,7 +263,7 @@ class Chain:
 
     def simulate(self, steps: int, *arguments: Any, **options: Any) -> Frame:
         """The arguments are those of the model's own `simulate`."""
-        options["X"] = self._future(steps, options.get("X"))
+        options["X"] = self.future(steps, options.get("X"))
         return self.model._simulate(self.undo(), steps, *arguments, **options)
 
     def predict(self, X: TableLike) -> Labelled:
@@ -335,8 +335,13 @@ class Chain:
             self.model.update(regressors, inputs[-1])
 
 
-def _restored(steps: list[Estimator], history: History) -> Floats:
-    values = history.values[:, None]
+def undo_steps(steps: list[Estimator], values: Floats) -> Floats:
+    """Return the model's rows from the first on, in original units, as one column."""
+    column = values[:, None]
     for step in reversed(steps):
-        values = np.asarray(step.inverse_transform(values))
-    return values
+        column = np.asarray(step.inverse_transform(column))
+    return column
+
+
+def _restored(steps: list[Estimator], history: History) -> Floats:
+    return undo_steps(steps, history.values)

@@ -18,6 +18,7 @@ from ..models._history import History
 from ..models._report.summary import Summary, summarise
 from ..models._scored import Scored
 from ._chain import Chain
+from ._components import components
 from ._fitting import dates_carried, restored_on_error
 from ._likelihood import own_totals
 from ._rows import Passage, counts_rows, protected
@@ -166,6 +167,16 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
         regressors = chain.regressors(X, y)
         rows = chain.model._forecast_rows(regressors, y, chain.undo(), anywhere=True)
         return r_squared(*rows, sample_weight)
+
+    def components(
+        self, steps: int = 0, X: TableLike | None = None, *, transformed: bool = False
+    ) -> Frame:
+        """Return each term's effect, the regressors' and the rest, as a model does.
+
+        They are in original units, or with `transformed` on the model's own scale. What
+        a step takes out, such as the seasonal mean, is part of the rest.
+        """
+        return components(Chain(self), steps, X, transformed)
 
     def summary(self) -> Summary:
         """Return the model's summary, with criteria that allow for the steps."""
