@@ -219,7 +219,9 @@ class Case:
         # scikit-learn's TransformedTargetRegressor fails by itself on polars output.
         outputs = ["polars"] * ("TransformedTargetRegressor" not in self.story)
         self.output = self.pick(["default", "default", "pandas", *outputs])
-        if self.sometimes("all in a search", 0.15):
+        # In a stock pipeline, copy=False spoils the rows that the search then refits to.
+        spoils = self.kind == "Pipeline" and "StandardScaler(copy=False)" in self.story
+        if not spoils and self.sometimes("all in a search", 0.15):
             self.estimator = searched(self.estimator)
         self.frozen = self.sometimes("frozen", 0.15)
 

@@ -109,16 +109,22 @@ class SeriesTransformer(
         """
         table = self._read(X)
         self._warn_if_misplaced(table)
-        result = table.dress(self._transformed(table))
+        return self._for_output(table, self._transformed(table))
+
+    def _for_output(self, table: Table, values: Floats) -> Frame:
+        """Dress values so that `set_output` can convert them without harm to the dates."""
         if self._output == "pandas" and table.kind not in ("array", "pandas"):
-            return in_pandas(result)  # scikit-learn's way would turn dates into numbers
-        stamps = None if table.dated_index else table.stamps
-        if self._output == "polars" and stamps and stamps.style == "period":
+            return in_pandas(table.dress(values))  # it would turn dates into numbers
+        if self._output != "polars":
+            return table.dress(values)
+        if table.ndim == 1 or table.kind == "xarray":
+            return table.to_given(values)  # it converts nothing but tables
+        if not table.dated_index and table.stamps and table.stamps.style == "period":
             raise ValueError(
                 "polars output would turn the column of periods into numbers. Make them "
                 "dates with `.dt.to_timestamp()`, or ask for pandas output."
             )
-        return result
+        return table.dress(values)
 
     def _warn_if_misplaced(self, table: Table) -> None:
         """A stock pipeline's `predict` sends the rows that follow to `transform`."""
