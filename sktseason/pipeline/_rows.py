@@ -46,7 +46,7 @@ def takes_only_numbers(step: Estimator) -> bool:
     if getattr(step, "strategy", None) in ("most_frequent", "constant"):  # an imputer's
         return False
     inputs = get_tags(step).input_tags
-    return not (inputs.categorical or inputs.string)
+    return inputs.two_d_array and not (inputs.categorical or inputs.string)
 
 
 def protected(X: _Rows, steps: list[Estimator]) -> _Rows:
