@@ -41,10 +41,8 @@ def is_public(module, name):
 def require_plain(item, where):
     """Fail on anything but built-in types, NumPy's, and public estimators of those."""
     if isinstance(item, Saved):
-        require_plain(type(item), where)
+        assert is_public(type(item).__module__, type(item).__name__), where
         require_plain(item.__getstate__(), where)
-    elif isinstance(item, type):  # a panel names its models' class
-        assert is_public(item.__module__, item.__name__), where
     elif type(item) is dict:
         for key, value in item.items():
             require_plain(key, f"a key of {where}")
@@ -55,10 +53,6 @@ def require_plain(item, where):
     elif type(item) is np.ndarray:
         if item.dtype == object:
             require_plain(item.tolist(), where)
-    elif type(item) is bytes:  # a panel's models, pickled end to end
-        stream = io.BytesIO(item)
-        while stream.tell() < len(item):
-            require_plain(pickle.load(stream), where)
     else:
         plain = type(item) in (type(None), bool, int, float, str)
         assert plain or isinstance(item, np.generic), f"{where} is a {type(item)}"
