@@ -27,6 +27,7 @@ def test_a_chain_gives_the_plain_result(seed):
     case = Case(seed)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The pipeline was fitted with y")
+        warnings.filterwarnings("ignore", "When `set_output`")  # FunctionTransformer's
         expected = case.result(plain=True)
         try:
             with sklearn.config_context(transform_output=case.output):

@@ -101,7 +101,9 @@ def _(tmp):
     integration = pytest.importorskip("optuna_integration")
     space = {"lmbda": optuna.distributions.FloatDistribution(0, 1)}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s).*(OptunaSearchCV|optuna)")
+        warnings.filterwarnings(
+            "ignore", "(?s).*(OptunaSearchCV|optuna|TerminatorCallback)"
+        )
         search = integration.OptunaSearchCV(
             airline(), space, n_trials=3, random_state=0, **BY_AIC
         )

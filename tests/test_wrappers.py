@@ -72,7 +72,7 @@ def test_a_stock_pipeline_refuses_past_rows_that_it_cannot_place():
     pipe = make_pipeline(StandardScaler(), ar()).fit(X[:N], Y.to_numpy()[:N])
     expected = ar().fit(X[:N], Y[:N]).forecast(3, X).mean
     assert_allclose(sk.forecast(pipe, 3, X[N:]).mean, expected, rtol=1e-6)
-    for rows in (X, X[100:], X[N:][::-1], X[N::2]):
+    for rows in (X, X[100:], X[N:][::-1], X[N:].drop(X.index[N + 1])):
         with pytest.raises(ValueError, match="Use SeasonalPipeline"):
             sk.forecast(pipe, 3, rows)
 
@@ -122,6 +122,17 @@ def test_pandas_output_keeps_the_dates_of_a_polars_table():
     table = pl.DataFrame({"when": AIR.index.to_numpy(), "y": AIR.to_numpy()})
     logs = sk.BoxCoxTransformer(0).set_output(transform="pandas").fit_transform(table)
     assert list(logs["when"]) == list(AIR.index)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_results_keep_the_library_and_the_name_behind_a_scaler(library):
+    columns = {"when": AIR.index.to_numpy(), "sales": AIR.to_numpy()}
+    table = pytest.importorskip(library).DataFrame(columns)
+    pipe, model = own(StandardScaler(), ar()).fit(table), ar().fit(table)
+    for rows in (2, table):
+        found, expected = pipe.predict(rows), model.predict(rows)
+        assert (type(found), found.name) == (type(expected), "sales")
+        assert_allclose(found, expected, rtol=1e-6)
 
 
 def test_a_panel_updates_a_pipeline_inside_a_search():

@@ -7,7 +7,13 @@ from typing import Self
 
 from sklearn.base import BaseEstimator, clone
 
-from .._data.containers.carrying import RowDates, find_dates, in_order_of, numbers_only
+from .._data.containers.carrying import (
+    RowDates,
+    find_dates,
+    in_order_of,
+    numbers_only,
+    series_dates,
+)
 from .._data.types import SeriesLike, TableLike
 from .._runtime.wrappers import Estimator, flatten, is_own_model, is_pipeline, nested
 from ..preprocessing._base import SeriesTransformer
@@ -64,7 +70,7 @@ def dates_carried(
         yield y
         return
     paired = y if y is None else in_order_of(X, y)
-    dates = find_dates(X)
+    dates = series_dates(X) if y is None else find_dates(X)
     needs = [
         _preparation(step, before, X, dates)
         for before, step in pairwise([None, *steps])

@@ -13,7 +13,13 @@ from sklearn.utils import get_tags
 
 from .._core.arrays import Integers
 from .._data import Calendar
-from .._data.containers.carrying import RowDates, count_rows, find_dates, numbers_only
+from .._data.containers.carrying import (
+    RowDates,
+    count_rows,
+    find_dates,
+    numbers_only,
+    series_dates,
+)
 from .._data.containers.libraries import Container
 from .._data.types import SeriesLike, TableLike
 from .._runtime.wrappers import Estimator, flatten, is_frozen, nested, thawed
@@ -107,7 +113,7 @@ class Passage:
 
     @cached_property
     def dates(self) -> RowDates | None:
-        return find_dates(self.X)
+        return (find_dates if self.history.with_target else series_dates)(self.X)
 
     @cached_property
     def start(self) -> int:

@@ -1,7 +1,7 @@
 """Taking the dates off a table, and putting them on what a step made of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..._runtime.checks import MAX_CELLS, check_limit
 from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas, stamps_index
 from ..time.stamps import BLANK, Stamps
-from ..types import Labelled, SeriesLike, TableLike
+from ..types import Labelled, Name, SeriesLike, TableLike
 from .cells import is_numeric
 from .dates import read_dates
 from .libraries import (
@@ -18,6 +18,8 @@ from .libraries import (
     columns_of,
     is_wrapped,
     library,
+    new_column,
+    new_table,
     take_columns,
     take_rows,
 )
@@ -31,7 +33,9 @@ class RowDates:
     """The date of each row of a table, in the order given."""
 
     stamps: Stamps
-    index: Container  # the pandas index that held them, which may know its frequency
+    # What held them: a pandas index, which may know its frequency, or a narwhals column.
+    holder: Container = None
+    name: Name = None  # for a lone column of values that has lost its own
 
     def __len__(self) -> int:
         return len(self.stamps.ticks)
@@ -44,14 +48,42 @@ class RowDates:
             table = table.toarray()
         if count_rows(table) != len(self) or find_dates(table) is not None:
             return X
+        if is_wrapped(self.holder) and (joined := self._beside(table)) is not None:
+            return joined
         if not has_pandas():
             dates = self.stamps.local().view(f"M8[{self.stamps.unit}]")
             return np.column_stack([np.fromiter(dates, object), table])
-        index = self.index
-        if index is None:
+        index = self.holder
+        if library(index) != "pandas":
             index = stamps_index(self.stamps)
             index = index.rename("year") if self.stamps.style == "year" else index
-        return in_pandas(table).set_axis(index)
+        dated = in_pandas(table).set_axis(index)
+        if (
+            self.name is not None
+            and library(table) == "array"
+            and dated.shape[1:] == (1,)
+        ):
+            dated.columns = [self.name]
+        return dated
+
+    def _beside(self, X: Container) -> Container:
+        """Return `X` and the column of dates as a table of its library, if they suit."""
+        kind = library(self.holder)
+        if library(X) == kind and len(X.shape) == 2:
+            columns = columns_of(readable(X))[1]
+        elif isinstance(X, np.ndarray) and is_numeric(X):
+            values = X.reshape(len(X), -1).T
+            names = [f"x{i}" for i in range(len(values))]
+            if self.name is not None and len(values) == 1:
+                names = [str(self.name)]
+            columns = [
+                new_column(*pair, kind) for pair in zip(names, values, strict=True)
+            ]
+        else:
+            return None
+        if any(column.name == self.holder.name for column in columns):
+            return None
+        return new_table([self.holder, *columns])
 
     def positions(self, calendar: Calendar) -> Floats:
         """Return each row's position on a grid; on an undated one, from the first date."""
@@ -107,7 +139,23 @@ def find_dates(X: Container) -> RowDates | None:
     if stamps is None:
         return None
     ticks = stamps.ticks[stamps.ticks != BLANK]
-    return RowDates(stamps, None) if len(np.unique(ticks)) == len(ticks) else None
+    if len(np.unique(ticks)) < len(ticks):
+        return None  # a feature, such as the date of the last promotion
+    if is_wrapped(table) and stamps.name in getattr(table, "columns", ()):
+        own = read_dates(table[stamps.name])
+        if own is not None and own.same_as(stamps):
+            return RowDates(stamps, table[stamps.name])
+    return RowDates(stamps)
+
+
+def series_dates(X: Container) -> RowDates | None:
+    """Return the dates of a series, which will bring its name back too."""
+    dates = find_dates(X)
+    if dates is None:
+        return None
+    table = readable(numbers_only(X))
+    names = columns_of(table)[0] if library(table) != "array" else []
+    return replace(dates, name=names[0]) if len(names) == 1 else dates
 
 
 def numbers_only(X: Container) -> TableLike:
