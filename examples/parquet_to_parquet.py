@@ -5,6 +5,7 @@ over all the files. The workers gather the series, fit them and write the foreca
 row passes through this process. It needs pyarrow and `pip install "sktseason[dask]"`.
 """
 
+import logging
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -44,6 +45,7 @@ def main():
         dashboard_address=None,
         # Even with no dashboard, the scheduler serves its health checks here.
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.ERROR,
     )
     with cluster, Client(cluster):
         ahead = panel.fit_forecast(dd.read_parquet("sales"), steps=12)  # lazy

@@ -85,6 +85,16 @@ def test_future_regressors_meet_their_series(ids):
     check(AR.fit_forecast(past, 3, scattered(future)), expected)
 
 
+@pytest.mark.parametrize("ids", [str, int])
+def test_many_categories_that_dask_does_not_know_can_be_written(ids, tmp_path):
+    table = long(130, 4).assign(unique_id=lambda t: (t.index // 4).map(ids))
+    lazy = scattered(table, 2).astype({"unique_id": "category"})
+    PanelForecaster(SARIMAEstimator((0, 1, 0))).fit_forecast(lazy, 1).to_parquet(
+        tmp_path / "out"
+    )
+    assert set(pd.read_parquet(tmp_path / "out").unique_id) == set(table.unique_id)
+
+
 def test_dates_as_digits_come_back_as_digits():
     table = long(2).assign(ds=lambda t: t.ds.dt.strftime("%Y%m").astype(int))
     assert list(computed(AR.fit_forecast(scattered(table), 1))["ds"]) == [200603] * 2

@@ -79,6 +79,12 @@ def test_fit_forecast_is_the_forecasts_table_and_keeps_nothing(model):
     assert_equal(found, panel.fit(table).forecast(4).to_frame(0.8), check_exact=True)
 
 
+def test_a_key_named_as_a_column_of_the_result_is_refused():
+    panel = PanelForecaster(airline(), time_col="mean")
+    with pytest.raises(ValueError, match="column 'mean' of its own"):
+        panel.fit_forecast(long(1).rename(columns={"ds": "mean"}), 1)
+
+
 def test_fit_forecast_reports_each_failure_on_its_own_rows():
     past, future = with_regressors(4)
     past = past[(past.unique_id != "s1") | (past.ds > "2005-12")]

@@ -96,7 +96,7 @@ class Rows:
                 Chain(model)  # refuses what could never forecast
             return model
 
-        if self.regressors or type(estimator).fit is not Model.fit:
+        if self.regressors or getattr(type(estimator), "fit", None) is not Model.fit:
             return fit
         kind, parameters = type(estimator), vars(clone(estimator))
 

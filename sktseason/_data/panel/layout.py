@@ -182,7 +182,9 @@ class PanelLayout:
         count, steps = next(iter(columns.values())).shape
         owners = np.repeat(np.arange(count), steps)
         times = self.times(ends, owners, np.tile(np.arange(steps), count))
-        table = {self.keys[1] if self.keys else "ds": times}
+        time_col = self.keys[1] if self.keys else "ds"
+        _require_free(time_col, columns)
+        table = {time_col: times}
         for name, values in columns.items():
             table[name] = values.flatten()
         return self.table(owners, table)
@@ -215,10 +217,8 @@ class PanelLayout:
         They are arrays of numbers or of text, or what `times` returns.
         """
         kind, id_col = self._library, self.keys[0] if self.keys else "unique_id"
-        if id_col in columns and owners is not None:
-            raise ValueError(
-                f"The result has a column {id_col!r} of its own. Rename the id column."
-            )
+        if owners is not None:
+            _require_free(id_col, columns)
         table: dict[Name, Container] = dict(columns.items())
         if kind == "pandas" and not has_pandas():
             names = np.fromiter(self.names, object)
@@ -230,6 +230,13 @@ class PanelLayout:
         if kind == "pandas":
             return get_pandas().DataFrame(table, copy=False)
         return new_table([_column(str(name), c, kind) for name, c in table.items()])
+
+
+def _require_free(key: Name, columns: Mapping[NameT, Container]) -> None:
+    if key in columns:
+        raise ValueError(
+            f"The result has a column {key!r} of its own. Give the table's another name."
+        )
 
 
 def _column(name: str, values: Container, kind: Container) -> Container:

@@ -55,7 +55,6 @@ def map_series(
     return rows.map_partitions(
         _Partition(work, keys, empty),
         meta=empty,
-        enforce_metadata=False,  # `_Partition` does, and keeps an id's categories
         clear_divisions=True,
     )
 
@@ -112,7 +111,11 @@ def _empty_result(
         times = "Int64"  # a series whose times cannot be read has none
     elif times.kind != "M" and not times.name.startswith("period"):
         times = "M8[us]"
-    types = {keys[0]: rows[keys[0]].dtype, keys[1]: times}
+    ids = rows[keys[0]].dtype
+    if _is_category(ids) and not rows[keys[0]].cat.known:
+        # Dask would write them with room for 127 categories, and fail on the next.
+        ids = ids.categories.dtype
+    types = {keys[0]: ids, keys[1]: times}
     types |= dict.fromkeys(numbers, np.float64) | {text: "string"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
 
@@ -132,13 +135,13 @@ class _Partition:
             future = rows[ahead].drop(columns=target_col)
             rows = rows[~ahead]
         if not len(rows):
-            return self.empty.astype({id_col: rows[id_col].dtype})
+            return self.empty
         if future is not None and not len(future):
             # Times that are past give each series its own reason to fail.
             future = rows.drop(columns=target_col)
         result = self.work(rows, future)
         result[time_col] = self._declared(result[time_col], rows[time_col])
-        result = result.astype(self.empty.dtypes.iloc[2:].to_dict())
+        result = result.astype(self.empty.dtypes.to_dict())
         return result.sort_values(id_col, kind="stable", ignore_index=True)
 
     def _declared(self, times: Container, given: Container) -> Container:
