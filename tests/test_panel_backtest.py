@@ -6,7 +6,7 @@ from panel_data import airline, long, monthly, wide, with_regressors
 from sklearn.exceptions import FitFailedWarning
 
 from sktseason import PanelForecaster, SARIMAEstimator, backtest
-from sktseason.terms import Fourier
+from sktseason.terms import Fourier, Intervention
 
 pd = pytest.importorskip("pandas")
 
@@ -87,3 +87,16 @@ def test_jobs_change_nothing_and_the_bar_counts_series(capsys):
         found = backtest(panel, wide(3), n_jobs=2, verbose=True, **options)
     assert "3/3" in capsys.readouterr().err
     assert_array_equal(found.forecasts, backtest(panel, wide(3), **options).forecasts)
+
+
+def test_an_event_keeps_its_row_in_a_moving_window():
+    y = np.random.default_rng(0).normal(size=40) + 100 * (np.arange(40) >= 30)
+    model = SARIMAEstimator((0, 0, 0), terms=[Intervention(30)])
+    options = {"steps": 1, "first": -3, "window": 15}
+    expected = [y[30:origin].mean() for origin in (37, 38, 39)]
+    labelled = pd.Series(y[5:], range(5, 40))
+    for arguments in ([y], [None, y], [pd.Series(y)], [labelled]):
+        found = backtest(model, *arguments, **options)
+        assert_allclose(found.forecasts["forecast"], expected)
+    found = backtest(PanelForecaster(model), y[:, None], **options)
+    assert_allclose(found.forecasts["forecast"], expected)

@@ -85,14 +85,15 @@ def test_future_regressors_meet_their_series(ids):
     check(AR.fit_forecast(past, 3, scattered(future)), expected)
 
 
-@pytest.mark.parametrize("ids", [str, int])
-def test_many_categories_that_dask_does_not_know_can_be_written(ids, tmp_path):
-    table = long(130, 4).assign(unique_id=lambda t: (t.index // 4).map(ids))
+def test_ids_that_are_categories_which_dask_does_not_know(tmp_path):
+    panel, table = PanelForecaster(SARIMAEstimator((0, 1, 0))), long(130, 4)
     lazy = scattered(table, 2).astype({"unique_id": "category"})
-    PanelForecaster(SARIMAEstimator((0, 1, 0))).fit_forecast(lazy, 1).to_parquet(
-        tmp_path / "out"
-    )
+    panel.fit_forecast(lazy, 1).to_parquet(tmp_path / "out")
     assert set(pd.read_parquet(tmp_path / "out").unique_id) == set(table.unique_id)
+    lazy = scattered(table[:4].assign(unique_id=7)).astype({"unique_id": "category"})
+    with pytest.raises(ValueError, match="categorize"):
+        panel.fit_forecast(lazy, 1).compute()
+    assert list(panel.fit_forecast(lazy.categorize(), 1).compute().unique_id) == [7]
 
 
 def test_dates_as_digits_come_back_as_digits():

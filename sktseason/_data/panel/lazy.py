@@ -78,8 +78,8 @@ def _as_dask(table: Container, keys: Keys) -> Container:
 def _together(rows: Container, future: Container, keys: Keys) -> Container:
     """Put both tables in one, so that one shuffle brings all of a series together."""
     for key in keys[:2]:
-        ours, theirs = _family(rows[key].dtype), _family(future[key].dtype)
-        if ours != theirs:
+        ours, theirs = _family(rows[key]), _family(future[key])
+        if ours and theirs and ours != theirs:
             raise ValueError(
                 f"The column {key!r} has the type {rows[key].dtype} in the table, but "
                 f"{future[key].dtype} in X. Give both one type, with `.astype`."
@@ -95,9 +95,12 @@ def _is_category(dtype: Container) -> bool:
     return dtype.name == "category"
 
 
-def _family(dtype: Container) -> str:
+def _family(column: Container) -> str | None:
     """Name the types whose values can be equal: numbers, dates and the rest."""
+    dtype = column.dtype
     if _is_category(dtype):
+        if not getattr(column.cat, "known", True):  # pandas always knows
+            return None
         dtype = dtype.categories.dtype
     return "i" if dtype.kind in "iuf" else "M" if dtype.kind == "M" else "O"
 
@@ -112,9 +115,9 @@ def _empty_result(
     elif times.kind != "M" and not times.name.startswith("period"):
         times = "M8[us]"
     ids = rows[keys[0]].dtype
-    if _is_category(ids) and not rows[keys[0]].cat.known:
+    if _family(rows[keys[0]]) is None:
         # Dask would write them with room for 127 categories, and fail on the next.
-        ids = ids.categories.dtype
+        ids = "string"
     types = {keys[0]: ids, keys[1]: times}
     types |= dict.fromkeys(numbers, np.float64) | {text: "string"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
@@ -136,6 +139,12 @@ class _Partition:
             rows = rows[~ahead]
         if not len(rows):
             return self.empty
+        ids = rows[id_col]
+        if _is_category(ids.dtype) and _family(ids) != _family(self.empty[id_col]):
+            raise ValueError(
+                f"Dask does not know the categories of {id_col!r}, and takes them for "
+                "text. Call `.categorize()` first, or give the column a plain type."
+            )
         if future is not None and not len(future):
             # Times that are past give each series its own reason to fail.
             future = rows.drop(columns=target_col)

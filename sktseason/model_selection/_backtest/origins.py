@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from ..._core.arrays import Floats, Integers
 from ..._data import Calendar, Table, read_series
@@ -14,6 +14,7 @@ from ..._data.types import Name, SeriesLike, TableLike
 from ..._runtime.job_warnings import Listener
 from ...pipeline._chain import Chain
 from ...pipeline._fitting import fit_clone
+from ...terms._design import renumber_events
 from .plan import Plan
 
 # `X` and `y` for some grid rows, and the positions that they hold.
@@ -95,8 +96,11 @@ def forecasts_from(
         try:
             X, y, held = record.between(end, origin)
             if chain is None:
+                first = int(held[0]) if len(held) else end
+                if first and _counts_from_0_again(X, y, record.calendar):
+                    estimator = clone(estimator)
+                    renumber_events(estimator, first)
                 chain = Chain(fit_clone(estimator, X, y))
-                first = int(held[0])
             elif len(held):
                 chain.update(X, y)
             if len(held):
@@ -108,6 +112,13 @@ def forecasts_from(
             raise prefixed(
                 f"The backtest failed at the origin {last}", error
             ) from error
+
+
+def _counts_from_0_again(X: Container, y: Container, calendar: Calendar) -> bool:
+    """Whether a window bears no dates or labels that say where in the series it lies."""
+    if calendar.dated or calendar.uneven_labels is not None:
+        return False
+    return read_record(X, y).calendar.origin == calendar.origin
 
 
 def prefixed(place: str, error: Exception) -> Exception:
