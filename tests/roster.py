@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 import sktseason as sk
 
 TRANSFORMERS = ("boxcox", "differencer", "deseasonalizer")
-MODELS = ("sarima", "deseasonalized", "par", "parma", "terms", "auto")
+MODELS = ("sarima", "deseasonalized", "par", "parma", "terms", "fractional", "auto")
 FORECASTERS = (*MODELS, "stock", "seasonal")
 ALL = (*TRANSFORMERS, *FORECASTERS)
 
@@ -38,6 +38,7 @@ def make(name, period=12, lmbda=0.5, shift=0):
         "par": sk.PeriodicAR(1, period, **power),
         "parma": sk.PeriodicARMA((1, 0), period, **power),
         "terms": sk.SARIMAEstimator((1, 0, 0), (1, 0, 0, period), **extras, **power),
+        "fractional": sk.FractionalARMA((0, 1), (0, 1, period), d=0.2, **power),
         "auto": sk.AutoSARIMA(period, powers, d=0, p=(0, 1), q=0, P=0, shift=shift),
     }[name]
 

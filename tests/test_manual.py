@@ -21,6 +21,14 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^```.*?^```$", re.M | re.S)
 SNIPPET = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.M | re.S)
+# What a page that holds this text needs.
+NEEDS = {
+    "dask.distributed": "distributed",
+    "to_parquet": "pyarrow",
+    "import skops": "skops",
+    "import Holidays": "holidays",
+    ", Holidays": "holidays",
+}
 
 
 def read(page):
@@ -61,8 +69,9 @@ def as_a_user(tmp_path, monkeypatch):
 def test_snippets_run_and_print_what_is_shown(page):
     if ".plot" in read(page):
         pytest.importorskip("matplotlib").use("Agg")
-    if "dask.distributed" in read(page):
-        pytest.importorskip("distributed")
+    for text, package in NEEDS.items():
+        if text in read(page):
+            pytest.importorskip(package)
     for match, printed in run(page):
         # The README may print without showing the result.
         if match[2] is not None or page.parent == DOCS:

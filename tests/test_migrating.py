@@ -11,6 +11,7 @@ from pytest import approx
 import sktseason as sk
 from sktseason import SARIMAEstimator, stats
 from sktseason.datasets import load_airline, load_nile
+from sktseason.terms import Fourier, Intervention
 
 pytest.importorskip("pandas")
 
@@ -73,6 +74,24 @@ def test_r_arima(logged):
     assert list(residuals) == approx([0.03172, 0.01200, -0.01497], abs=1e-4)
     subset = SARIMAEstimator(([1, 3], 0, 0)).fit(load_nile())
     assert subset.aic_ == approx(1284.619, abs=1e-3)
+
+
+def test_a_held_coefficient():
+    model = SARIMAEstimator((1, 0, 1), fixed={"ar1": 0.8}).fit(load_nile())
+    assert model.aic_ == approx(1280.348, abs=1e-3)  # R
+    assert model.ma_[0] == approx(-0.42776, abs=1e-4)  # statsforecast
+
+
+def test_terms_in_place_of_regressors():
+    waves = SARIMAEstimator((0, 1, 1), terms=[Fourier(12, 2)])
+    assert waves.fit(np.log(load_airline())).loglik_ == approx(194.4107, abs=1e-3)
+    dam = SARIMAEstimator((1, 0, 0), terms=[Intervention("1899")])
+    assert dam.fit(load_nile()).aic_ == approx(1257.078, abs=1e-3)
+
+
+def test_kpss_and_long_memory():
+    assert stats.kpss(load_nile(), lags=4).statistic == approx(0.96543, abs=1e-5)
+    assert sk.FractionalARMA().fit(load_nile()).d_ == approx(0.3639, abs=1e-3)
 
 
 def test_r_forecast():

@@ -34,6 +34,7 @@ def estimators():
         "FourierDeseasonalizer": sk.FourierDeseasonalizer(4),
         "SARIMAEstimator": airline.set_params(lmbda="mle", constant=True),
         "SARIMAEstimator+terms": sk.SARIMAEstimator(terms=terms, floor=10),
+        "SARIMAEstimator+fixed": sk.SARIMAEstimator((1, 0, 1), fixed={"ma1": -0.3}),
         "DeseasonalizedARMA": sk.DeseasonalizedARMA("auto", 4, lmbda=0),
         "PeriodicAR": sk.PeriodicAR(1, 4, lmbda=0),
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),
