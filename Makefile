@@ -12,6 +12,7 @@ endif
 VERSION := $(shell $(or $(PYTHON),false) -c '$(RECENT)' 2>/dev/null && $(PYTHON) -V | tr -d ' ')
 
 TESTS ?=
+BENCHMARKS ?= speed gaps_and_regressors fractional accuracy league robustness rivers panel
 WORKERS ?= 2
 # A file's tests stay in one worker, so that its fixtures are computed once.
 PYTEST := -n $(WORKERS) --dist loadfile $(TESTS)
@@ -57,10 +58,7 @@ benchmarks:
 	$(MAKE) VENV=$(VENV)-benchmarks measure
 
 measure: $(PACKAGE) $(VENV)/needs-benchmarks
-	$(RUN) benchmarks/speed.py
-	$(RUN) benchmarks/accuracy.py
-	$(RUN) benchmarks/robustness.py
-	$(RUN) benchmarks/panel.py
+	set -e; for name in $(BENCHMARKS); do $(RUN) benchmarks/$$name.py; done
 
 clean:
 	rm -rf $(VENV) $(VENV)-benchmarks build dist *.egg-info docs/_generated sktseason/_core/kernels/*.so

@@ -93,6 +93,16 @@ def test_intervention(run):
     assert min(models, key=lambda name: models[name].aic_) == "step"
 
 
+def test_daily_births(run):
+    pytest.importorskip("holidays")
+    text, found = run("daily_births")
+    errors = list(map(int, re.findall(r"^[a-z ]+\d+\.\d +(\d+)$", text, re.M)))
+    assert len(errors) == 4 and errors == sorted(errors, reverse=True)
+    mean = found["forecast"].mean
+    assert mean["2003-11-27"] < 0.7 * mean["2003-11-20"]
+    assert mean["2003-12-25"] < 0.7 * mean["2003-12-18"]
+
+
 def test_two_periods(run):
     text, found = run("two_periods")
     rows = re.findall(r"^(day|week|day and week) +(-?\d+) +(\d+) +(\d+)$", text, re.M)

@@ -111,6 +111,15 @@ def test_the_files_named_exist(page):
     assert not [p for p in paths if not any((root / p).exists() for root in roots)]
 
 
+def test_make_runs_every_benchmark():
+    listed = re.search(r"^BENCHMARKS \?= (.*)", read(ROOT / "Makefile"), re.M)[
+        1
+    ].split()
+    files = (ROOT / "benchmarks").glob("*.py")
+    scripts = {file.stem for file in files if "__main__" in read(file)}
+    assert set(listed) == scripts - {"contender"}  # which `speed` runs
+
+
 def test_the_index_lists_every_page():
     index = DOCS / "index.md"
     others = {page.name for page in DOCS.glob("*.md")} - {index.name}
