@@ -47,12 +47,16 @@ def test_series_forecast_together_have_the_bits_of_each_alone(model, together, s
     assert_array_equal(found.iloc[:, 2:], np.vstack(expected))
 
 
-def test_a_model_fitted_from_arrays_is_the_one_fitted_from_a_series():
-    table = long(2).drop([7, 8]).sample(frac=1, random_state=0)
+@pytest.mark.parametrize("regressors", [[], ["price"]])
+def test_a_model_fitted_from_arrays_is_the_one_fitted_from_a_series(regressors):
+    table = with_regressors()[0][["unique_id", "ds", "y", *regressors]]
+    table = table.drop([7, 8]).sample(frac=1, random_state=0)
     model = PeriodicAR(1, terms=[Fourier(30, 1)])
     found = PanelForecaster(model).fit(table).estimators_["s0"]
-    y = table[table.unique_id == "s0"].set_index("ds").y.rename("s0").sort_index()
-    alone = clone(model).fit(y)
+    rows = table[table.unique_id == "s0"].set_index("ds").sort_index()
+    y = rows.y.rename("s0")
+    alone = clone(model).fit(*([rows[regressors], y] if regressors else [y]))
+    assert list(getattr(found, "feature_names_in_", [])) == regressors
     assert vars(found).keys() == vars(alone).keys()
     assert found.summary() == alone.summary()
     pd.testing.assert_series_equal(found.fitted_values_, alone.fitted_values_)

@@ -9,11 +9,18 @@ from sklearn.base import BaseEstimator, clone
 from .._core.arrays import Floats, Integers
 from .._data import Calendar, Layout, Table, read_observations
 from .._data.containers.cells import plain
+from .._data.containers.libraries import Container
 from .._data.containers.slices import Slice, moved
 from .._data.fitting import note_features
 from .._data.panel.layout import PanelLayout
 from .._data.panel.matching import places_of
-from .._data.panel.parts import Part, rows_ahead, with_categories, without_gaps
+from .._data.panel.parts import (
+    Part,
+    is_ordinary,
+    rows_ahead,
+    with_categories,
+    without_gaps,
+)
 from .._data.panel.reading import ManySeries, read_long, require_future
 from .._data.types import Name, SeriesLike, TableLike
 from ..model_selection._backtest.origins import prefixed
@@ -96,27 +103,47 @@ class Rows:
                 Chain(model)  # refuses what could never forecast
             return model
 
-        if self.regressors or getattr(type(estimator), "fit", None) is not Model.fit:
+        if not self._takes_arrays(estimator):
             return fit
         kind, parameters = type(estimator), vars(clone(estimator))
 
         def fit_arrays(i: int, table: Table) -> BaseEstimator:
             """Do the same with no container, and share the parameters: no fit alters them."""
-            values = without_gaps(table, False)[:, 0]
-            piece = Slice(moved(table.calendar, 0), len(values), table.kind)
             try:
-                data = read_observations(values, None, piece.calendar)
+                data = self._observations(i, table)
             except ValueError:
                 return fit(i, table)  # which names the row by its date
-            if piece._library != "array":
-                data.layout = Layout(piece._library, plain(self.names[i]))
             model = object.__new__(kind)
             vars(model).update(parameters)
             model._fit_history(History.begin(data))
-            note_features(model, 1, None)
+            note_features(model, data.n_features, data.feature_names)
             return model
 
         return fit_arrays
+
+    def _takes_arrays(self, estimator: BaseEstimator) -> bool:
+        """Whether it is a bare model, whose regressors its reader would leave as they are."""
+        is_bare = getattr(type(estimator), "fit", None) is Model.fit
+        return (
+            is_bare and not any(self.levels) and all(map(is_ordinary, self.regressors))
+        )
+
+    def _as_table(self, values: Floats) -> Container:
+        names = np.array(self.regressors, object)
+        return Table(values.copy(), "array", 2, len(names), names, self.regressors)
+
+    def _observations(self, i: int, table: Table) -> Table:
+        """Return what a model would read of `arguments`, after the same checks."""
+        values = without_gaps(table, False)
+        if self.regressors:
+            data = read_observations(self._as_table(values[:, 1:]), values[:, 0])
+        else:
+            data = read_observations(values[:, 0], None)
+        data.calendar = moved(table.calendar, 0)
+        library = Slice(data.calendar, len(values), table.kind)._library
+        if library != "array":
+            data.layout = Layout(library, plain(self.names[i]))
+        return data
 
     def ahead(self, i: int, end: Calendar, steps: int, chain: Chain) -> TableLike:
         """Return the future regressors of one series, or refuse them."""
@@ -124,10 +151,14 @@ class Rows:
             raise ValueError("X has no rows for it. Pass a row for each step.")
         table = self.series.table(self.places[i], end, scattered=True)
         values = rows_ahead(table, steps)
+        is_sound = self.familiar and np.isfinite(values).all()
+        has_steps = chain.steps or chain.regressor_steps
+        if is_sound and not has_steps and self._takes_arrays(chain.model):
+            return self._as_table(values)
         X = self._regressors(Slice(end, steps, table.kind), values)
         # Sound rows may yet have a category that is new to this series, which is no slip.
-        if not (self.familiar and np.isfinite(values).all()):
-            chain.model._future(steps, chain.regressors(X))
+        if not is_sound:
+            chain.model._future(steps, chain.future(steps, X))
         return X
 
     def refusal(self, i: int, error: Exception) -> Exception:

@@ -94,13 +94,23 @@ class PanelLayout:
     levels: Sequence[list[Name] | None] = ()
 
     def dress(
-        self, values: Floats, ends: Ends, columns: Sequence[Name] | None = None
+        self,
+        values: Floats,
+        ends: Ends,
+        columns: Sequence[Name] | None = None,
+        *,
+        copy: bool = True,
     ) -> Frame:
-        """Dress a copy of an array of series by step, or by step and `columns`."""
+        """Dress an array of series by step, or by step and `columns`.
+
+        Without `copy`, the caller gives the array up.
+        """
         if self.form == "mapping":
             return cast(Frame, self._mapping(values, ends, columns))
         if self.form == "wide":
-            return self._wide(values, ends.calendars[0], columns)
+            by_step = values.swapaxes(0, 1)
+            by_step = by_step.copy() if copy else np.ascontiguousarray(by_step)
+            return self._wide(by_step, ends.calendars[0], columns)
         if columns is None:
             return self.long({self.keys[2]: values}, ends)
         return self.long(
@@ -130,8 +140,7 @@ class PanelLayout:
     def _wide(
         self, values: Floats, calendar: Calendar, columns: Sequence[Name] | None
     ) -> Container:
-        positions = np.arange(values.shape[1])
-        values = values.swapaxes(0, 1).copy()
+        positions = np.arange(len(values))
         if self.kind == "array":
             return values
         if self.kind == "xarray":

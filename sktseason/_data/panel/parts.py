@@ -12,6 +12,7 @@ from ..._runtime.checks import MAX_ROWS, check_limit
 from ..containers.arranging import arrange
 from ..containers.cells import to_floats
 from ..containers.libraries import Container, is_wrapped, wrap
+from ..containers.source import _ROW_NUMBERS
 from ..containers.table import Table
 from ..time.calendar import Calendar
 from ..time.inference import _is_usual
@@ -204,6 +205,13 @@ def rows_ahead(table: Table, steps: int) -> Floats:
             "Pass a row for each step."
         )
     return table.values[-table.start :][:steps]
+
+
+def is_ordinary(name: Name) -> bool:
+    """Whether a regressor's name is text that could not mean a saved row number."""
+    if not isinstance(name, str):
+        return False
+    return not (_ROW_NUMBERS.fullmatch(name) or name.startswith("Unnamed: "))
 
 
 def with_categories(
