@@ -16,6 +16,7 @@ from sktseason._core.fractional.law import LongMemory
 from sktseason._core.fractional.likelihood import FractionalLikelihood
 from sktseason._core.fractional.process import FractionalProcess, NotStationary
 from sktseason._core.fractional.shape import Shape
+from sktseason._core.fractional.whittle import Spectrum
 
 
 def process(d=0.0, D=0.0, period=1, ar=(), ma=(), sar=(), sma=()):
@@ -230,7 +231,7 @@ def test_the_higher_of_two_hills_is_found():
 
 def test_the_expected_information_has_its_closed_form():
     shape = Shape(None, None, 12, (1, 0, 0, 0))
-    found = estimation._expected(shape, np.array([0.1, 0.2, -0.5]))
+    found = Spectrum.even(shape, 10_000).information(np.array([0.1, 0.2, -0.5]))
     expected = [np.pi**2 / 6, np.pi**2 / 72, np.log(0.5) / 0.5]
     assert_allclose(found[0], expected, rtol=0.01)
     assert found[2, 2] == pytest.approx(1 / 0.75)

@@ -1,26 +1,28 @@
 """Maximising the likelihood of a long-memory model, and the estimates' uncertainty."""
 
 import math
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from ..arrays import Floats
+from .descent import Descent, Objective, descend, is_near
 from .likelihood import FractionalLikelihood
 from .process import NotStationary
-from .shape import Shape
+from .shape import MARGIN, Shape
+from .whittle import Spectrum, Whittle
 
 # Of the log-likelihood: a step that gains less ends a descent.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-3
 _STEP = 1e-6  # of the finite differences
-_WALL = 1e3  # the loss of a process that cannot be computed; a real one is under 50
-# The hills of a long series are found on a stretch of it, which costs far less. Those
-# within this much log-likelihood of the highest are then climbed on the whole.
-_STRETCH_ROWS, _STRETCH_CYCLES, _RIVALS = 2000, 20, 4.0
-# Optima whose values all differ by less than this are one hill.
-_SAME_HILL = 0.1
+# Whittle's likelihood is trusted no nearer an edge than this, and only to say that a
+# hill this far below the highest cannot win. On fewer rows or cycles it is not used.
+_WHITTLE_MARGIN, _WHITTLE_ERROR = 0.02, 10.0
+_WHITTLE_ROWS, _WHITTLE_CYCLES = 120, 20
+# A hill within this much log-likelihood of the highest is inside its 95% interval.
+_RIVAL = 2.0
 # Long memory trades off against a root near 1, so the likelihood often has several hills.
 # Each start is (memory, first AR term, first MA term), at the ordinary or seasonal lag.
 _STARTS = (
@@ -35,10 +37,13 @@ _STARTS = (
 
 
 class Optimum(NamedTuple):
+    """`rival` holds the values at the top of another hill that is nearly as high."""
+
     loss: float
     values: Floats
     converged: bool
     n_iter: int
+    rival: Floats | None = None
 
 
 def maximise(
@@ -50,21 +55,59 @@ def maximise(
     """Find the best values: from `warm` alone if given, or else from several starts."""
     if likelihood.exact or not shape.size:
         return Optimum(0.0, shape.values(shape.point(np.zeros(shape.size))), True, 1)
-    starts = _starts(likelihood, shape) if warm is None else [warm]
+    n = likelihood.n_observed
+    climber = _Climber(shape, n, max_iter)
+    exact = _exact(likelihood, shape)
+    starts = _starts(likelihood.errors, shape) if warm is None else [shape.point(warm)]
+    if warm is None and n >= max(_WHITTLE_ROWS, _WHITTLE_CYCLES * shape.period):
+        whittle = Whittle(shape, likelihood.errors)
+        if whittle.is_usable:
+            rough = _approximate(whittle, shape)
+            tops = climber.tops(rough, starts, _ROUGH_TOLERANCE, _WHITTLE_MARGIN)
+            # Gaps and nearness to an edge add an error that grows with the rows.
+            starts = _distinct(tops, _WHITTLE_ERROR / n + 0.01)
     if len(starts) > 1:
-        starts = _hills(likelihood, shape, starts, max_iter)
-    optima = [_descend(likelihood, shape, s, max_iter, _TOLERANCE) for s in starts]
-    best = min(optima, key=lambda optimum: optimum.loss)
-    if best.loss >= _WALL:
+        starts = _distinct(climber.tops(exact, starts, _ROUGH_TOLERANCE), _RIVAL / n)
+    tops = climber.tops(exact, starts, _TOLERANCE)
+    loss, point, converged, n_iter = tops[0]
+    if loss == math.inf:
         raise NotStationary
-    return best
+    rivals = [shape.values(top) for top in _distinct(tops, _RIVAL / n)[1:2]]
+    return Optimum(loss, shape.values(point), converged, n_iter, *rivals)
 
 
-def _starts(likelihood: FractionalLikelihood, shape: Shape) -> list[Floats]:
+class _Climber:
+    """Descends from starts, each with the expected information there for its Hessian."""
+
+    def __init__(self, shape: Shape, n: int, max_iter: int) -> None:
+        self.shape, self.n, self.max_iter = shape, n, max_iter
+        self.spectrum = Spectrum.even(shape, 256)
+
+    def tops(
+        self,
+        objective: Objective,
+        starts: list[Floats],
+        tolerance: float,
+        margin: float = MARGIN,
+    ) -> list[Descent]:
+        """Return where each start leads, the best first."""
+        shape, bounds = self.shape, self.shape.bounds(margin)
+        found: list[Descent] = []
+        for start in np.clip(starts, *bounds):
+            chain = shape.derivatives(start)
+            hessian = chain @ self.spectrum.information(shape.values(start)) @ chain.T
+            # At an edge or on a ridge that is singular; a row or two's worth is left.
+            hessian += 2 / self.n * np.eye(shape.size)
+            limits = tolerance / self.n, self.max_iter
+            found.append(descend(objective, start, hessian, bounds, *limits, found))
+        return sorted(found, key=lambda descent: descent.loss)
+
+
+def _starts(errors: Floats, shape: Shape) -> list[Floats]:
     plain = np.zeros(shape.size)
     if shape.d is None and not sum(shape.orders):
         # Fractional noise has the lag-one correlation d / (1 - d).
-        errors = np.nan_to_num(likelihood.errors)
+        errors = np.nan_to_num(errors)
         correlation = errors[1:] @ errors[:-1] / (errors @ errors)
         plain[0] = min(correlation / (1 + correlation), 0.47)
     starts = {tuple(plain): plain}
@@ -83,70 +126,45 @@ def _starts(likelihood: FractionalLikelihood, shape: Shape) -> list[Floats]:
             for term, place in zip(terms, places, strict=True):
                 start[place][:1] = term
             starts[tuple(start)] = start
-    return list(starts.values())
+    return [shape.point(start) for start in starts.values()]
 
 
-def _hills(
-    likelihood: FractionalLikelihood, shape: Shape, starts: list[Floats], max_iter: int
-) -> list[Floats]:
-    """Return the tops, roughly, of the distinct hills that may be the highest."""
-    errors = likelihood.errors
-    rows = max(_STRETCH_ROWS, _STRETCH_CYCLES * shape.period)
-    stretch, margin = likelihood, 1.0  # a rough descent may stop this far short
-    if len(errors) > 2 * rows and np.isfinite(errors[-rows:]).mean() > 0.5:
-        part = FractionalLikelihood(errors[-rows:], np.zeros((rows, 0)), True, 1e-12)
-        if not part.exact:
-            stretch, margin = part, _RIVALS
-    optima = [_descend(stretch, shape, s, max_iter, _ROUGH_TOLERANCE) for s in starts]
-    optima.sort(key=lambda optimum: optimum.loss)
-    hills: list[Floats] = []
-    for loss, values, _, _ in optima:
-        is_new = all(np.abs(values - hill).max() > _SAME_HILL for hill in hills)
-        if is_new and (loss - optima[0].loss) * stretch.n_observed < margin:
-            hills.append(values)
+def _distinct(tops: list[Descent], margin: float) -> list[Floats]:
+    """Return a point on each hill within `margin` of the first, which is the best."""
+    hills = [tops[0].point]
+    for loss, point, _, _ in tops[1:]:
+        is_new = not any(is_near(point, hill) for hill in hills)
+        if is_new and loss < tops[0].loss + margin:
+            hills.append(point)
     return hills
 
 
-def _descend(
-    likelihood: FractionalLikelihood,
-    shape: Shape,
-    start: Floats,
-    max_iter: int,
-    tolerance: float,
-) -> Optimum:
+def _approximate(whittle: Whittle, shape: Shape) -> Objective:
+    def objective(point: Floats) -> tuple[float, Callable[[], Floats]]:
+        loss, gradient = whittle.loss(shape.values(point))
+        return loss, lambda: shape.derivatives(point) @ gradient
+
+    return objective
+
+
+def _exact(likelihood: FractionalLikelihood, shape: Shape) -> Objective:
     def loss(point: Floats) -> float:
         try:
             return likelihood.loss(shape.process(shape.values(point)))
         except (NotStationary, np.linalg.LinAlgError):
-            return _WALL
+            return math.inf
 
-    def with_gradient(point: Floats) -> tuple[float, Floats]:
+    def objective(point: Floats) -> tuple[float, Callable[[], Floats]]:
         here = loss(point)
-        if here == _WALL:
-            return here, np.zeros(len(point))
-        steps = np.where(point > 0, -_STEP, _STEP)  # away from the edges
-        nearby = np.array([loss(moved) for moved in point + np.diag(steps)])
-        return here, np.where(nearby < _WALL, (nearby - here) / steps, 0.0)
 
-    # A row's loss has a curvature near 1, so a gradient g promises n g^2 / 2. The extra
-    # factors allow for ridges, where the curvature is far less.
-    per_row = tolerance / likelihood.n_observed
-    options = {
-        "ftol": per_row / 10,
-        "gtol": math.sqrt(per_row) / 3,
-        "maxiter": max_iter,
-    }
-    found = optimize.minimize(
-        with_gradient,
-        shape.point(start),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=optimize.Bounds(*shape.bounds()),
-        options={**options, "maxcor": 30},
-    )
-    # Any other failure is a line search that has met the rounding error.
-    converged = found.status != 1
-    return Optimum(found.fun, shape.values(found.x), converged, max(found.nit, 1))
+        def gradient() -> Floats:
+            steps = np.where(point > 0, -_STEP, _STEP)  # away from the edges
+            nearby = np.array([loss(moved) for moved in point + np.diag(steps)])
+            return np.where(nearby < math.inf, (nearby - here) / steps, 0.0)
+
+        return here, gradient
+
+    return objective
 
 
 def covariances(
@@ -171,7 +189,8 @@ def covariances(
         if np.linalg.eigvalsh(information)[0] > 0:
             covariance = np.linalg.inv(information)
             return covariance, centre.slope_covariance + drift.T @ covariance @ drift
-    information = _expected(shape, values) + 1e-10 * np.eye(shape.size)
+    information = Spectrum.even(shape, 10_000).information(values)
+    information += 1e-10 * np.eye(shape.size)
     return np.linalg.inv(likelihood.n_observed * information), centre.slope_covariance
 
 
@@ -197,18 +216,3 @@ def _observed(
         bend = along(unit[i] + unit[j])[0]
         information[i, j] = information[j, i] = (bend - bends[i] - bends[j]) / 2
     return information, np.array(drift)
-
-
-def _expected(shape: Shape, values: Floats) -> Floats:
-    """Return Whittle's information of one row, from the slopes of the log spectrum."""
-    # An odd multiple of half a step is never on a pole.
-    count = 2 * shape.period * math.ceil(10_000 / shape.period)
-    z = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
-    powers = (z, z**shape.period)
-    held = (shape.d, shape.D)
-    slopes = [-np.log(np.abs(1 - powers[i])) for i in (0, 1) if held[i] is None]
-    for factor, terms in enumerate(shape.process(values).factors):
-        power = powers[factor // 2]
-        polynomial = np.polyval([*terms[::-1], 1.0], power) * (1 if factor % 2 else -1)
-        slopes += [(power**lag / polynomial).real for lag in range(1, len(terms) + 1)]
-    return 2 * np.inner(slopes, slopes) / count

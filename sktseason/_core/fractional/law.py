@@ -13,7 +13,7 @@ from scipy import fft, linalg
 from ..._runtime.checks import MAX_CELLS, check_limit
 from ..arma.coverage import carried
 from ..arma.polynomials import apply_operator, divide
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..predictive.gaussian import NO_STATIONARY_LAW, Noise
 from .precision import (
     MAX_FRACTIONAL_GAPS,
@@ -171,10 +171,10 @@ class LongMemory:
 
     def _across_gaps(self, source: Source | None, history: Floats) -> "LongMemory":
         """Go on from the last unbroken rows, and condition on the values after them."""
-        unbroken = np.zeros(0, bool)
+        unbroken: Mask = np.zeros(0, bool)
         if source is not None and len(history) >= len(source.operator):
             windows = sliding_window_view(np.isnan(history), len(source.operator) - 1)
-            unbroken = ~windows.any(axis=1)
+            unbroken = np.asarray(~windows.any(axis=1))
         if source is None or not unbroken.any():
             raise ValueError(
                 "The differences cannot be undone, because the last rows of the series "

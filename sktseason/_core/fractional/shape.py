@@ -1,6 +1,7 @@
 """Which parameters a long-memory model has, and the coordinates that keep it stationary."""
 
 import math
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -14,8 +15,8 @@ from .process import FractionalProcess
 LEAST_MEMORY, MOST_MEMORY = -1.0, 0.5
 # How near the search goes to an edge. A seasonal AR factor stops sooner, because its
 # echo, and so the cost of a likelihood, is a period times as long.
-_MARGIN = 1e-4
-_MARGINS = (_MARGIN, _MARGIN, 10 * _MARGIN, _MARGIN)
+MARGIN = 1e-4
+_SEASONAL_MARGIN = 1e-3
 
 
 class Shape(NamedTuple):
@@ -44,8 +45,7 @@ class Shape(NamedTuple):
     @property
     def places(self) -> list[slice]:
         """Where each factor lies among the values."""
-        ends = accumulate(self.orders, initial=self.n_memory)
-        return [slice(start, stop) for start, stop in pairwise(ends)]
+        return _places(self.n_memory, self.orders)
 
     def process(self, values: Floats) -> FractionalProcess:
         d = values[0] if self.d is None else self.d
@@ -60,16 +60,20 @@ class Shape(NamedTuple):
             return [(LEAST_MEMORY - min(self.d, 0), MOST_MEMORY - max(self.d, 0))]
         return ranges
 
-    def bounds(self) -> Floats:
-        """Return the lowest and the highest point."""
+    def bounds(self, margin: float = MARGIN) -> Floats:
+        """Return the lowest and the highest point, which are `margin` from the edges."""
         pairs = [
-            (_coordinate(high - low - _MARGIN), _coordinate(_MARGIN))
+            (_coordinate(high - low - margin), _coordinate(margin))
             for low, high in self._ranges()
         ]
-        for factor, (count, margin) in enumerate(
-            zip(self.orders, _MARGINS, strict=True)
-        ):
-            most = 1 - margin if factor % 2 else math.atanh(1 - margin)
+        seasonal = max(margin, _SEASONAL_MARGIN)
+        limits = (
+            math.atanh(1 - margin),
+            1 - margin,
+            math.atanh(1 - seasonal),
+            1 - margin,
+        )
+        for count, most in zip(self.orders, limits, strict=True):
             pairs += [(-most, most)] * count
         return np.reshape(pairs, (-1, 2)).T
 
@@ -85,6 +89,23 @@ class Shape(NamedTuple):
                 values[place] = _step_up(reflections)
         return values
 
+    def derivatives(self, point: Floats) -> Floats:
+        """Return the derivative of each value (columns) in each coordinate (rows)."""
+        result = np.zeros((len(point), len(point)))
+        for i in range(self.n_memory):
+            result[i, i] = math.exp(-2 * point[i])
+        if self.n_memory == 2:
+            result[1, 0] = -result[1, 1]
+        for factor, place in enumerate(self.places):
+            if self.orders[factor]:
+                reflections = point[place] if factor % 2 else np.tanh(point[place])
+                # The terms are linear in each reflection, so a whole step is exact.
+                moved = _step_up(reflections[:, None] + np.eye(len(reflections)))
+                slopes = moved.T - _step_up(reflections)
+                chain = 1.0 if factor % 2 else 1 - reflections[:, None] ** 2
+                result[place, place] = slopes * chain
+        return result
+
     def point(self, values: Floats) -> Floats:
         """Undo `values`, moving into the box if need be."""
         process = self.process(values)
@@ -93,7 +114,7 @@ class Shape(NamedTuple):
         )
         point = np.empty(len(values))
         for i, (_, high) in enumerate(self._ranges()):
-            point[i] = _coordinate(max(high - poles[i], _MARGIN))
+            point[i] = _coordinate(max(high - poles[i], MARGIN))
         for factor, place in enumerate(self.places):
             reflections = _step_down(values[place])
             point[place] = reflections if factor % 2 else np.arctanh(reflections)
@@ -106,6 +127,12 @@ class Shape(NamedTuple):
         p, q, P, Q = self.orders
         seasonal = f"({P},{order(self.D, 'D')},{Q}){self.period}"
         return f"ARFIMA({p},{order(self.d, 'd')},{q})" + seasonal * (self.period > 1)
+
+
+@lru_cache(maxsize=256)
+def _places(first: int, orders: tuple[int, ...]) -> list[slice]:
+    ends = accumulate(orders, initial=first)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 def _coordinate(distance: float) -> float:
@@ -123,6 +150,6 @@ def _step_up(reflections: Floats) -> Floats:
 def _step_down(terms: Floats) -> Floats:
     found = np.array(terms)
     for k in range(len(found) - 1, -1, -1):
-        last = found[k] = min(max(found[k], _MARGIN - 1), 1 - _MARGIN)
+        last = found[k] = min(max(found[k], MARGIN - 1), 1 - MARGIN)
         found[:k] = (found[:k] - last * found[:k][::-1]) / (1 - last**2)
     return found

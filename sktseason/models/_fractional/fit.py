@@ -45,6 +45,7 @@ class FractionalFit(Fit):
     constant: float | None
     max_iter: int
     n_observed: int
+    rival: Floats | None  # the values at another optimum that is nearly as good
 
     @property
     def shape(self) -> Shape:
@@ -169,8 +170,17 @@ class FractionalFit(Fit):
                 "The memory is at its least, -1, which undoes a difference. The fit is "
                 "valid; try one difference fewer."
             )
-        elif d + D > 0:
+        elif d + D > 0 and not warning:
             notes.append(f"The memory gives a Hurst exponent of {d + D + 0.5:.3f}.")
+        if self.rival is not None:
+            other = self.shape.process(self.rival)
+            if max(abs(other.d - d), abs(other.D - D)) > 0.1:
+                seasonal = f" and D = {other.D:.2f}" if other.D else ""
+                notes.append(
+                    f"Another optimum, with d = {other.d:.2f}{seasonal}, fits nearly as "
+                    "well: the data cannot tell the memory from the AR and MA terms, and "
+                    "the standard errors understate that. Try lower orders."
+                )
         return notes
 
 
@@ -210,4 +220,5 @@ def estimate(
         constant=float(best.slopes[0]) if constant else None,
         max_iter=max_iter,
         n_observed=likelihood.n_observed,
+        rival=optimum.rival,
     )
