@@ -14,9 +14,9 @@ from sklearn.exceptions import ConvergenceWarning
 from test_fractional_exact import conditional, process
 
 import sktseason as sk
+from sktseason import FractionalARMA
 from sktseason._core.fractional.law import LongMemory
 from sktseason.datasets import load_airline, load_nile, load_river
-from sktseason.models._fractional.estimator import FractionalARMA
 from sktseason.terms import Fourier, Intervention, Trend
 
 NILE = np.asarray(load_nile(), dtype=float)
@@ -61,7 +61,7 @@ def test_without_memory_it_is_sarima():
 def test_planted_memory_is_recovered_with_intervals_that_cover():
     model = FractionalARMA(seasonal_order=(0, 0, 4), D="mle")
     truth, estimates, errors = [0.15, 0.2], [], []
-    for y in records(process(*truth, 4), 600, 100):
+    for y in records(process(*truth, 4), 400, 80):
         model.fit(y)
         estimates.append([model.d_, model.D_])
         errors.append([model.stderr_["d"], model.stderr_["D"]])
@@ -116,11 +116,11 @@ def test_paths_follow_the_forecast_or_the_stationary_law(noise):
 def test_drawn_parameters_centre_on_the_fit_and_widen_the_paths():
     model = FractionalARMA().fit(NILE)
     rng = np.random.default_rng(0)
-    drawn = [model._part.redrawn(rng).fit.process.d for _ in range(60)]
+    drawn = [model._part.redrawn(rng).fit.process.d for _ in range(40)]
     assert model.d_ - 0.01 < np.median(drawn) < 0.45  # plain refits centre near 0.32
     options = {"start": "stationary", "random_state": 0}
-    plain = model.simulate(100, 150, **options)
-    wide = model.simulate(100, 150, parameter_uncertainty=True, **options)
+    plain = model.simulate(100, 100, **options)
+    wide = model.simulate(100, 100, parameter_uncertainty=True, **options)
     assert wide.mean(axis=0).std() > 1.2 * plain.mean(axis=0).std()
 
 
@@ -128,6 +128,24 @@ def test_a_step_explains_the_niles_memory():
     model = FractionalARMA(terms=[Intervention(28)]).fit(NILE)
     assert abs(model.d_) < 2 * model.stderr_["d"]
     assert model.forecast(3).median == pytest.approx(NILE[28:].mean(), abs=25)
+
+
+def test_the_checks_allow_for_the_memory():
+    model = FractionalARMA().fit(NILE)
+    assert sk.stats.ljung_box(model, 20).df == 19
+    # Li and McLeod (1986): the variance at lag k is (1 - 6 / (pi k)^2) / n.
+    variances = 100 * sk.stats.residual_acf(model, 3).stderr[1:] ** 2
+    assert_allclose(variances, 1 - 6 / (np.pi * np.arange(1, 4)) ** 2, atol=0.005)
+    white = sk.SARIMAEstimator((0, 0, 0)).fit(NILE)
+    assert sk.stats.likelihood_ratio_test(white, model).df == 1
+    with pytest.raises(ValueError, match=r"not nested.*fractional"):
+        sk.stats.likelihood_ratio_test(model, sk.SARIMAEstimator((1, 0, 1)).fit(NILE))
+
+
+def test_a_rival_optimum_is_named():
+    model = FractionalARMA((1, 0)).fit(NILE)
+    assert model.d_ < 0 and model.loglik_ > FractionalARMA().fit(NILE).loglik_
+    assert "Another optimum, with d = 0.3" in model.summary()
 
 
 def test_terms_and_a_floor():

@@ -7,12 +7,12 @@ import reference
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from sktseason._data import read_series
 from sktseason.datasets import load_airline, load_sea_temperature
-from sktseason.stats._identification.differences import differencing_orders
+from sktseason.stats import canova_hansen, differencing_orders, kpss
+from sktseason.stats._identification.differences import disagreement
 from sktseason.stats._identification.stability import (
     _limiting_tail,
-    canova_hansen,
-    kpss,
 )
 
 AIRLINE = np.log(np.asarray(load_airline(), dtype=float))
@@ -134,6 +134,14 @@ def test_the_report_says_when_the_aic_disagrees():
     assert "AIC disagrees" in result._repr_html_()
     frame = result.to_frame()
     assert frame[frame.chosen_by_tests].aic.item() == result.aic[1, 0] > 2
+
+
+def test_the_note_for_a_search():
+    calendar = read_series(AIRLINE).calendar
+    assert disagreement(AIRLINE, calendar, 12, ((1, 1), (1, 12))) == []
+    (note,) = disagreement(AIRLINE, calendar, 12, ((0, 1), (1, 12)))
+    assert "call for d = 1 and D = 1, where the search chose d = 0 and D = 1" in note
+    assert disagreement(AIRLINE[:5], calendar, 12, ()) == []
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e12, 0), (1, 1e9)])

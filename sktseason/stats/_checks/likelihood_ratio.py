@@ -22,8 +22,8 @@ def likelihood_ratio_test(
     ----------
     smaller, larger : fitted models or searches
         In either order. They must be fitted to the same rows of the same series, with
-        the same differences. Lags and fixed Box-Cox powers are checked for nesting;
-        regressors and harmonics are not.
+        the same differences. Lags, fractional differences and fixed Box-Cox powers are
+        checked for nesting; regressors and harmonics are not.
     level : float, default=0.95
         The test fails when its p-value is below ``1 - level``.
 
@@ -51,7 +51,11 @@ def likelihood_ratio_test(
     if df == 0:
         reason = "they have the same number of parameters"
     else:
-        reason = _lags_outside(inner, outer) or _power_outside(smaller, larger)
+        reason = (
+            _memory_outside(inner, outer)
+            or _lags_outside(inner, outer)
+            or _power_outside(smaller, larger)
+        )
     if reason:
         raise ValueError(f"The models are not nested: {reason}. {_USE_AIC}")
     statistic = 2 * (larger.loglik_ - smaller.loglik_)
@@ -110,6 +114,15 @@ def _require_same_data(one: Residuals, other: Residuals) -> None:
 
 def _differences(record: Residuals) -> Counter[int]:
     return Counter(period for times, period in record.differences for _ in range(times))
+
+
+def _memory_outside(inner: Residuals, outer: Residuals) -> str:
+    """A fractional difference must be estimated by the larger model, or held by both."""
+    for period in sorted({*inner.fractional, *outer.fractional}):
+        held = outer.fractional.get(period, 0.0)
+        if held is not None and held != inner.fractional.get(period, 0.0):
+            return f"the larger one holds its fractional difference at lag {period} at {held:g}"
+    return ""
 
 
 def _lags_outside(inner: Residuals, outer: Residuals) -> str:

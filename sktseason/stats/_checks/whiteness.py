@@ -242,11 +242,11 @@ def _mcleod_variances(record: Residuals, nlags: int) -> Floats:
     """Return the diagonal of I - X (X'X)^-1 X' for lags 1 to `nlags`."""
     factors = [(lags, -np.asarray(c)) for lags, c in record.ar_factors]
     factors = [factor for factor in factors + list(record.ma_factors) if len(factor[0])]
-    if not factors:
+    if not record.n_shared:
         return np.ones(nlags)
     # X'X is the information matrix only once the weights have died out, which can be
     # long after the last lag shown. Two million cells keep the basis quick to find.
-    longest = max(max(lags) for lags, _ in factors)
+    longest = max([*record.fractional, *(max(lags) for lags, _ in factors)])
     rows = min(len(record.values), 1000 + 50 * longest, 2_000_000 // record.n_shared)
     rows = max(rows, nlags)
     check_limit(rows * record.n_shared, MAX_CELLS, "Lags times coefficients")
@@ -257,6 +257,10 @@ def _mcleod_variances(record: Residuals, nlags: int) -> Floats:
             return np.ones(nlags)
         weights /= np.abs(weights).max()
         columns += [np.append(np.zeros(lag - 1), weights)[:rows] for lag in lags]
+    every = np.arange(1, rows + 1)
+    for period, held in record.fractional.items():
+        if held is None:  # the derivative of (1 - B^s)^D has the weights of a logarithm
+            columns.append((every % period == 0) * period / every)
     basis = linalg.orth(np.column_stack(columns))[:nlags]
     # Where the large-sample variance vanishes, terms of the next order remain.
     return np.maximum(1 - (basis**2).sum(axis=1), 1 / record.n)

@@ -13,7 +13,7 @@ from ..._core.arma.starts import Lags
 from ..._core.arrays import Floats, Integers
 from ..._core.criteria import criterion, rounding_error
 from ..._core.periodic.moments import season_moments
-from ..._data import to_frame
+from ..._data import Calendar, to_frame
 from ..._data.types import Frame, SeriesLike
 from ..._runtime.checks import check_count, check_probability
 from .._checks.diagnosis import checks_as_html, checks_as_text
@@ -148,7 +148,7 @@ def differencing_orders(
     no_difference, period = differencing(table.calendar, 0, 0, period)
     values = differenced(no_difference, transformed(table, lmbda, shift))
     seasons = table.calendar.seasons(table.positions, period or 1)
-    result = by_tests(values, seasons, period, max_d, level)
+    result = _by_tests(values, seasons, period, max_d, level)
     if period is None and table.calendar.cycles():
         remark = "No season was tested, as the dates imply no one period: pass period."
         result = replace(result, _remarks=(*result._remarks, remark))
@@ -156,7 +156,29 @@ def differencing_orders(
     return replace(result, aic=_excess_aics(values, seasons, result.period, most))
 
 
-def by_tests(
+def disagreement(
+    values: Floats, calendar: Calendar, period: int, differences: Differences
+) -> list[str]:
+    """Return a note if the tests call for other differences than a search chose.
+
+    `values` are on the model's scale, less the effect of any regressors.
+    """
+    d = sum(times for times, lag in differences if lag == 1)
+    D = sum(times for times, lag in differences if lag == period > 1)
+    seasons = calendar.seasons(np.arange(len(values)), period)
+    try:
+        found = _by_tests(values, seasons, period if period > 1 else None, 2, 0.95)
+    except ValueError:  # too few rows to test, or too many
+        return []
+    if found.d == d and (found.D == D or not found.period):
+        return []
+    return [
+        f"The tests for differencing call for {found._named(found.d, found.D)}, where the "
+        f"search chose {found._named(d, D)}: see stats.differencing_orders."
+    ]
+
+
+def _by_tests(
     values: Floats, seasons: Integers, period: int | None, max_d: int, level: float
 ) -> DifferencingOrders:
     """Return the orders that the tests call for, with no AIC."""
