@@ -44,6 +44,12 @@ class FractionalLikelihood:
             uncentre[0, 1:] = -columns[0]
             columns = np.column_stack([np.ones(len(target)), columns - columns[0]])
         basis, triangle = np.linalg.qr(columns)
+        sizes = np.linalg.norm(triangle, axis=0)
+        if (
+            len(target) < len(sizes)
+            or (abs(triangle.diagonal()) <= 1e-13 * sizes).any()
+        ):
+            raise ValueError("A regressor repeats the others: leave it out.")
         self._to_slopes = uncentre @ np.linalg.inv(triangle)
         projections = basis.T @ (target - origin)
         self._least_squares = self._to_slopes @ projections

@@ -13,7 +13,7 @@ from ..arrays import EMPTY, Floats
 
 # An AR factor's echo is followed until it is this small, but for no more lags than
 # this: four million cost as much as a likelihood of 10,000 rows.
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-14
 _LONGEST_ECHO = 4_000_000
 # Added to every autocovariance. Short memory would otherwise decay into subnormal
 # numbers, on which a processor is a hundred times slower.
@@ -118,24 +118,17 @@ class FractionalProcess:
 
 def noise_autocovariances(d: float, D: float, period: int, count: int) -> Floats:
     """Return the first autocovariances of (1 - B)^-d (1 - B^period)^-D e."""
-    if not D:
-        return _ordinary(d, count) + _TINY
-    gamma = np.zeros(max(count, period + 1))
-    if d:
-        gamma[: period + 1] = _first_cycle(d, D, period)
-        kernels.active.continue_fractional(gamma, d, D, period)
+    if not D:  # Hosking's (1981) closed form starts the recurrence
+        period = 1
+        first = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
+        head = np.array([first, first * d / (1 - d)])
     else:
-        gamma[::period] = _ordinary(D, len(gamma[::period]))
-    return gamma[:count] + _TINY
-
-
-def _ordinary(d: float, count: int) -> Floats:
-    """Hosking's (1981) closed form, as a running product."""
-    lags = np.arange(float(count))
-    ratios = np.empty(count)
-    ratios[0] = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
-    ratios[1:] = (lags[:-1] + d) / (lags[1:] - d)
-    return np.cumprod(ratios)
+        head = _first_cycle(d, D, period)
+    gamma = np.empty(max(count, period + 1))
+    gamma[: period + 1] = head
+    kernels.active.continue_fractional(gamma, d, D, period)
+    gamma += _TINY
+    return gamma[:count]
 
 
 def _first_cycle(d: float, D: float, period: int) -> Floats:

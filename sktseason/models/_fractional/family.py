@@ -11,7 +11,7 @@ from ..._core.fractional.shape import Shape
 from ..._runtime.checks import MAX_LAG, check_limit
 from .._candidate import Family, Space
 from .._sample import Sample
-from .._sarima.fit import useful_regressors
+from .._sarima.regression import useful_regressors
 from .fit import FractionalFit, estimate
 from .predictor import FractionalPredictor
 
@@ -52,19 +52,17 @@ class Fractional(Family[FractionalOrders, FractionalFit]):
             for p, q in product(space.p[:2], space.q[:2])
             if most is None or p + q <= most
         ]
+        period = 1 if space.period % 1 else int(space.period)
         seasonal: list[tuple[float | None, int, int]] = [(0.0, 0, 0)]
-        if space.period > 1:  # by its memory, or else by AR and MA terms
+        if period > 1:  # by its memory, or else by AR and MA terms
             seasonal = [(None, space.P[0], space.Q[0])]
             seasonal.append((0.0, space.P[:2][-1], space.Q[:2][-1]))
-        return [
-            [
-                FractionalOrders(
-                    Shape(None, D, space.period, (*own, P, Q)), True, space.max_iter
-                )
-                for D, P, Q in seasonal
-                for own in ordinary
-            ]
+        shapes = [
+            Shape(None, D, period, (p, q, P, Q))
+            for D, P, Q in seasonal
+            for p, q in ordinary
         ]
+        return [[FractionalOrders(shape, True, space.max_iter) for shape in shapes]]
 
     def arguments(self, fit: FractionalFit) -> dict[str, Any]:
         d, D = ("mle" if held is None else held for held in fit.held)
