@@ -1,68 +1,74 @@
-"""Compare three families on a river; then size a reservoir on synthetic records."""
+"""From a basin's flows to the storage that a yield needs, at a chosen reliability."""
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sktseason import DeseasonalizedARMA, PeriodicAR, SARIMAEstimator
-from sktseason.datasets import load_river
-from sktseason.plot import plot_paths
+from sktseason import MultisitePeriodicAR, PeriodicAR
+from sktseason.datasets import load_basin
+from sktseason.hydrology import compare_records, droughts, storage
+from sktseason.plot import plot_records
 
+SITE = "Flat Brook"
 
-def sequent_peak(inflows, demand):
-    """Return the least storage that meets the demand throughout each column."""
-    # A second pass completes a drought that is under way when the record ends.
-    surplus = np.cumsum(np.concatenate([inflows, inflows]) - demand, axis=0)
-    peak = np.maximum(np.maximum.accumulate(surplus), 0)  # the reservoir starts full
-    return (peak - surplus).max(axis=0)
+rates = load_basin()
+seconds = rates.index.days_in_month * 86_400
+basin = rates.mul(seconds / 1e6, axis=0)  # million cubic metres a month
+flow = basin[SITE]
 
+# Each record is another 80 years that the four gauges might have had together.
+model = MultisitePeriodicAR(lmbda=0).fit(basin)
+records = model.simulate(len(basin), 500, start="stationary", random_state=0)
 
-rate = load_river()
-flow = rate * rate.index.days_in_month * 86_400 / 1e6  # million cubic metres a month
+# Before trusting them, see whether the real record could pass for one of them.
+card = compare_records(basin, records)
+print(card)
+plot_records(card, site=SITE)[0].figure.savefig("scorecard.png", dpi=100)
 
-models = {
-    "Seasonal ARIMA": SARIMAEstimator((1, 0, 1), (0, 1, 1, 12), lmbda=0),
-    "Deseasonalized ARMA": DeseasonalizedARMA(lmbda=0),
-    "Periodic AR": PeriodicAR("bic", lmbda=0),
-}
-aic = {name: model.fit(flow).criterion() for name, model in models.items()}
-print("Flat Brook, 1945-2024:")
-for name in sorted(aic, key=aic.get):
-    print(f"  {name:<20} AIC {aic[name]:7.1f}")
-model = models[min(aic, key=aic.get)]
-
-# Each record is another 80 years that the river might have had.
-records = model.simulate(len(flow), 1000, start="stationary", random_state=0)
-print(f"\nMean monthly flow: {flow.mean():.1f}; synthetic {records.mean().mean():.1f}")
-print(f"Standard deviation: {flow.std():.1f}; synthetic {records.std().mean():.1f}")
-
+annual = flow.rolling(12).mean()
+worst = droughts(annual).nlargest(1, "deficit").iloc[0]
 print(
-    "\nMillion m3 of storage to supply a share of the mean flow, without evaporation:"
+    f"\nIn {SITE}'s worst drought, the 12-month mean stayed below average for "
+    f"{worst['length']} months, to {worst['end']:%B %Y}."
 )
-print("  Share  The record  Half of 1,000 synthetic  95% of them")
-for share in (0.75, 0.5):
-    demand = share * flow.mean()
-    once, storage = sequent_peak(flow, demand), sequent_peak(records, demand)
-    design = np.quantile(storage, 0.95)
-    print(f"  {share:5.0%}  {once:10.0f}  {np.median(storage):23.0f}  {design:11.0f}")
-print(
-    "Always compare with the record. Its drought of the 1960s lasted for years, which a\n"
-    "monthly model seldom reproduces: here the synthetic records alone would fall short."
-)
+
+# The storage that is enough in 95% of the records has that chance of lasting 80 years.
+shares = np.arange(30, 90, 5) / 100
+demands = shares * flow.mean()
+needed = np.array([storage(records[SITE], demand) for demand in demands])
+curves = {p: np.quantile(needed, p, axis=1) for p in (0.5, 0.8, 0.95)}
+once = np.array([storage(flow, demand) for demand in demands])
+
+forgetful = PeriodicAR("bic", lmbda=0).fit(flow)
+short = forgetful.simulate(len(flow), 500, start="stationary", random_state=0)
+too_small = np.array([np.quantile(storage(short, demand), 0.95) for demand in demands])
+
+print(f"\nMillion m3 of storage on {SITE}, without evaporation:")
+print("  Yield  The record  50% reliable  95% reliable  95%, with no slow memory")
+for i in (4, 8):
+    print(
+        f"  {shares[i]:5.0%}  {once[i]:10.0f}  {curves[0.5][i]:12.0f}  "
+        f"{curves[0.95][i]:12.0f}  {too_small[i]:24.0f}"
+    )
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-plot_paths(records.iloc[:60], flow, max_paths=10, n_past=60, ax=left)
-left.set(title="Flat Brook, and synthetic records", ylabel="Million m³ a month")
-right.hist(storage, bins=40, color="#9CC8E1")
-right.axvline(once, ymax=0.83, color="#333333", label="The one record")
-right.axvline(
-    design, ymax=0.83, color="#D55E00", linestyle="--", label="95% of synthetic records"
-)
+synthetic = records[SITE].iloc[:, :20].rolling(60).mean()
+left.plot(flow.index, synthetic, color="#9CC8E1", lw=0.6)
+left.lines[0].set_label("20 synthetic records")
+left.plot(flow.rolling(60).mean(), color="#333333", label="The real record")
+left.set(title=f"{SITE}: five-year means", ylabel="Million m³ a month")
+left.margins(y=0.15)
+left.legend(loc="upper left", ncols=2, frameon=False)
+
+colours = "#9CC8E1", "#4F9DC9", "#0072B2"
+for (reliability, curve), colour in zip(curves.items(), colours, strict=True):
+    right.plot(100 * shares, curve, color=colour, label=f"{reliability:.0%} reliable")
+right.plot(100 * shares, too_small, "--", color="#D55E00", label="95%, no slow memory")
+right.plot(100 * shares, once, "o", color="#333333", ms=4, label="The real record")
 right.set(
-    title="Storage for half the mean flow",
-    xlabel="Million m³",
-    ylabel="Synthetic records",
+    title="Storage, yield and reliability over 80 years",
+    xlabel="Yield, % of the mean flow",
+    ylabel="Storage, million m³",
 )
-right.margins(y=0.25)
-right.legend(loc="upper right", frameon=False)
-figure.savefig("reservoir.png", dpi=150)
-print("\nSaved reservoir.png")
+right.legend(frameon=False)
+figure.savefig("reservoir.png", dpi=100)
+print("\nSaved scorecard.png and reservoir.png")

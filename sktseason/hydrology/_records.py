@@ -9,9 +9,10 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._data import Calendar, read_table, to_frame
+from .._data.containers.libraries import eager, wrap
 from .._data.panel.reading import read_long, read_panel
 from .._data.types import Labelled, Name, PanelLike
-from ..models._multisite.grid import on_one_grid, stack_tables
+from ..models._multisite.grid import on_one_grid, require_numbers, stack_tables
 
 _LONG_KEYS = "unique_id", "ds"
 
@@ -56,15 +57,16 @@ def read_records(flows: PanelLike) -> Records:
     """Read a series, a wide or long table, a mapping, or an array of any shape."""
     if isinstance(flows, Mapping):
         return _read_mapping(flows)
+    flows = eager(flows)
     shape = getattr(flows, "shape", None)
     if shape is not None and len(shape) > 2:
         flat = np.asanyarray(flows).reshape(shape[0], prod(shape[1:]))
         table = read_table(flat)
         return Records(table.values, table.calendar, tuple(shape[1:]), "array")
-    columns = list(getattr(flows, "columns", ()))
+    columns = list(getattr(wrap(flows), "columns", ()))
     if not columns:
         table = read_table(flows)
-        shape = table.values.shape[1:] if table.source.ndim > 1 else ()
+        shape = table.values.shape[1:] if table.ndim > 1 else ()
         labels = None if shape or table.layout.name is None else [table.layout.name]
         return Records(table.values, table.calendar, shape, "array", labels)
     keys = _long_keys(flows, columns)
@@ -91,7 +93,7 @@ def _long_keys(flows: Any, columns: list[Name]) -> tuple[Name, ...]:
 
 
 def _read_wide(flows: Any, columns: list[Name]) -> Records:
-    data = read_panel(flows, (), False)  # type: ignore[arg-type]
+    data = read_panel(flows, (), False)
     names, kind = data.layout.names, data.layout.kind
     grid = on_one_grid(data.series, names)
     index = flows.columns if kind == "pandas" and len(names) == len(columns) else None
@@ -105,6 +107,7 @@ def _read_long(flows: Any, keys: tuple[Name, ...], columns: list[Name]) -> Recor
     if not own:
         raise ValueError(f"The long table has only the columns {keys}. Add the flows.")
     data = read_long(flows, (*keys, own[0]))
+    require_numbers(data.layout)
     grid = on_one_grid(data.series, data.layout.names)
     return _by_site(
         grid.values, grid.calendar, data.layout.kind, data.layout.names, own

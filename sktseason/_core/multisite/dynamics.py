@@ -1,18 +1,15 @@
-"""The equations of several sites, their stationary law, and their paths."""
+"""The equations of several sites, and their stationary law."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..._runtime.saving import record
 from ..arrays import Floats, Integers
 
 # An eigenvalue below this share of the largest is the rounding error of a zero.
 _RANK_TOLERANCE = 1e-12
-# Past this many sites, the later lags' matrix is faster as a sparse one.
-_MOST_DENSE_SITES = 16
 # Each doubling squares the cycle, so this many cover any radius that rounds below 1.
 _MOST_DOUBLINGS = 64
 
@@ -94,10 +91,6 @@ class JointDynamics:
     def noise(self) -> Floats:
         """The covariance of each season's noise."""
         return self.correlation * self.std[:, :, None] * self.std[:, None]
-
-    @cached_property
-    def noise_roots(self) -> Floats:
-        return symmetric_root(self.correlation)
 
     @cached_property
     def shrunk(self) -> "JointDynamics":
@@ -190,35 +183,3 @@ class JointDynamics:
             covariance = self.spread(covariance, season)
             variances[t] = covariance.diagonal()[n : 2 * n]
         return means, np.sqrt(np.maximum(variances, 0.0))
-
-    @cached_property
-    def _path_weights(self) -> list[tuple[Floats, Floats | sparse.csr_matrix]]:
-        """Each season's weights of the last row, and of those before, oldest first."""
-        count, n, order = self.ar.shape
-        found = []
-        for weights in self.weights.reshape(count, n, order + 1, n):
-            older = weights[:, :1:-1].reshape(n, -1)
-            if n > _MOST_DENSE_SITES:
-                older = sparse.csr_matrix(older)
-            found.append((np.ascontiguousarray(weights[:, 1]), older))
-        return found
-
-    def run(self, states: Floats, seasons: Integers, noise: Floats) -> Floats:
-        """Return paths, row by site by path, from states and correlated unit noise."""
-        n, order, n_paths = self.n_sites, self.ar.shape[2], states.shape[1]
-        paths = np.empty((order + len(seasons), n, n_paths))
-        paths[:order] = states[n:].reshape(order, n, n_paths)[::-1]
-        # The slow term is kept times its weight, which saves a pass over the paths.
-        pull = self.slow[:, None] * states[:n]
-        gain, decay = self.slow[:, None] / self.memory, 1 - 1 / self.memory
-        stds, weights = self.std[:, :, None], self._path_weights
-        for t, season in enumerate(seasons.tolist()):
-            last, older = weights[season]
-            row = np.add(noise[t], pull, out=paths[order + t])
-            row *= stds[season]
-            row += last @ paths[order + t - 1]
-            if order > 1:
-                row += older @ paths[t : order + t - 1].reshape(-1, n_paths)
-            pull *= decay
-            pull += gain * row
-        return paths[order:]

@@ -139,7 +139,7 @@ class SlowMoments:
             sizes = np.sqrt(squares) * np.sqrt(np.bincount(own, lagged**2, count))
             products = np.bincount(own, slow * lagged, count)
             correlations[:, lag] = products / np.where(sizes > 0, sizes, np.inf)
-        squares /= np.maximum(np.bincount(own, minlength=count), 1)
+        squares = squares / np.maximum(np.bincount(own, minlength=count), 1)
         return cls(memory, centred / divisors, squares, correlations)
 
     def _loadings(self, moments: Moments) -> Floats:

@@ -16,7 +16,7 @@ from ..._data.types import Name, PanelLike, TableLike
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, check_not_huge
 from ..._runtime.saving import record
 from .._history import History
-from .grid import Grid, on_one_grid
+from .grid import Grid, on_one_grid, require_numbers
 
 MAX_SITES = 1_000
 
@@ -117,6 +117,7 @@ class Basin:
                 f"{layout.keys[1]!r}."
             )
         data = read_long(X, layout.keys, layout, target=False)
+        require_numbers(data.layout)
         places = places_of(layout, data.layout)
         grid = on_one_grid(data.series, data.layout.names, self.ends.calendars[0])
         rows = np.arange(steps) - grid.start
@@ -156,6 +157,7 @@ def _require_columns(X: object, n_sites: int | None = None) -> None:
 
 def _checked(grid: Grid, layout: PanelLayout) -> Floats:
     """Return a copy of the values, once every observed flow has its regressors."""
+    require_numbers(layout)
     table = np.array(grid.values, order="C")
     lacking = np.isnan(table[:, :, 1:]) & ~np.isnan(table[:, :, :1])
     if lacking.any():

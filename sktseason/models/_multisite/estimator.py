@@ -14,6 +14,7 @@ from ..._core.criteria import Totals
 from ..._core.multisite.design import Structure
 from ..._core.periodic.memory import check_memory
 from ..._core.predictive.distribution import Distribution
+from ..._data.containers.libraries import wrap
 from ..._data.containers.slices import moved
 from ..._data.fitting import not_fitted, note_features, settle_period
 from ..._data.types import Frame, Name, PanelLike, TableLike
@@ -28,7 +29,7 @@ from .attributes import MultisiteAttributes
 from .basin import Basin
 from .fitting import MultisiteFit, about_site, fit_basin
 from .forecast import MultisiteForecast
-from .paths import Request, draw_paths, residual_pools
+from .paths import Request, draw_paths, draw_uncertain_paths, residual_pools
 from .predictor import JointPredictor
 
 #: The state holds each site's slow term and lags, and its covariance is a square of them.
@@ -183,7 +184,7 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
                 floors.append(settle_floor(self.floor, basin.history(site)))
         _warn_of_dropped(fit, basin)
         self._basin, self._fit, self._floors, self._cache = basin, fit, floors, {}
-        columns = list(getattr(X, "columns", ()))
+        columns = list(getattr(wrap(X), "columns", ()))
         is_named = columns and all(isinstance(column, str) for column in columns)
         feature_names = np.array(columns, object) if is_named else None
         note_features(self, len(columns) or len(names), feature_names)
@@ -377,7 +378,8 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
         -------
         ndarray, DataFrame or dict
             An array is step by site by path. A wide pandas table has the header (site,
-            path), and a long table has a column for each path.
+            path), and a long table has a column for each path. Past ten million values,
+            they are worked out to seven digits.
         """
         predictor = self._predictor
         n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
@@ -389,9 +391,10 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
         pools = residual_pools(predictor, rng) if noise == "bootstrap" else None
         span = predictor.span(regressors, basin.size)
         request = Request(span, start == "stationary", pools, self._floors)
-        paths = draw_paths(predictor, request, n_paths, uncertain, rng, self.n_jobs)
+        draw = draw_uncertain_paths if uncertain else draw_paths
+        paths = draw(predictor, request, n_paths, rng, self.n_jobs)
         return basin.layout.dress(
-            paths.swapaxes(0, 1), basin.ends, list(range(n_paths))
+            paths.swapaxes(0, 1), basin.ends, list(range(n_paths)), copy=False
         )
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.arrays import Floats, Mask
 from ..._data import Calendar, Table
 from ..._data.containers.slices import moved
+from ..._data.panel.layout import PanelLayout
 from ..._data.panel.parts import Columns, Part
 from ..._data.types import Name
 from ..._runtime.checks import MAX_CELLS, check_limit
@@ -87,6 +88,16 @@ def _require_alike(tables: list[Table], names: Sequence[Name]) -> None:
                 f"{pair} have {len(first.values)} and {len(table.values)} rows and no "
                 "dates, so they cannot be lined up. Give them dates, or pad the shorter "
                 "with NaN."
+            )
+
+
+def require_numbers(layout: PanelLayout) -> None:
+    """Refuse a long table's columns of text, whose codes would be taken for numbers."""
+    for name, levels in zip(layout.regressors, layout.levels, strict=False):
+        if levels is not None:
+            raise ValueError(
+                f"The column {name!r} holds text or categories, not numbers. Leave it out, "
+                "or make regressors of it with `pandas.get_dummies`."
             )
 
 

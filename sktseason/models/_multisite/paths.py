@@ -1,15 +1,20 @@
 """Drawing paths of all the sites together, in blocks that each have their own seed."""
 
+import math
 from dataclasses import dataclass, replace
 
+import joblib
 import numpy as np
+from numpy.typing import DTypeLike
 
-from ..._core.arrays import Floats, Integers
+from ..._core.arrays import Floats
+from ..._core.boxcox import BoxCox
 from ..._core.multisite.correlation import completed
-from ..._core.multisite.dynamics import JointDynamics, JointState
+from ..._core.multisite.dynamics import JointState
+from ..._core.multisite.paths import PathMaker
 from ..._core.multisite.regression import unit_residuals
 from ..._runtime.job_warnings import run_with_warnings
-from ..._runtime.jobs import run_jobs
+from ..._runtime.jobs import run_jobs, stop_if_abandoned
 from .fitting import MultisiteFit
 from .predictor import JointPredictor
 from .site import Span
@@ -17,8 +22,11 @@ from .site import Span
 # Paths past this many share their parameters, because each set costs a fit. It is
 # enough to place the 5% and 95% points of what the parameters do.
 MOST_REFITS = 250
-# The sites times paths of one block: a row of it stays in the processor's first cache.
-_BLOCK_CELLS = 4096
+# The sites times paths of one block: enough to hide the cost of each call to NumPy.
+_BLOCK_CELLS = 8192
+# An ensemble of more values than this is worked out in single precision, twice as fast.
+# Its seven digits are far more than its sampling error leaves.
+_MOST_IN_DOUBLE = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -53,49 +61,66 @@ def residual_pools(predictor: JointPredictor, rng: np.random.Generator) -> list[
     return pools
 
 
-def _standardised_paths(
-    dynamics: JointDynamics,
-    state: JointState,
-    seasons: Integers,
-    pools: list[Floats] | None,
-    rng: np.random.Generator,
-    n_paths: int,
-) -> Floats:
-    noise = np.empty((len(seasons), dynamics.n_sites, n_paths))
-    for season in np.unique(seasons).tolist():
-        rows = np.flatnonzero(seasons == season)
-        if pools is None:
-            draws = rng.standard_normal((len(rows), dynamics.n_sites, n_paths))
-            noise[rows] = dynamics.noise_roots[season] @ draws
+class _Scales:
+    """All the sites' ways from z to flows, as tables of row by site.
+
+    flow = max(outer * inverse(level + std * z) + offset, floor). What is large beside the
+    spread goes in `outer` and `offset`, which keep double precision.
+    """
+
+    def __init__(self, fit: MultisiteFit, request: Request, dtype: DTypeLike) -> None:
+        span, shape = request.span, (len(request.span.seasons), len(fit.sites), 1)
+        self.level, self.std = np.zeros(shape, dtype), np.ones(shape, dtype)
+        self.outer, self.offset = np.empty(shape), np.empty(shape)
+        self.floors = np.array([[-np.inf if f is None else f] for f in request.floors])
+        self.curves: dict[BoxCox, list[int]] = {}
+        for i, site in enumerate(fit.sites):
+            level, std = site.level(span), site.std[span.seasons]
+            outer, offset = std, level
+            if not site.boxcox.is_linear:
+                self.curves.setdefault(replace(site.boxcox, scale=1.0), []).append(i)
+                self.level[:, i, 0], self.std[:, i, 0] = level, std
+                outer = site.boxcox.scale * (std > 0)
+                offset = np.where(std > 0, 0.0, site.boxcox.inverse(level))
+            self.outer[:, i, 0] = outer
+            self.offset[:, i, 0] = offset - site.shifts[span.seasons]
+
+    def write(self, values: Floats, rows: slice, flows: Floats) -> None:
+        """Put the flows of some rows' z into `flows`, and spoil z."""
+        values *= self.std[rows]
+        values += self.level[rows]
+        for curve, sites in self.curves.items():
+            if len(sites) == values.shape[1]:
+                values = curve.inverse(values)
+            else:
+                values[:, sites] = curve.inverse(values[:, sites])
+        found = values.astype(np.float64, copy=False)
+        found *= self.outer[rows]
+        found += self.offset[rows]
+        np.maximum(found, self.floors, out=flows)
+
+
+class _Generator:
+    """Draws blocks of one fit's paths. Threads may share it."""
+
+    def __init__(
+        self, predictor: JointPredictor, request: Request, dtype: DTypeLike
+    ) -> None:
+        fit, self.seasons = predictor.fit, request.span.seasons
+        self.maker = PathMaker(fit.dynamics, request.pools, dtype)
+        self.scales = _Scales(fit, request, dtype)
+        if request.stationary:
+            self.state = fit.dynamics.stationary_state(int(self.seasons[0]))
         else:
-            picks = rng.integers(len(pools[season]), size=(len(rows), n_paths))
-            noise[rows] = pools[season][picks].swapaxes(1, 2)
-    return dynamics.run(state.draw(rng, n_paths), seasons, noise)
+            self.state = predictor.filtered.state
 
-
-def _start(predictor: JointPredictor, request: Request) -> JointState:
-    if request.stationary:
-        return predictor.fit.dynamics.stationary_state(int(request.span.seasons[0]))
-    return predictor.filtered.state
-
-
-def _block(
-    fit: MultisiteFit,
-    state: JointState,
-    request: Request,
-    rng: np.random.Generator,
-    n_paths: int,
-) -> Floats:
-    span = request.span
-    paths = _standardised_paths(
-        fit.dynamics, state, span.seasons, request.pools, rng, n_paths
-    )
-    for site, floor in zip(fit.sites, request.floors, strict=True):
-        flows = site.flows(paths[:, site.number], span)
-        paths[:, site.number] = (
-            flows if floor is None else np.maximum(flows, floor, out=flows)
-        )
-    return paths
+    def fill(self, flows: Floats, rng: np.random.Generator) -> None:
+        """Draw into an array of row by site by path."""
+        for rows, values in self.maker.chunks(
+            self.state, self.seasons, rng, flows.shape[2]
+        ):
+            stop_if_abandoned()
+            self.scales.write(values, rows, flows[rows])
 
 
 def _uncertain_block(
@@ -108,51 +133,65 @@ def _uncertain_block(
 ) -> Floats:
     """Draw paths from a refit to a record that is drawn with the real one's gaps."""
     fit, basin = predictor.fit, predictor.basin
-    training = replace(basin, table=basin.table[: basin.n_fitted])
-    span = predictor.span(training.table[:, :, 1:], 0)
-    record = _standardised_paths(fit.dynamics, before_past, span.seasons, None, rng, 1)
-    drawn = fit.refitted(
-        np.where(np.isnan(training.flows), np.nan, record[:, :, 0]), span
-    )
-    state = _start(JointPredictor(drawn, basin), request)
-    return _block(drawn, state, request, rng, n_paths)
+    training = basin.table[: basin.n_fitted]
+    span = predictor.span(training[:, :, 1:], 0)
+    record = np.empty(training.shape[:2])
+    for rows, values in PathMaker(fit.dynamics).chunks(
+        before_past, span.seasons, rng, 1
+    ):
+        record[rows] = values[:, :, 0]
+    record[np.isnan(training[:, :, 0])] = np.nan
+    drawn = JointPredictor(fit.refitted(record, span), basin)
+    flows = np.empty((len(request.span.seasons), len(fit.sites), n_paths))
+    _Generator(drawn, request, np.float64).fill(flows, rng)
+    return flows
+
+
+def _streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    """Return independent generators, of NumPy's fastest kind."""
+    seeds = np.random.SeedSequence(rng.integers(2**32, size=4).tolist()).spawn(count)
+    return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
 
 
 def draw_paths(
     predictor: JointPredictor,
     request: Request,
     n_paths: int,
-    uncertain: bool,
     rng: np.random.Generator,
     n_jobs: int | None,
 ) -> Floats:
     """Return flows, row by site by path. The blocks do not depend on `n_jobs`."""
-    fit, n_sites = predictor.fit, len(predictor.fit.sites)
-    if uncertain:
-        count = min(n_paths, MOST_REFITS)
-        places = [slice(first, n_paths, count) for first in range(count)]
-    else:
-        width = max(_BLOCK_CELLS // n_sites, 32)
-        places = [slice(first, first + width) for first in range(0, n_paths, width)]
-    sizes = [len(range(n_paths)[place]) for place in places]
-    seeds = np.random.SeedSequence(rng.integers(2**32, size=4).tolist()).spawn(
-        len(sizes)
-    )
-    draws = zip(map(np.random.default_rng, seeds), sizes, strict=True)
-    if uncertain:
-        before_past = fit.dynamics.stationary_state(int(predictor.past.seasons[0]))
-        bare = JointPredictor(fit, predictor.basin)
-        refits = ((bare, before_past, request, *draw) for draw in draws)
-        blocks = run_with_warnings(
-            _uncertain_block, refits, sizes, n_jobs, False, "paths"
-        )[0]
-    else:
-        state = _start(predictor, request)
-        tasks = ((fit, state, request, *draw) for draw in draws)
-        blocks = run_jobs(
-            _block, tasks, sizes, n_jobs, False, "paths", prefer="threads"
+    n_sites = len(predictor.fit.sites)
+    flows = np.empty((len(request.span.seasons), n_sites, n_paths))
+    dtype = np.float32 if flows.size > _MOST_IN_DOUBLE else np.float64
+    count = math.ceil(n_paths / max(_BLOCK_CELLS // n_sites, 64))
+    blocks = np.array_split(flows, count, axis=2)
+    tasks = zip(blocks, _streams(rng, count), strict=True)
+    fill = _Generator(predictor, request, dtype).fill
+    with joblib.parallel_config("threading"):  # the blocks are views of one array
+        run_jobs(
+            fill, tasks, [block.shape[2] for block in blocks], n_jobs, False, "paths"
         )
-    paths = np.empty((len(request.span.seasons), n_sites, n_paths))
-    while blocks:
-        paths[:, :, places.pop()] = blocks.pop()
-    return paths
+    return flows
+
+
+def draw_uncertain_paths(
+    predictor: JointPredictor,
+    request: Request,
+    n_paths: int,
+    rng: np.random.Generator,
+    n_jobs: int | None,
+) -> Floats:
+    """Return flows as `draw_paths` does, from refits that the paths take in turn."""
+    fit, count = predictor.fit, min(n_paths, MOST_REFITS)
+    sizes = [len(range(first, n_paths, count)) for first in range(count)]
+    before_past = fit.dynamics.stationary_state(int(predictor.past.seasons[0]))
+    shared = JointPredictor(fit, predictor.basin), before_past, request
+    tasks = ((*shared, *own) for own in zip(_streams(rng, count), sizes, strict=True))
+    blocks = run_with_warnings(_uncertain_block, tasks, sizes, n_jobs, False, "paths")[
+        0
+    ]
+    flows = np.empty((len(request.span.seasons), len(fit.sites), n_paths))
+    for first, block in enumerate(blocks):
+        flows[:, :, first::count] = block
+    return flows

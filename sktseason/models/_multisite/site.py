@@ -80,15 +80,6 @@ class Site:
         std = np.where(self.std > 0, self.std, np.nan)[seasons]
         return self.boxcox.log_jacobian(flows + self.shifts[seasons]) - np.log(std)
 
-    def flows(self, paths: Floats, span: Span) -> Floats:
-        """Return the flows of standardised paths, row by path."""
-        paths = paths * self.std[span.seasons, None]
-        paths += self.level(span)[:, None]
-        flows = self.boxcox.inverse(paths)
-        if self.shifts.any():
-            flows -= self.shifts[span.seasons, None]
-        return flows
-
     def law(self, mean: Floats, std: Floats, span: Span) -> Distribution:
         """Return the law of each row's flow, from the moments of its z."""
         gaussian = Marginals(mean, std).affine(self.std[span.seasons], self.level(span))

@@ -49,22 +49,21 @@ def _further_shifts(
     Logarithms overshoot in a season that is little skewed, as one of snowmelt is. Its
     paths would then vary too much, and call for too much storage.
     """
-    medians = np.array([np.median(ratios[seasons == m]) for m in range(count)])
-    best = _loglik(np.log(ratios), power, seasons, count) + 1.0  # a parameter costs 1
     chosen = np.zeros(count)
-    for share in _SHARES:
-        shifts = share * medians
-        shifted = ratios + shifts[seasons]
-        loglik = _loglik(np.log(shifted), power, seasons, count)
-        better = loglik > best
+    for season in range(count):
+        own = ratios[seasons == season]
+        shifts = np.append(0.0, _SHARES * np.median(own))
+        logs = np.log(own + shifts[:, None])
+        values = np.expm1(power * logs) / power if power else logs
+        stds = values.std(axis=1)
+        if stds[0] <= EXACT:
+            continue
+        loglik = (power - 1) * logs.sum(axis=1) - len(own) * np.log(stds)
+        loglik[0] += 1.0  # a parameter costs 1
         if dry is not None:
-            _, means, stds = season_moments(
-                special.boxcox(shifted, power), seasons, count
-            )
-            better &= (
-                special.boxcox(dry + shifts, power) < means - _SIGMAS_TO_DRY * stds
-            )
-        best, chosen = np.where(better, loglik, best), np.where(better, shifts, chosen)
+            least = values.mean(axis=1) - _SIGMAS_TO_DRY * stds
+            loglik[1:][special.boxcox(dry + shifts[1:], power) >= least[1:]] = -np.inf
+        chosen[season] = shifts[loglik.argmax()]
     return chosen
 
 

@@ -308,7 +308,8 @@ def _regressed(
     if settings.harmonics is not None or not varying.any():
         varying = own > 0
     std = np.sqrt(np.maximum(found.variances, EXACT * own))
-    noise = (np.zeros(order) for order in settings.noise_order)
+    noise_ar, noise_ma = map(np.zeros, settings.noise_order)
+    ma = np.zeros((count, settings.ma_order))
     curves = n_terms(mean.harmonics, count) * (2 + (orders + settings.ma_order).mean())
     uncovered = np.flatnonzero(~np.isnan(centred) & ~varying[cycle.seasons])
     return PeriodicFit(
@@ -323,7 +324,7 @@ def _regressed(
         n_iter=1,
         settings=settings,
         mean=mean,
-        tables=Tables(found.ar, np.zeros((count, settings.ma_order)), std, *noise),
+        tables=Tables(found.ar, ma, std, noise_ar, noise_ma),
         orders=orders,
         varying=varying,
         ar_stderr=found.stderr,

@@ -1,0 +1,187 @@
+"""Synthetic river records: the scorecard, and speed beside SynHydro's Kirsch generator.
+
+    python benchmarks/rivers.py [--records N] [scorecard] [speed] [scaling]
+
+The peer is left out unless synhydro can be imported, here or by `--peer-python`.
+"""
+
+import common  # isort: skip  (it must limit the threads before NumPy loads)
+
+import argparse
+import json
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+GROUPS = "monthly", "annual", "drought", "storage", "cross", "sum"
+TEN_GAUGES = (
+    "09095500 09152500 09180000 09217000 09251000 "
+    "09306500 09379500 09380000 09382000 09415000"
+)
+
+
+def basin(name):
+    path = common.reference_folder() / "basins" / f"{name}.csv"
+    return pd.read_csv(path, index_col="date", parse_dates=True)
+
+
+def together(flows, n_records, **options):
+    from sktseason import MultisitePeriodicAR
+
+    model = MultisitePeriodicAR(lmbda=0).fit(flows)
+    return model.simulate(len(flows), n_records, "stationary", 0, **options)
+
+
+def resampled(flows, n_records):
+    return together(flows, n_records, noise="bootstrap")
+
+
+def site_by_site(flows, n_records):
+    from sktseason import PanelForecaster, PeriodicAR
+
+    panel = PanelForecaster(PeriodicAR("bic", lmbda=0)).fit(flows)
+    return panel.simulate(len(flows), n_records, "stationary", 0)
+
+
+def kirsch(flows, n_records):
+    from synhydro import KirschGenerator
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        generator = KirschGenerator()
+        generator.fit(flows)
+        return generator.generate(n_records, len(flows) // 12, seed=0)
+
+
+def pooled(cards):
+    """Return the percent covered in each group, and the bias and width for storage."""
+    cases = pd.concat([card.cases for card in cards])
+    shares = cases.groupby(["group", "statistic"])["covered"].mean()
+    groups = shares.groupby("group").mean()
+    own = cases.query("group == 'storage' and statistic == 'storage for 90%'")
+    bias = (own["median"] / own["observed"] - 1).median()
+    width = ((own["upper"] - own["lower"]) / own["observed"]).median()
+    covered = [f"{100 * groups[g]:.0f}" if g in groups else "" for g in GROUPS]
+    return [*covered, f"{bias:+.0%}", f"{width:.2f}"]
+
+
+def scorecard_rows(n_records):
+    from sktseason import PeriodicAR
+    from sktseason.hydrology import compare_records
+
+    gauges = [f"USGS-{number}" for number in TEN_GAUGES.split()]
+    basins = basin("delaware"), basin("colorado")[gauges]
+    for name, draw in (
+        ('`PeriodicAR("bic", lmbda=0)`, site by site', site_by_site),
+        ("`MultisitePeriodicAR(lmbda=0)`", together),
+        ('the same, `noise="bootstrap"`', resampled),
+    ):
+        yield name, *pooled([compare_records(b, draw(b, n_records)) for b in basins])
+    for memory in (None, 24):
+        cards = []
+        for flow in common.rivers().values():
+            model = PeriodicAR("bic", 12, lmbda=0, memory=memory).fit(flow)
+            records = model.simulate(len(flow), n_records, "stationary", 0)
+            cards.append(compare_records(flow, records, 12))
+        yield f"15 single rivers, `memory={memory}`", *pooled(cards)
+
+
+def flat_brook_rows():
+    from sktseason import PeriodicAR
+
+    flows = basin("delaware")
+    flow = flows["USGS-01440000"]
+    drawn = {"MultisitePeriodicAR": together(flows, 1000)[flow.name]}
+    for memory in (None, 24):
+        model = PeriodicAR("bic", lmbda=0, memory=memory).fit(flow)
+        drawn[f"PeriodicAR, memory={memory}"] = model.simulate(
+            960, 1000, "stationary", 0
+        )
+    worst = flow.rolling(60).mean().min()
+    for name, records in drawn.items():
+        yield name, int((records.rolling(60).mean().min() <= worst).sum())
+
+
+def race(name, n_records):
+    """Print the time of a fit and its records, once the imports are done."""
+    flows, draw = basin("colorado"), {"sktseason": together, "kirsch": kirsch}[name]
+    draw(flows.iloc[:240, :2], 1)
+    start = time.process_time()
+    draw(flows, int(n_records))
+    print(json.dumps([time.process_time() - start, common.peak_megabytes()]))
+
+
+def speed_rows(n_records, peer_python):
+    ours = common.in_child(__file__, "--race", "sktseason", n_records)
+    theirs = common.in_child(
+        __file__, "--race", "kirsch", n_records, python=peer_python
+    )
+    for name, found in (("sktseason", ours), ("SynHydro's Kirsch generator", theirs)):
+        if isinstance(found, str):
+            yield name, found, "", ""
+        else:
+            ratio = f"{found[0] / ours[0]:.1f}"
+            yield name, common.duration(found[0]), ratio, f"{found[1]:.0f} MB"
+
+
+def made_up_basin(n_sites, rows):
+    """Return flows that share five persistent weather patterns."""
+    rng = np.random.default_rng(0)
+    series = rng.standard_normal((rows, 5 + n_sites))
+    for t in range(1, rows):
+        series[t] += 0.6 * series[t - 1]
+    return np.exp(0.2 * (series[:, :5] @ rng.random((5, n_sites)) + series[:, 5:]))
+
+
+def scaling_rows(n_records):
+    from sktseason import MultisitePeriodicAR
+
+    few = max(n_records // 10, 1)
+    MultisitePeriodicAR(period=12).fit(made_up_basin(2, 120))
+    for n_sites, rows, paths in (
+        (30, 960, few),
+        (30, 960, 10 * few),
+        (30, 9600, few),
+        (150, 960, few),
+    ):
+        flows, start = made_up_basin(n_sites, rows), time.process_time()
+        model = MultisitePeriodicAR(period=12, lmbda=0).fit(flows)
+        fitted = time.process_time()
+        model.simulate(rows, paths, "stationary", 0)
+        times = fitted - start, time.process_time() - fitted
+        yield n_sites, rows, paths, *map(common.duration, times)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["scorecard", "speed", "scaling"])
+    parser.add_argument(
+        "--records", type=int, default=1000, help="the scorecard has half"
+    )
+    parser.add_argument("--peer-python", default=sys.executable)
+    parser.add_argument("--race", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.race:
+        return race(*options.race)
+    common.describe_machine("pandas")
+    count = options.records
+    if "scorecard" in options.parts:
+        head = ["Model", *map(str.capitalize, GROUPS), "Storage bias", "Storage width"]
+        title = f"Percent covered by {count // 2} records"
+        common.table(title, head, scorecard_rows(count // 2))
+        title = "Records, of 1,000, that match Flat Brook's driest five years"
+        common.table(title, ["Model", "Records"], flat_brook_rows())
+    if "speed" in options.parts:
+        title = f"A fit and {count:,} records of the 29 Colorado sites"
+        head = ["Generator", "Time", "Ratio", "Peak memory"]
+        common.table(title, head, speed_rows(count, options.peer_python))
+    if "scaling" in options.parts:
+        head = ["Sites", "Rows", "Paths", "Fit", "Simulate"]
+        common.table("Scaling", head, scaling_rows(count))
+
+
+if __name__ == "__main__":
+    main()
