@@ -103,6 +103,14 @@ def test_daily_births(run):
     assert mean["2003-12-25"] < 0.7 * mean["2003-12-18"]
 
 
+def test_nile(run):
+    text, found = run("nile")
+    assert "Hurst's K is 0.867" in text and "d = 0.364" in text
+    drawn, long_run = found["drawn"], found["long_run"]
+    assert drawn["AR(1)"].mean() < drawn["Fractional"].mean() < found["real"]
+    assert long_run["Fractional"] > long_run["ARMA(1,1)"] + 0.05
+
+
 def test_two_periods(run):
     text, found = run("two_periods")
     rows = re.findall(r"^(day|week|day and week) +(-?\d+) +(\d+) +(\d+)$", text, re.M)
