@@ -52,6 +52,7 @@ def test_odd_series_give_ordered_forecasts(name, kind, lmbda):
     lmbda = 0.5 if (name, lmbda) == ("auto", "mle") else lmbda
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "With a negative Box-Cox power")
+        warnings.filterwarnings("ignore", ".* paths hold infinite values")
         warnings.filterwarnings("ignore", category=ConvergenceWarning)
         model = make(name, lmbda=lmbda, shift="auto")
         found = results(model, ODD[kind][:96], ODD[kind][96:])

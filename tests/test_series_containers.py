@@ -129,6 +129,14 @@ def test_regressors_go_by_name_and_date(dress):
     assert found["mae"] == pytest.approx(scores["mae"])
 
 
+def test_a_bare_series_gets_results_that_wrappers_can_use():
+    X, y = regression()
+    for given, kind in ((arrow(X), pd.Series), (arrow(X).drop("date"), np.ndarray)):
+        model = sk.SARIMAEstimator((1, 0, 0)).fit(given, y.to_numpy())
+        assert isinstance(model.predict(given), kind)
+        assert isinstance(model.fitted_values_, kind)
+
+
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.coo_array])
 def test_sparse_regressors(form):
     X, y = (part.to_numpy() for part in regression())

@@ -55,7 +55,8 @@ def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | 
     if is_wrapped(column) and "pandas.period" in str(
         getattr(column.to_native(), "type", "")
     ):
-        column = column.to_pandas()  # Arrow alone would give the periods' ordinals
+        # narwhals would give the periods' ordinals.
+        column = column.to_native().to_pandas().rename(column.name)
     if is_numeric(column):
         return None
     dtype = column.dtype

@@ -127,6 +127,7 @@ def read_rows(
     n_regressors: int,
     owner: str,
     encoding: Encoding = (),
+    fitted_kind: str = "array",
 ) -> Table:
     """Read the rows to predict: regressors, dates or both.
 
@@ -142,8 +143,8 @@ def read_rows(
     n_regressors : int
     owner : str
         The model's name, for messages.
-    encoding : tuple
-        The fitted `layout.encoding`.
+    encoding, fitted_kind
+        The fitted `layout.encoding` and `layout.kind`.
 
     Examples
     --------
@@ -153,8 +154,8 @@ def read_rows(
     given = unpack(X, calendar, True, names or (), encoding)
     given.values = match_columns(given.values, given.names, names, n_regressors, owner)
     given.labels = None if names is None else list(names)
-    if given.kind == "array" and given.stamps is not None and has_pandas():
-        given.kind = "pandas"
+    if given.kind != fitted_kind or given.kind == "array":
+        given.kind = _lent_kind(given)
     table = arrange(given, calendar, start, scattered=True)
     table.layout = Layout(given.kind)  # a prediction is not named after a regressor
     bad = ~np.isfinite(table.values)
@@ -225,6 +226,16 @@ def _check_paired(given: Table, target: Table) -> None:
         )
 
 
+def _lent_kind(given: Table) -> str:
+    """Return the container for results that only `X` can label.
+
+    scikit-learn's wrappers pass a bare `y`, and fail on Arrow or xarray predictions.
+    """
+    if given.kind in ("pandas", "polars"):
+        return given.kind
+    return "pandas" if given.stamps is not None and has_pandas() else "array"
+
+
 def _with_labels(target: Table, given: Table) -> Table:
     """Lend the series the dates or index of `X`, if it has none of its own."""
     ours, theirs = target.stamps, given.stamps
@@ -234,14 +245,12 @@ def _with_labels(target: Table, given: Table) -> Table:
         return target if ours.schedule else replace(target, stamps=lent)
     if ours is not None:
         return target
-    kind = given.kind if target.kind == "array" else target.kind
+    kind = _lent_kind(given) if target.kind == "array" else target.kind
     if given.stamps is None:
         index = given.index if target.index is None else target.index
         if kind in INDEXED and index is None:
             return target
         return replace(target, kind=kind, index=index)
-    if kind == "array" and has_pandas():
-        kind = "pandas"
     return replace(
         target,
         kind=kind,

@@ -29,6 +29,8 @@ _CODES = frozenset([*_SPELT, *np.array(_SPELT, np.float32).tolist()])
 _MOST_CODES = 3
 # With fewer distinct values than this, -1 is more likely a level, as in -1, 0, 1.
 _MEASURED = 10
+# A number that is no usual code must be more frequent than a real value that recurs.
+_OFTEN = 5
 
 
 def check_values(table: Table, allow_empty: bool = False) -> Table:
@@ -106,6 +108,7 @@ def _only_negatives(distinct: Floats, counts: np.ndarray) -> np.ndarray:
         return np.zeros(len(distinct), bool)
     # Any whole number will do if it stands apart. Counts less 1 or 2 run on through 0.
     apart = len(codes) == 1 and codes[0].is_integer() and len(rest) >= _MEASURED
+    apart = apart and counts[0] >= _OFTEN
     apart = apart and (rest[0] > 0 or -codes[0] > np.median(rest))
     return negative & (apart or _CODES.issuperset(codes))
 
