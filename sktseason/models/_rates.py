@@ -27,11 +27,15 @@ MAX_RATES = 100
 _QUICKEST = math.log(-1 / math.log(0.001))
 # A response ten times as slow as the record after it is a step, or a ramp.
 _SLOWEST = 10.0
+# A peak of the likelihood is seldom narrower than a factor of e in the time constant.
 _GRID_STEP = 1.0
 _TOLERANCE = 1e-4
+# Several rates are improved in turn, until a round gains next to nothing.
 _MOST_SWEEPS = 10
 _NEGLIGIBLE_GAIN = 1e-4
+# A flat likelihood leaves the rate where it began.
 _TIE = 1e-9
+# The loss at a rate that cannot be fitted: Brent's method cannot take infinity.
 _HOPELESS = 1e12
 
 

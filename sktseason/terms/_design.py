@@ -19,6 +19,7 @@ from ._rows import Rows
 MAX_TERMS = 500
 MAX_COLUMNS = 2_000
 
+# The harmonics that give a cycle its broad shape.
 _OUTLINE = 3
 
 Terms = Term | Sequence[Term] | None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._runtime.checks import warn
+from ...terms import Holidays
 from ...terms._design import chooses_harmonics, term_labels, term_titles
 from .._fit import Fit
 from .._history import History
@@ -41,12 +42,11 @@ def dropped_terms(fit: Fit, history: History) -> list[str]:
     redundant: list[str] = []
     for title, (term, place) in zip(term_titles(fit.terms), slices, strict=True):
         kept, seen = fit.kept[place], acts[place]
-        if not kept.any():
+        has_named_columns = isinstance(term, Holidays) and len(kept) > 0
+        if not kept.any() and not has_named_columns:
             (redundant if seen.any() else unseen).append(repr(title))
-            if seen.any() and len(kept) == 1 and labels[place][0] != title:
-                redundant[-1] += f" ({labels[place][0]})"
         # Nobody asked for a chosen harmonic, and a week's must meet its day's.
-        elif not kept.all() and not chooses_harmonics(term):
+        elif not chooses_harmonics(term):
             for names, columns in (redundant, ~kept & seen), (unseen, ~kept & ~seen):
                 if columns.any():
                     names.append(

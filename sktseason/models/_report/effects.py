@@ -57,7 +57,7 @@ def _in_own_units(
         return [_amount(size * boxcox.unit) for size in sizes], ""
     if boxcox.power == 0 and not boxcox.shift:
         with np.errstate(over="ignore"):
-            return [f"{100 * np.expm1(size):+.3g}%" for size in sizes], ""
+            return [f"{_amount(100 * np.expm1(size), 3)}%" for size in sizes], ""
     response = np.where(np.isnan(sample.values), 0.0, sample.regressors[:, column])
     rows = np.flatnonzero(response)
     if isinstance(term, Intervention) and term.shape == "decay":
@@ -69,8 +69,12 @@ def _in_own_units(
     return [_amount(other - level) for other in map(float, others)], where
 
 
-def _amount(value: float) -> str:
-    return f"{value:+.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:+.4g}"
+def _amount(value: float, digits: int = 4) -> str:
+    return (
+        f"{value:+.0f}"
+        if 10 ** (digits - 1) <= abs(value) < 1e9
+        else f"{value:+.{digits}g}"
+    )
 
 
 def _rate_row(name: str, term: Intervention, profile: RateProfile) -> tuple[str, ...]:
