@@ -33,7 +33,7 @@ for name, model in models.items():
 model = models["step"]
 print(f"\n{model.summary()}")
 drop = -model.params_["step 1899"]
-print(f"\nThe flow fell by {drop:.1f} km3 a year, {drop / model.mean_:.0%} of its mean.")
+print(f"\nThe flow fell by {drop:.1f} km3 a year, or {drop / model.mean_:.0%}.")
 print("\nDoes a trend add anything to the step?")
 test = stats.likelihood_ratio_test(model, models["step and trend"])
 print(f"Likelihood ratio {test.statistic:.2f}, p-value {test.pvalue:.2f}")
