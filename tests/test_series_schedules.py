@@ -61,6 +61,7 @@ INFERRED = {
     "three readings": ("h", lambda i: i.hour.isin([7, 12, 21]), (3, 21)),
     "night shift": ("h", nights, (8, 40)),
     "no weekends": ("h", lambda i: i.day_of_week < 5, (24, 120)),
+    "market day": ("h", lambda i: office(i) & (i.day_of_week == 2), (8,)),
     "three days": ("D", lambda i: i.day_of_week.isin([0, 2, 4]), (3,)),
     "four days": ("D", lambda i: i.day_of_week < 4, (4,)),
     "weekends": ("D", lambda i: i.day_of_week > 4, (2,)),

@@ -168,7 +168,7 @@ class Calendar:
         else:
             day = 1 if self.kind == "days" else DAY * self.rate
             spans = [day, 7 * day, YEAR_DAYS * day]
-        rows = [span / self.step for span in spans]
+        rows = [span / self.step for span in dict.fromkeys(spans)]
         return tuple(n if n % 1 else int(n) for n in rows if n >= 2)
 
     def seasons(self, positions: ArrayLike, period: float) -> Integers:

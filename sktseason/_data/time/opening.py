@@ -97,6 +97,8 @@ def _open_slots(seen: Mask, missing: float, n_days: float) -> Mask:
 
 def _week_of(days: Integers, round_the_clock: bool, complete: bool) -> str:
     """Return the open weekdays of a record with several rows a day."""
+    if len(days) >= _WEEKS and not (np.diff(days) % 7).any():  # such as a market day
+        return "".join("01"[int(day == weekdays_of(days)[0])] for day in range(7))
     weekmask = find_weekmask(days) if np.diff(days).max(initial=0) > 1 else ""
     # With no nights to show that it closes, one lost weekend may be an outage.
     if round_the_clock and not complete and len(days) < 15:
