@@ -91,8 +91,6 @@ class Table:
     def series(self) -> "Table":
         return self
 
-    source = series
-
     def placed(
         self,
         calendar: Calendar,
