@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
 from .._data import Calendar, read_series
-from .._data.containers.carrying import find_dates, in_order_of
+from .._data.containers.carrying import find_dates, has_dates, in_order_of
 from .._data.containers.libraries import Container
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime.checks import warn
@@ -141,7 +141,7 @@ class Chain:
         """Whether rows came with dates, and reach an undated model without them."""
         if self.history.calendar.dated or given is passed:
             return False
-        return find_dates(given) is not None and find_dates(passed) is None
+        return has_dates(given) and not has_dates(passed)
 
     @property
     def _drops_dates(self) -> bool:
@@ -173,7 +173,7 @@ class Chain:
             return X
         passage = self._passage(X, y, following)
         passed = passage.inputs(self.regressor_steps, take)[-1]
-        if self._lost(X, passed) and find_dates(y) is None:
+        if self._lost(X, passed) and not has_dates(y):
             passage.require_in_place()
             self._require_countable(passage)
         return passed
@@ -299,8 +299,8 @@ class Chain:
         if self._calendar is not None:
             return
         if not self.steps:
-            lost = self._lost(X, regressors) and find_dates(series) is None
-        elif find_dates(series) is None:
+            lost = self._lost(X, regressors) and not has_dates(series)
+        elif not has_dates(series):
             lost = False
         else:
             lost = self.history.with_target or self._lost(
@@ -330,8 +330,11 @@ class Chain:
             regressors = self.regressors(X, series, take=True)
             inputs = self.inputs(series, following=True, take=True)
             for before, own in self._keepers:
-                dates = find_dates(series) if own._series.calendar.dated else None
-                own._extend(dates.onto(inputs[before]) if dates else inputs[before])
+                rows = inputs[before]
+                if own._series.calendar.dated and not has_dates(rows):
+                    dates = find_dates(series)
+                    rows = dates.onto(rows) if dates else rows
+                own._extend(rows)
             self.model.update(regressors, inputs[-1])
 
 

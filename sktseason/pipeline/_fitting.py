@@ -66,7 +66,7 @@ def dates_carried(
     """
     places = list(_places(pipeline))
     steps = [owner.steps[i][1] for owner, i in places]
-    if X is None or all(map(is_own_model, steps)):
+    if X is None or all(is_own_model(s) or _keeps_dates(s) for s in steps):
         yield y
         return
     paired = y if y is None else in_order_of(X, y)
@@ -106,12 +106,19 @@ def _preparation(
 ) -> Callable[[TableLike], TableLike] | None:
     """Return what must be done to the rows for a step, if anything."""
     if _is_ours(step) or any(map(_is_ours, nested(step))):
-        # polars has no index, so asking for it drops the dates too.
-        kept = isinstance(before, SeriesTransformer) and before._output != "polars"
-        return None if dates is None or before is None or kept else dates.onto
+        return (
+            None
+            if dates is None or before is None or _keeps_dates(before)
+            else dates.onto
+        )
     return (
         numbers_only if takes_only_numbers(step) and numbers_only(X) is not X else None
     )
+
+
+def _keeps_dates(step: Estimator) -> bool:
+    """polars has no index, so asking even our own steps for it can drop the dates."""
+    return isinstance(step, SeriesTransformer) and step._output != "polars"
 
 
 def _carries(estimator: Estimator) -> bool:

@@ -17,6 +17,7 @@ from .._data.containers.carrying import (
     RowDates,
     count_rows,
     find_dates,
+    has_dates,
     numbers_only,
     series_dates,
 )
@@ -122,14 +123,20 @@ class Passage:
         if dates is None:
             return self.expected
         calendar = self.calendar or Calendar()
-        positions = (
-            dates.positions(calendar) if calendar.dated or len(dates) > 1 else [0]
+        if not calendar.dated and len(dates) == 1:
+            return self.expected
+        refusal = ValueError(
+            "A step dropped the dates of rows that are out of order or skip some. "
+            f"{KEEP_THE_DATES}"
         )
+        try:
+            positions = dates.positions(calendar)
+        except ValueError as error:
+            if calendar.dated:
+                raise
+            raise refusal from error  # too few dates to show their own grid, say
         if (np.diff(positions) != 1).any():
-            raise ValueError(
-                "A step dropped the dates of rows that are out of order or skip some. "
-                f"{KEEP_THE_DATES}"
-            )
+            raise refusal
         return int(positions[0]) if calendar.dated else self.expected
 
     def require_in_place(self) -> None:
@@ -156,7 +163,9 @@ class Passage:
         return [*inputs, self._dated(rows) if self.history.calendar.dated else rows]
 
     def _dated(self, rows: TableLike) -> TableLike:
-        return rows if rows is self.X or self.dates is None else self.dates.onto(rows)
+        if rows is self.X or has_dates(rows) or self.dates is None:
+            return rows
+        return self.dates.onto(rows)
 
     def _prepared(self, step: Estimator, rows: TableLike) -> TableLike:
         """Return the rows in the form in which the step was fitted."""
@@ -179,7 +188,7 @@ class Passage:
         if isinstance(step, SeriesTransformer):
             result = self._placed(step, rows, take)._transform_any(rows)
         elif hasattr(step, "transform_next") and self.expected:
-            if find_dates(rows) is None:
+            if not has_dates(rows):
                 self.require_in_place()
             result = step.transform_next(rows)
         else:
@@ -192,7 +201,7 @@ class Passage:
         self, step: SeriesTransformer, rows: TableLike, take: bool
     ) -> SeriesTransformer:
         """Return the step, told where these rows start if their dates cannot say."""
-        if not depends_on_time(step) or (step._is_dated and find_dates(rows)):
+        if not depends_on_time(step) or (step._is_dated and has_dates(rows)):
             return step
         if step._n_seen != self.history.size:
             raise ValueError(

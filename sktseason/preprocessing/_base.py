@@ -1,7 +1,7 @@
 """What every transformer shares: reading, dressing and the step protocol."""
 
 from collections.abc import Sequence
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,7 +118,7 @@ class SeriesTransformer(
         if self._output != "polars":
             return table.dress(values)
         if table.ndim == 1 or table.kind == "xarray":
-            return table.to_given(values)  # it converts nothing but tables
+            return cast(Frame, table.to_given(values))  # it converts nothing but tables
         if not table.dated_index and table.stamps and table.stamps.style == "period":
             raise ValueError(
                 "polars output would turn the column of periods into numbers. Make them "

@@ -46,7 +46,7 @@ class RowDates:
         if hasattr(X, "toarray"):
             check_limit(math.prod(table.shape), MAX_CELLS, "The number of values")
             table = table.toarray()
-        if count_rows(table) != len(self) or find_dates(table) is not None:
+        if count_rows(table) != len(self) or has_dates(table):
             return X
         if is_wrapped(self.holder) and (joined := self._beside(table)) is not None:
             return joined
@@ -126,6 +126,8 @@ def find_dates(X: Container) -> RowDates | None:
     """Return the dates of a table's rows. Its other columns may hold anything."""
     if X is None or hasattr(X, "toarray"):
         return None
+    if isinstance(X, np.ndarray) and is_numeric(X):
+        return None
     table = readable(X)
     if library(table) == "pandas" and len(table):
         index = getattr(table, "index", table)
@@ -146,6 +148,12 @@ def find_dates(X: Container) -> RowDates | None:
         if own is not None and own.same_as(stamps):
             return RowDates(stamps, table[stamps.name])
     return RowDates(stamps)
+
+
+def has_dates(X: Container) -> bool:
+    """Say whether `find_dates` would find any, at once for the usual index."""
+    usual = type(getattr(X, "index", None)).__name__ in ("DatetimeIndex", "PeriodIndex")
+    return usual or find_dates(X) is not None
 
 
 def series_dates(X: Container) -> RowDates | None:
