@@ -33,3 +33,10 @@ def rows_from(blocks: list[Floats], start: int) -> Floats:
         parts.append(block[max(start, 0) :])
         start -= len(block)
     return joined(parts)
+
+
+def sums_ahead(values: Floats, weights: Floats) -> Floats:
+    """Return at each row the sum of `weights` times the values from there on."""
+    size = 1 << (2 * len(values)).bit_length()
+    spectrum = np.fft.rfft(values, size) * np.fft.rfft(weights, size).conj()
+    return np.fft.irfft(spectrum, size)[..., : len(values)]

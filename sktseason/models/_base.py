@@ -14,17 +14,21 @@ from .._core.boxcox import require_positive
 from .._core.predictive.distribution import Distribution
 from .._core.predictive.moments import warn_of_infinite_paths
 from .._data import Table, read_observations, read_rows, read_series
+from .._data.containers.carrying import with_reshape
 from .._data.fitting import not_fitted, note_features
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from .._runtime.saving import Saved
 from ..stats._residuals import Residuals
 from ._arguments import Floor, Seed
+from ._candidate import FAMILIES
 from ._fit import Fit
 from ._floor import require_above, settle_floor
 from ._forecast import Forecast
 from ._history import History
 from ._predictor import Predictor
+from ._report.components import component_table, split_series
+from ._report.dropped import warn_of_dropped
 from ._report.residuals import residual_record
 
 Undo = Callable[[Distribution], Distribution]
@@ -36,7 +40,13 @@ USE_A_SCORER = (
 )
 
 
-# Each family's estimator, by the family's name. Defining one adds it.
+_IF_A_HOLIDAY = (
+    " If that is a holiday, use `predict(X)`, which goes by the dates of X, or fit on an "
+    "index whose freq lists the holidays (`pandas.offsets.CustomBusinessDay`)."
+)
+
+# Each family's estimator, by the family's name, which is how an automatic search
+# finds them. Defining a `SingleModel` with a `_family` adds it.
 ESTIMATORS: dict[str, Any] = {}
 
 
@@ -151,14 +161,14 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         self
         """
         data = self._seen.read(X, y, self._seen.size, type(self).__name__)
-        self._require_transformable(data.series)
-        floor, table = self._floor, data.series
+        self._require_transformable(data)
+        floor = self._floor
         if floor is not None and self.floor != "auto":
-            require_above(floor, table.values[:, 0], table.describe)
+            require_above(floor, data.values[:, 0], data.describe)
         history = self._history.extended(data)
         parts = [part.extended(history) for part in self._parts]
         self._history, self._cache = history, {"parts": parts}
-        if floor is not None and (table.values < floor).any():
+        if floor is not None and (data.values < floor).any():
             self._floor = None  # the guess was wrong
         return self
 
@@ -188,9 +198,9 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         """
         if isinstance(X, int | numbers.Number):
             return self.forecast(X).mean
-        return self._predict(X)
+        return with_reshape(self._predict(X))
 
-    def _predict(self, X: TableLike | None, undo: Undo | None = None) -> Labelled:
+    def _predict(self, X: TableLike, undo: Undo | None = None) -> Labelled:
         history = self._seen
         table = self._read_rows(X) if history.with_target else self._read_series(X)
         law = self._mix(
@@ -201,7 +211,7 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         name = history.layout.name if history.with_target else table.layout.name
         return table.dress_given(mean, name)
 
-    def _read_series(self, X: TableLike | None) -> Table:
+    def _read_series(self, X: TableLike) -> Table:
         table = read_series(X, self._history.calendar, 0, allow_empty=True)
         span = max(table.start + len(table.values), len(table.values) - table.start)
         checks.check_limit(
@@ -218,7 +228,16 @@ class Model(Saved, RegressorMixin, BaseEstimator):
                 "without regressors also takes a number of steps."
             )
         names, width, owner = history.names, history.n_regressors, type(self).__name__
-        table = read_rows(X, history.calendar, history.size, names, width, owner)
+        table = read_rows(
+            X,
+            history.calendar,
+            history.size,
+            names,
+            width,
+            owner,
+            history.layout.encoding,
+            history.layout.kind,
+        )
         checks.check_not_huge(table.values, "The regressors")
         ahead = max(table.start + len(table.values) - history.size, -table.start)
         checks.check_limit(
@@ -254,6 +273,8 @@ class Model(Saved, RegressorMixin, BaseEstimator):
             raise ValueError(
                 f"X is too short: it has {given.sum()} of the {steps} rows to forecast, "
                 f"and none for {first}. Pass a row for each step."
+                + _IF_A_HOLIDAY
+                * history.calendar.scheduled
             )
         return steps, table.values[history.size - table.start :][:steps]
 
@@ -277,6 +298,44 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         Forecast
         """
         return Forecast(self._onward(steps, X), self._history)
+
+    def components(
+        self, steps: int = 0, X: TableLike | None = None, *, transformed: bool = False
+    ) -> Frame:
+        """Return each term's effect, the regressors' and the rest, by date.
+
+        They add up to the series on past rows, and to the forecast's mean on future
+        ones. The rest is what would be left without them: the level, the model's own
+        season and the noise.
+
+        Parameters
+        ----------
+        steps : int, default=0
+            The rows to add after the last one seen.
+        X : array-like or DataFrame, optional
+            The regressors on those rows, if the model has any.
+        transformed : bool, default=False
+            Give them on the Box-Cox scale, where an effect is its slopes times its
+            columns. By default they are in the series' own units.
+
+        Returns
+        -------
+        DataFrame, or a dictionary of arrays without pandas
+            A column for each term, "regressors" if there are any, and "rest".
+        """
+        return component_table(self._components(steps, X, transformed), self._history)
+
+    def _components(
+        self, steps: int, X: TableLike | None, transformed: bool
+    ) -> dict[str, Floats]:
+        parts, future, regressors = self._parts, np.zeros(0), None
+        transformed = checks.check_flag(transformed, "transformed")
+        if checks.check_count(steps, "steps", 0, checks.MAX_STEPS) or X is not None:
+            regressors = self._future(steps, X)[1]
+            ahead = self.forecast(steps, X)
+            # The median, unlike the mean, stays the centre through a transform.
+            future = np.asarray(ahead.median if transformed else ahead.mean)
+        return split_series(parts, self._weights, future, regressors, transformed)
 
     def simulate(
         self,
@@ -402,10 +461,10 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     ) -> tuple[Floats, Floats]:
         """Return rows of the series and their predictions from the history alone."""
         history = self._seen
-        data = history.read(X, y, history.size, type(self).__name__)
-        table, ahead = data.series, data.series.start - history.size
+        table = history.read(X, y, history.size, type(self).__name__)
+        ahead = table.start - history.size
         if anywhere:
-            rows = table.with_values(data.regressors)
+            rows = table.with_values(table.regressors)
             law = self._mix([part.predictions(rows, False) for part in self._parts])
             return table.to_given(table.values[:, 0]), law.moments()[0]
         if ahead < 0:
@@ -418,7 +477,7 @@ class Model(Saved, RegressorMixin, BaseEstimator):
             ahead + len(table.values), "steps", 1, checks.MAX_STEPS
         )
         regressors = np.concatenate(
-            [np.zeros((ahead, history.n_regressors)), data.regressors]
+            [np.zeros((ahead, history.n_regressors)), table.regressors]
         )
         law = self._mix([part.onward(steps, regressors) for part in self._parts], undo)
         mean = law.moments()[0]
@@ -434,11 +493,12 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = False
         tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
         return tags
 
 
 def predictor(fit: Fit, history: History) -> Predictor:
-    return ESTIMATORS[fit.family]._family.predictor(fit, history)
+    return FAMILIES[fit.family].predictor(fit, history)
 
 
 def r_squared(
@@ -463,13 +523,7 @@ def r_squared(
 
 
 def _warn_about(fit: Fit, history: History, owner: str) -> None:
-    if len(fit.kept) and not fit.kept.all():
-        labels = np.array(fit.sample(history).labels)[~fit.kept].tolist()
-        checks.warn(
-            f"Dropped the regressors {', '.join(map(repr, labels))}: each is constant, "
-            "is removed with the differences or the seasonal means, or repeats other "
-            "regressors. Their coefficients are 0."
-        )
+    warn_of_dropped(fit, history)
     if not fit.converged:
         checks.warn(
             f"{owner} stopped before it reached the optimum. Raise max_iter, or use a "

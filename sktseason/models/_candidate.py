@@ -1,6 +1,7 @@
 """A candidate model as a plain value, and the family that can fit it."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -16,6 +17,9 @@ OrdersT = TypeVar("OrdersT")
 FitT = TypeVar("FitT", bound=Fit)
 
 
+FAMILIES: dict[str, type["Family"]] = {}
+
+
 class Candidate(NamedTuple):
     """All that sets one model apart. Only its family can read its `orders`."""
 
@@ -28,9 +32,13 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True)
 class Space:
-    """The limits within which the families propose orders to an automatic search."""
+    """The limits within which the families propose orders to an automatic search.
 
-    period: int
+    `lags` are the cycles to be modelled by seasonal lags, shortest first, and `period`
+    is the one for a family with a single season; 1 is none. Where fits are dear, only a
+    few orders are `affordable` in each block.
+    """
+
     d: tuple[int, ...]
     D: tuple[int, ...]
     p: tuple[int, ...]
@@ -40,6 +48,19 @@ class Space:
     max_order: int | None
     constants: tuple[bool, ...]
     max_iter: int
+    lags: tuple[int, ...] = ()
+    period: float = 1
+    affordable: int | None = None
+
+    def arma_orders(self) -> list[tuple[int, int]]:
+        """Return the (p, q) within the limits, or the `affordable` ones among them."""
+        most = math.inf if self.max_order is None else self.max_order
+        orders = [(p, q) for p in self.p for q in self.q if p + q <= most]
+        if self.affordable is None:
+            return orders
+        # Mixed orders do most with few coefficients: (1, 1) comes first, then (2, 1).
+        orders.sort(key=lambda order: (abs(order[1] - 1), not order[0], sum(order)))
+        return sorted(orders[: self.affordable])
 
 
 @dataclass
@@ -54,7 +75,7 @@ class Screening:
     loglik: Floats
     n_parameters: Integers
     n_covered: Integers
-    columns: Mapping[str, Integers]
+    columns: dict[str, Integers]
     rough: Callable[[int], Fit]
     exact: Callable[[int], Fit]
     errors: dict[int, str] = field(default_factory=dict)
@@ -65,8 +86,13 @@ class Family(Generic[OrdersT, FitT]):
 
     name: ClassVar[str]
     predictor: ClassVar[type[Predictor]] = Predictor
-    # Whether it is worth a search's time only on a series whose level does not wander.
+    # A search offers it a `period` if so, and else `lags` and terms for the cycles.
     needs_steady_level: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if "name" in vars(cls):
+            FAMILIES[cls.name] = cls
 
     def fit(self, sample: Sample, orders: OrdersT) -> FitT:
         """Estimate one model, or raise a ValueError that says why not."""
@@ -96,21 +122,27 @@ class Family(Generic[OrdersT, FitT]):
         self, sample: Sample, candidates: Sequence[Candidate], thorough: bool
     ) -> Screening:
         """Fit a block on its sample. Unless `thorough`, each may stop short."""
-        fits, errors = {}, {}
-        totals = np.tile([np.nan, 0, 1, 1], (len(candidates), 1))
-        columns: dict[str, Integers] = {}
+        size = len(candidates)
+        fits: dict[int, Fit] = {}
+        found = Screening(
+            loglik=np.full(size, np.nan),
+            n_parameters=np.zeros(size, int),
+            n_covered=np.ones(size, int),
+            columns={},
+            rough=fits.__getitem__,
+            exact=fits.__getitem__,
+        )
         for row, candidate in enumerate(candidates):
             try:
-                fits[row] = self.fit(sample, candidate.orders)
+                fit = fits[row] = self.fit(sample, candidate.orders)
             except ValueError as error:
-                errors[row] = str(error)
+                found.errors[row] = str(error)
                 continue
-            totals[row] = fits[row].totals(sample.history)
-            for name, value in self.describe(fits[row]).items():
-                columns.setdefault(name, np.zeros(len(candidates), np.int16))[row] = (
-                    value
-                )
-        counts, find = totals[:, [1, 3]].T.astype(int), fits.__getitem__
-        return Screening(
-            totals[:, 0], counts[0], counts[1], columns, find, find, errors
-        )
+            totals = fit.totals(sample.history)
+            found.loglik[row] = totals.loglik
+            found.n_parameters[row] = totals.n_parameters
+            found.n_covered[row] = totals.n_covered
+            for name, value in self.describe(fit).items():
+                column = found.columns.setdefault(name, np.zeros(size, np.int16))
+                column[row] = value
+        return found

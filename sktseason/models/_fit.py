@@ -11,9 +11,10 @@ from .._core.arma.likelihood import Differences
 from .._core.arrays import Floats, Integers, Mask
 from .._core.boxcox import BoxCox
 from .._core.criteria import Totals
+from .._core.predictive.mirror import mirror as mirror
 from .._data import Calendar
-from .._runtime.saving import migration
-from ..terms._design import Term, count_rates
+from .._runtime.saving import migration, record
+from ..terms._design import Term, count_rates, term_widths
 from ._history import History
 from ._sample import Sample
 
@@ -22,6 +23,29 @@ class Parameter(NamedTuple):
     name: str
     value: float
     stderr: float
+
+
+@record("spread")
+@dataclass(frozen=True)
+class Spread:
+    """The variance of coming noise over sigma squared, which follows recent errors.
+
+    It is `usual` plus `share` times a running mean of the squared standard errors,
+    which stood at `recent` after the training rows and fades by `decay` a row.
+    """
+
+    usual: float
+    recent: float
+    share: float
+    decay: float
+
+    def after(self, scores: Floats) -> float:
+        """Return the ratio once these further standard errors have been seen."""
+        squares = scores[~np.isnan(scores)][::-1] ** 2
+        fresh = (1 - self.decay) * (self.decay ** np.arange(len(squares)) @ squares)
+        return self.usual + self.share * (
+            self.decay ** len(squares) * self.recent + fresh
+        )
 
 
 class Level(NamedTuple):
@@ -65,6 +89,13 @@ class Fit:
     converged: bool
     n_iter: int
 
+    # An automatic search sets these three. It may fit only the rows from `first_row`,
+    # from which `uncovered` then counts; its last `n_preset` terms had their slopes set
+    # beforehand; and its forecasts may have a `spread_ahead` other than `sigma`.
+    first_row: int = 0
+    n_preset: int = 0
+    spread_ahead: Spread | None = None
+
     @property
     def n_parameters(self) -> int:
         return self.n_own + shared_parameters(self, self.kept)
@@ -73,7 +104,8 @@ class Fit:
         """Return the likelihood of the training rows, in their original units."""
         n = history.n_observed
         loglik = self.loglik + self.log_jacobian
-        return Totals(loglik, self.n_parameters, n, n - len(self.uncovered))
+        n_covered = history.recent(self.first_row).n_observed - len(self.uncovered)
+        return Totals(loglik, self.n_parameters, n, n_covered)
 
     def criterion(self, name: str, history: History) -> float:
         return self.totals(history).criterion(name)
@@ -81,7 +113,28 @@ class Fit:
     def sample(self, history: History) -> Sample:
         """Return the training rows as this fit saw them."""
         sample = Sample.of(history.training(), self.boxcox).with_terms(self.terms)
-        return replace(sample, power_estimated=self.power_estimated)
+        sample.power_estimated = self.power_estimated
+        return sample.recent(self.first_row)
+
+    def with_preset(self, terms: tuple[Term, ...], slopes: Floats) -> Self:
+        """Return the fit to a series from which these terms had been taken."""
+        return replace(
+            self,
+            terms=(*self.terms, *terms),
+            slopes=np.append(self.slopes, slopes),
+            kept=np.append(self.kept, slopes != 0),
+            n_preset=len(terms),
+        )
+
+    def without_preset(self) -> tuple[Self, tuple[Term, ...], Floats]:
+        """Undo `with_preset`, and return its arguments too."""
+        own = len(self.terms) - self.n_preset
+        width = len(self.slopes) - sum(term_widths(self.terms[own:]))
+        slopes, kept = self.slopes[:width], self.kept[:width]
+        fit = replace(
+            self, terms=self.terms[:own], slopes=slopes, kept=kept, n_preset=0
+        )
+        return fit, self.terms[own:], self.slopes[width:]
 
     @property
     def dynamics(self) -> Dynamics:
@@ -143,16 +196,6 @@ class Fit:
     def notes(self) -> list[str]:
         """Return what the reader of a summary should know about this fit."""
         return []
-
-
-def mirror(fitted: Floats | float, drawn: Floats | float) -> Floats:
-    """Return the spread that is to `fitted` as `fitted` is to its refit `drawn`.
-
-    A refit understates the spread as much as the fit understates the truth. Taken as
-    it is, it would narrow the paths by about what the other parameters widen them.
-    """
-    ratio = np.divide(fitted, drawn, out=np.ones(np.shape(drawn)), where=drawn > 0)
-    return fitted * ratio
 
 
 @migration("sarima", 1)

@@ -7,11 +7,15 @@ import numpy as np
 
 from .._core.arrays import Floats, Integers, appended, joined, rows_from
 from .._core.periodic.profile import Cycle
-from .._data import Calendar, Layout, Observations, match_columns, read_observations
+from .._data import Calendar, Layout, Table, match_columns, read_observations
+from .._data.containers.slices import moved
 from .._data.fitting import cycle_of, rows_skipped, window
 from .._data.types import Labelled, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
+from ..terms._design import Term, term_columns
+
+_MOST_KEPT = 8  # blocks of terms' columns: a mixture has a few sets of terms
 
 
 @record("history")
@@ -33,16 +37,15 @@ class History:
     size: int
 
     @classmethod
-    def begin(cls, data: Observations) -> "History":
-        table = data.series
+    def begin(cls, table: Table) -> "History":
         values, size = table.values[:, 0], len(table.values)
-        for i, column in enumerate(data.regressors.T):
-            name = data.regressor_names[i] if data.regressor_names else i
+        for i, column in enumerate(table.regressors.T):
+            name = table.regressor_names[i] if table.regressor_names else i
             check_magnitude(column, f"The values of regressor {name!r}")
-        if data.regressors.shape[1] == 1:
-            _refuse_self_regression(values, data.regressors[:, 0])
-        blocks = [values], [data.regressors]
-        names, style = data.regressor_names, data.with_target
+        if table.regressors.shape[1] == 1:
+            _refuse_self_regression(values, table.regressors[:, 0])
+        blocks = [values], [table.regressors]
+        names, style = table.regressor_names, table.with_target
         return cls(table.calendar, table.layout, *blocks, names, style, size, size)
 
     @cached_property
@@ -90,11 +93,46 @@ class History:
         values, regressors = [self.values[:n]], [self.regressors[:n]]
         return replace(self, blocks=values, regressor_blocks=regressors, size=n)
 
+    def recent(self, start: int) -> "History":
+        """Return the training rows from one on, as a history of their own."""
+        if not start:
+            return self
+        values, regressors = self.since(start)
+        size = self.size - start
+        return replace(
+            self,
+            calendar=moved(self.calendar, start),
+            blocks=[values],
+            regressor_blocks=[regressors],
+            n_fitted=size,
+            size=size,
+        )
+
+    @cached_property
+    def _term_columns(self) -> dict[tuple[int, ...], tuple[object, Floats]]:
+        return {}
+
+    def term_columns(self, terms: tuple[Term, ...], start: int, stop: int) -> Floats:
+        """Return the terms' columns, which the members of a mixture share."""
+        known, key = self._term_columns, (start, stop, *map(id, terms))
+        found = known.get(key)
+        if found is None:
+            if len(known) >= _MOST_KEPT:
+                known.clear()
+            # Holding the terms keeps their identities from being used again.
+            found = known[key] = terms, term_columns(terms, self.calendar, start, stop)
+        return found[1]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
     def read(
         self, X: TableLike | None, y: SeriesLike | None, start: int, owner: str
-    ) -> Observations:
+    ) -> Table:
         """Read rows in either calling style, with the regressors in the fitted order."""
-        data = read_observations(X, y, self.calendar, start, allow_empty=True)
+        data = read_observations(
+            X, y, self.calendar, start, allow_empty=True, encoding=self.layout.encoding
+        )
         data.regressors = match_columns(
             data.regressors, data.regressor_names, self.names, self.n_regressors, owner
         )
@@ -102,12 +140,11 @@ class History:
             check_not_huge(data.regressors, "The regressors")
         return data
 
-    def extended(self, data: Observations) -> "History":
-        table = data.series
+    def extended(self, table: Table) -> "History":
         gap, count = rows_skipped(table, self.size), len(table.values)
         values = window(table.values[:, 0], -gap, count)
         regressors = np.concatenate(
-            [np.full((gap, self.n_regressors), np.nan), data.regressors]
+            [np.full((gap, self.n_regressors), np.nan), table.regressors]
         )
         return replace(
             self,

@@ -1,5 +1,6 @@
 """A fit together with its rows: residuals, predictions and the law of what follows."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -14,24 +15,29 @@ from .._core.arma.dynamics import (
     stationary_state,
 )
 from .._core.arma.polynomials import difference_operator, divide
-from .._core.arrays import Floats, Integers, Mask, appended, joined
+from .._core.arrays import Floats, Integers, Mask, appended, joined, rows_from
 from .._core.criteria import Totals
 from .._core.periodic.profile import ImpossibleProfile
 from .._core.predictive.distribution import Distribution
 from .._core.predictive.gaussian import (
     NO_STATIONARY_LAW,
     Joint,
+    Law,
     Marginals,
     Noise,
     Undifferenced,
+    propagate,
 )
 from .._core.predictive.mixture import Component
 from .._data import Table
 from ._fit import Fit, Level
 from ._history import History
+from ._rates import estimate_rates
 from ._sample import with_term_columns
 
-LawT = TypeVar("LawT", Joint, Marginals)
+_REMEMBERED = 1000  # rows: earlier errors have long faded from the spread
+
+LawT = TypeVar("LawT", bound=Law)
 
 
 @dataclass(frozen=True)
@@ -67,10 +73,6 @@ class Predictor:
         stop += self.fit.dynamics.reach
         return self.fit.seasons(self.history.calendar, start, stop)
 
-    @property
-    def estimate(self) -> Fit:
-        return self.fit
-
     def columns(self, regressors: Floats | None, start: int, stop: int) -> Floats:
         """Return what the slopes multiply: the user's regressors, then the terms."""
         if regressors is None:
@@ -96,7 +98,7 @@ class Predictor:
         level = self._level(regressors, start, start + len(law.mean))
         return law.affine(level.scale, level.offset)
 
-    def _distribution(self, law: Joint | Marginals) -> Distribution:
+    def _distribution(self, law: Law) -> Distribution:
         return Distribution((Component(1.0, law),))._unboxcox(self.fit.boxcox)
 
     @cached_property
@@ -104,14 +106,16 @@ class Predictor:
         # Training rows, then the rest: a loaded model repeats the same arithmetic.
         done, history = self._progress, self.history
         if done is None:
-            first = history.training()
-            values = self._process(*first.since(0), 0)
-            seasons = self._seasons(0, first.size)
+            start, stop = self.fit.first_row, history.n_fitted
+            values = self._process(*history.training().since(start), start)
+            seasons = self._seasons(start, stop)
             part = filter_series(self.fit.dynamics, self.operator, values, seasons)
             assert part.state is not None
-            done = _Progress(
-                first.size, [part.predictions], [part.variances], part.state
-            )
+            predictions, variances = [part.predictions], [part.variances]
+            if start:
+                unused = np.full(start, np.nan)
+                predictions, variances = [unused, *predictions], [unused, *variances]
+            done = _Progress(stop, predictions, variances, part.state)
         if done.size < history.size:
             values = self._process(*history.since(done.size), done.size)
             seasons = self._seasons(done.size, history.size)
@@ -131,7 +135,8 @@ class Predictor:
     def covered(self) -> Mask:
         history = self.history
         covered = ~np.isnan(history.values)
-        covered[self.fit.uncovered] = False
+        covered[: self.fit.first_row] = False
+        covered[self.fit.first_row + self.fit.uncovered] = False
         certain = self.fit.without_density(history.calendar, 0, history.size)
         return covered if certain is None else covered & ~certain
 
@@ -169,6 +174,8 @@ class Predictor:
 
     def in_sample(self) -> Marginals:
         """Return the one-step predictions of the history, on the transformed scale."""
+        if self.fit.first_row:
+            return self.one_step(0, self.history.size, None, self.history.regressors)
         done = self._filtered
         std = self.spread * np.sqrt(np.maximum(joined(done.variances), 0.0))
         law = Marginals(joined(done.predictions), std)
@@ -187,13 +194,16 @@ class Predictor:
         process[-first : len(known) - first] = known
         if values is not None:
             process[start - first :] = self._process(values, None, start)
-        seasons = self._seasons(first, stop)
-        part = filter_series(self.fit.dynamics, self.operator, process, seasons)
-        variances = np.maximum(part.variances[start - first :], 0.0)
-        law = Marginals(
-            part.predictions[start - first :], self.spread * np.sqrt(variances)
-        )
+        means, variances = self._one_step_process(process, first)
+        std = self.spread * np.sqrt(np.maximum(variances[start - first :], 0.0))
+        law = Marginals(means[start - first :], std)
         return self._placed(law, regressors, start)
+
+    def _one_step_process(self, process: Floats, first: int) -> tuple[Floats, Floats]:
+        """Return the predictions of rows from `first` on, and their variances."""
+        seasons = self._seasons(first, first + len(process))
+        found = filter_series(self.fit.dynamics, self.operator, process, seasons)
+        return found.predictions, found.variances
 
     def predictions(self, table: Table, as_series: bool) -> Distribution:
         """Return the law of each row of a table, in the order that they were given."""
@@ -217,6 +227,8 @@ class Predictor:
         start, dynamics = self.history.size, self.fit.dynamics
         if not stationary:
             law = self._joint(self._integrated, self._filtered.state, start, steps)
+            if self.fit.spread_ahead is not None:
+                law = replace(law, scale=self.spread_ahead)
         elif len(self.operator) > 1:
             raise ValueError(NO_STATIONARY_LAW)
         elif dynamics.stationary_covariance(0) is None:
@@ -228,11 +240,63 @@ class Predictor:
             law = self._from_nothing(start, steps)
         undifferenced = None
         if not dynamics.is_periodic and not dynamics.fallback:
-            undifferenced = Undifferenced(dynamics, self.operator, 0.0, self.spread)
+            undifferenced = Undifferenced(
+                dynamics, self.operator, 0.0, float(law.scale)
+            )
         law = replace(
             law, noise=noise, undifferenced=undifferenced, stationary=stationary
         )
         return self._distribution(self._placed(law, regressors, start))
+
+    @cached_property
+    def spread_ahead(self) -> float:
+        """The size of the coming noise, which rows taken in by `update` change."""
+        rule, history = self.fit.spread_ahead, self.history
+        if rule is None or not self.spread:
+            return self.spread
+        scores = np.zeros(0)
+        if history.size > history.n_fitted:
+            start = max(history.n_fitted, history.size - _REMEMBERED)
+            errors, variances = self.errors_since(start)
+            scores = errors / (self.spread * np.sqrt(variances))
+        return self.spread * math.sqrt(rule.after(scores))
+
+    def errors_since(self, start: int) -> tuple[Floats, Floats]:
+        """Return the process's one-step errors, and their variances over sigma squared."""
+        done = self._filtered
+        process = self._process(*self.history.since(start), start)
+        errors = process - rows_from(done.predictions, start)
+        return errors, rows_from(done.variances, start)
+
+    def medians_ahead(self, origins: Integers, leads: Integers) -> Floats:
+        """Forecast the history from within, with the parameters as they are.
+
+        Return medians in original units, lead by origin, and NaN past the history. An
+        origin is the first row unseen, and lead 0 is that row. Both are sorted.
+        """
+        start, size, steps = int(origins[0]), self.history.size, int(leads[-1]) + 1
+        values, regressors = self.history.since(start)
+        level = self._level(regressors, start, size)
+        values = self.fit.boxcox.forward(values)
+        errors = (values - level.offset) / level.divisor
+        errors -= rows_from(self._filtered.predictions, start)
+        # What a forecast misses is the later one-step errors, passed through the model.
+        rows = origins - start + np.arange(steps)[:, None]
+        errors = np.append(np.where(np.isnan(errors), 0.0, errors), np.zeros(steps))
+        missed = self._propagated(errors[rows], start + rows)[leads]
+        rows = rows[leads]
+        if np.ndim(level.scale):
+            missed *= np.append(level.scale, np.zeros(steps))[rows]
+        values = np.append(values, np.full(steps, np.nan))
+        return self.fit.boxcox.inverse(values[rows] - missed)
+
+    def _propagated(self, errors: Floats, rows: Integers) -> Floats:
+        """Return what one-step errors on these rows add up to, down each column."""
+        first = int(rows[0, 0])
+        seasons = self._seasons(first, int(rows[-1, -1]) + 1)
+        if seasons is not None:
+            seasons = seasons[rows - first]
+        return propagate(self._integrated, errors, seasons)
 
     def _joint(self, dynamics: Dynamics, state: State, start: int, steps: int) -> Joint:
         seasons = self._seasons(start, start + steps)
@@ -272,22 +336,34 @@ class Predictor:
         That reaches every parameter of every family. Draws from a stationary fit are
         stationary.
         """
-        history, fitted = self.history.training(), self.fit
-        if fitted.exact:
+        own, terms, slopes = self.fit.without_preset()
+        if own.exact:
             return self
-        sample = fitted.sample(history)
+        drawn = type(self)(own, self.history)._refitted(rng)
+        drawn = replace(drawn, first_row=own.first_row, spread_ahead=own.spread_ahead)
+        return type(self)(drawn.with_preset(terms, slopes), self.history)
+
+    def _refitted(self, rng: np.random.Generator) -> Fit:
+        history, fitted = self.history.training(), self.fit
+        sample, start = fitted.sample(history), fitted.first_row
         stationary = fitted.dynamics.stationary_covariance(0) is not None
         for _ in range(100):
-            process = self._from_nothing(0, history.size).sample(rng, 1)[:, 0]
+            process = self._from_nothing(start, history.size - start).sample(rng, 1)[
+                :, 0
+            ]
             law = Marginals(divide(process, self.operator), process)
-            values = self._placed(law, history.regressors, 0).mean
-            values[np.isnan(history.values)] = np.nan
+            values = self._placed(law, history.regressors[start:], start).mean
+            values[np.isnan(sample.values)] = np.nan
             try:
-                drawn = fitted.mirrored(fitted.refit(sample.with_values(values)))
+                record = sample.with_values(values)
+                drawn = fitted.refit(record)
+                drawn = fitted.mirrored(
+                    drawn if start else estimate_rates(drawn, record)
+                )
             except ImpossibleProfile:
                 continue
             if not stationary or drawn.dynamics.stationary_covariance(0) is not None:
-                return type(self)(drawn, self.history)
+                return drawn
         raise ValueError(
             "Records simulated from this fit cannot be refitted, so its parameters "
             "cannot be drawn. Use a smaller model, or parameter_uncertainty=False."

@@ -10,7 +10,7 @@ from .._core.arrays import Floats, Integers
 from .._core.boxcox import BoxCox, geometric_mean, require_positive
 from .._core.criteria import rounding_error
 from .._runtime.checks import check_magnitude
-from ..terms._design import Term, term_columns, term_labels
+from ..terms._design import Term, term_labels
 from ._history import History
 
 
@@ -44,9 +44,8 @@ class Sample:
             log_slopes = np.fmax(boxcox.log_jacobian(history.values), -np.inf)
             log_slopes[np.isnan(values)] = 0.0
         regressors = history.regressors
-        if regressors.shape[
-            1
-        ]:  # unknown only where the series is, and never read there
+        # They are unknown only where the series is, and are never read there.
+        if history.n_regressors:
             regressors = np.nan_to_num(regressors)
         return cls(history, boxcox, values, rounding, log_slopes, regressors)
 
@@ -75,6 +74,18 @@ class Sample:
         own = self.regressors[:, : self.history.n_regressors]
         regressors = with_term_columns(self.history, terms, own, 0)
         return replace(self, terms=terms, regressors=regressors)
+
+    def recent(self, start: int) -> "Sample":
+        """Return the rows from one on, as a sample of their own."""
+        if not start:
+            return self
+        return replace(
+            self,
+            history=self.history.recent(start),
+            values=self.values[start:],
+            log_slopes=None if self.log_slopes is None else self.log_slopes[start:],
+            regressors=self.regressors[start:],
+        )
 
     def with_values(self, values: Floats) -> "Sample":
         return replace(self, values=values)
@@ -119,5 +130,5 @@ def with_term_columns(
     """Return the user's regressors on the rows from `start`, and then the terms'."""
     if not terms:
         return regressors
-    columns = term_columns(terms, history.calendar, start, start + len(regressors))
-    return np.hstack([regressors, columns])
+    columns = history.term_columns(terms, start, start + len(regressors))
+    return np.hstack([regressors, columns]) if regressors.shape[1] else columns

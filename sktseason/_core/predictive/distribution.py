@@ -11,7 +11,7 @@ from ..arma.coverage import carried
 from ..arma.polynomials import divide
 from ..arrays import Floats, Integers
 from ..boxcox import BoxCox
-from .gaussian import Joint, Marginals
+from .gaussian import Law, Marginals
 from .mixture import IDENTITY, Component, Mixture
 from .moments import warn_of_no_mean
 
@@ -114,7 +114,7 @@ class Distribution:
     def _is_gaussian(self) -> bool:
         return not self.stages and all(c.boxcox is IDENTITY for c in self.components)
 
-    def _with_laws(self, laws: Sequence[Joint | Marginals]) -> "Distribution":
+    def _with_laws(self, laws: Sequence[Law]) -> "Distribution":
         pairs = zip(self.components, laws, strict=True)
         return Distribution(tuple(Component(c.weight, law) for c, law in pairs))
 

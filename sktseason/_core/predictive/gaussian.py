@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -20,6 +21,22 @@ NO_STATIONARY_LAW = (
     "start='end' to go on from the data, or PeriodicAR or DeseasonalizedARMA for "
     "synthetic records."
 )
+
+
+class Law(Protocol):
+    """A Gaussian law of some rows."""
+
+    @property
+    def mean(self) -> Floats: ...
+
+    @property
+    def std(self) -> Floats: ...
+
+    def affine(self, scale: Floats | float, offset: Floats | float) -> Self: ...
+
+    def integrate(self, operator: Floats, history: Floats) -> "Law": ...
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -170,6 +187,23 @@ class Joint:
         paths *= np.reshape(self.scale, (-1, 1))
         paths += self.mean[:, None]
         return paths
+
+
+def propagate(dynamics: Dynamics, errors: Floats, seasons: Integers | None) -> Floats:
+    """Return what one-step errors add up to; each column is a path with its own seasons."""
+    if seasons is None:
+        states, one = np.zeros((0, errors.shape[1])), np.zeros(len(errors), np.intp)
+        return _run(dynamics, one, states, errors)
+    paths = errors.copy()
+    for step in range(1, len(errors)):
+        for table, earlier in (dynamics.ar, paths), (dynamics.ma, errors):
+            reach = min(step, table.shape[1])
+            if reach:
+                weights = table[seasons[step], :reach].T
+                paths[step] += (weights * earlier[step - reach : step][::-1]).sum(
+                    axis=0
+                )
+    return paths
 
 
 def _run(

@@ -8,14 +8,10 @@ from scipy import special
 
 from ..arrays import Floats
 from ..boxcox import BoxCox
-from .gaussian import Joint, Marginals
+from .gaussian import Law
 from .moments import has_no_mean, moments, warn_of_no_mean
 
 IDENTITY = BoxCox(None)
-
-# A minority component is wild if it lies this many typical spreads from the rest and
-# moves the mixture's mean by more than one, or if it alone adds this many to the spread.
-_WILD = 10.0
 
 
 @dataclass(frozen=True)
@@ -23,7 +19,7 @@ class Component:
     """A Gaussian law on the scale of `boxcox`."""
 
     weight: float
-    law: Joint | Marginals
+    law: Law
     boxcox: BoxCox = IDENTITY
 
     def at_score(self, score: float) -> Floats:
@@ -39,11 +35,26 @@ class Mixture:
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        pairs = [
-            moments(c.boxcox, c.law.mean, c.law.std, self.floor)
-            for c in self.components
-        ]
-        return np.array([m for m, _ in pairs]), np.array([s for _, s in pairs])
+        if len(self.components) == 1:
+            (only,) = self.components
+            mean, std = moments(only.boxcox, only.law.mean, only.law.std, self.floor)
+            return mean[None], std[None]
+        found = np.empty((2, len(self.components), len(self.components[0].law.mean)))
+        for boxcox, members in self._scales.items():
+            laws = [self.components[i].law for i in members]
+            mean = np.concatenate([law.mean for law in laws])
+            std = np.concatenate([law.std for law in laws])
+            pair = moments(boxcox, mean, std, self.floor)
+            found[:, members] = np.reshape(pair, (2, len(members), -1))
+        return found[0], found[1]
+
+    @cached_property
+    def _scales(self) -> dict[BoxCox, list[int]]:
+        """The components that share each transform, so that it is applied once."""
+        groups: dict[BoxCox, list[int]] = {}
+        for i, component in enumerate(self.components):
+            groups.setdefault(component.boxcox, []).append(i)
+        return groups
 
     @cached_property
     def _spread(self) -> Floats:
@@ -55,23 +66,9 @@ class Mixture:
 
     @cached_property
     def weights(self) -> Floats:
-        """The weights, less components with no prediction or a wild one."""
-        means, stds = self._moments
+        """The weights, less components with no prediction of a row."""
         given = np.array([c.weight for c in self.components])[:, None]
-        weights = _normalised(given * ~np.isnan(means))
-        medians = np.array([c.at_score(0) for c in self.components])
-        centre = _weighted_median(medians, weights)
-        with np.errstate(invalid="ignore", over="ignore"):
-            spread = np.hypot(
-                _weighted_median(self._spread, weights),
-                _weighted_median(np.abs(medians - centre), weights),
-            )
-            distance = np.abs(means - centre)
-            tame = np.minimum(distance / _WILD, weights * distance) <= spread
-            tame &= np.sqrt(weights) * stds <= _WILD * spread
-        # If most of the weight is wild, then wild is what the data says.
-        tame |= (weights * tame).sum(axis=0) < 0.5
-        return _normalised(weights * tame)
+        return _normalised(given * ~np.isnan([c.law.mean for c in self.components]))
 
     def moments(self) -> tuple[Floats, Floats]:
         means, stds = self._moments
@@ -137,13 +134,11 @@ class Mixture:
 
     @cached_property
     def _by_scale(self) -> list[tuple[BoxCox, Floats, Floats, Floats]]:
-        """Components that share a transform, stacked, so that it is applied once."""
-        groups: dict[BoxCox, list[int]] = {}
-        for i, component in enumerate(self.components):
-            groups.setdefault(component.boxcox, []).append(i)
         means = np.nan_to_num([c.law.mean for c in self.components])
         stds = np.fmax([c.law.std for c in self.components], 1e-300)
-        return [(b, self.weights[i], means[i], stds[i]) for b, i in groups.items()]
+        return [
+            (b, self.weights[i], means[i], stds[i]) for b, i in self._scales.items()
+        ]
 
     def _score(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
         """Return the normal score of the mixture at x, and its slope."""

@@ -203,4 +203,5 @@ def _integrate(
         bias = (masses * gaps).sum(axis=1)
         level[rows] = centre + bias
         spread[rows] = np.sqrt((masses * (gaps - bias[:, None]) ** 2).sum(axis=1))
+    spread[np.isnan(spread) & ~np.isnan(level)] = np.inf  # the squares overflowed
     return boxcox.scale * level - boxcox.shift, boxcox.scale * spread

@@ -1,33 +1,31 @@
 """The automatic search over powers, differences, orders and families."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ..._core.boxcox import check_power, choose_shift
-from ..._core.criteria import CRITERIA
-from ..._data.fitting import note_features, settle_period
-from ..._runtime.checks import check_choice, check_flag, check_number
-from ..._runtime.jobs import run_jobs
+from ..._data.fitting import note_features
+from ..._data.types import Frame
 from ..._runtime.saving import public
-from ...models._arguments import Floor, Shift, Terms
+from ...models._arguments import Floor, Lags, Shift, Terms
 from ...models._base import ESTIMATORS, Model
-from ...models._candidate import Candidate, Family
 from ...models._fit import Fit
 from ...models._history import History
+from ...models._report.page import Page
 from ...models._report.summary import Summary, summarise
-from ...models._sample import Sample
 from ...models._single import SingleModel
-from ...terms._design import check_terms, settle_terms
-from .heats import Heat
-from .ranges import read_range, read_space
+from ...stats._identification.differences import disagreement
+from ...terms._design import check_terms
+from .findings import findings
+from .members import straightened
+from .ranges import Limits
 from .results import Results
-from .tournament import Tournament
+from .search import Search
 
-FAMILIES = ("sarima", "deseasonalized", "periodic")
-# Up to this many candidates, all are fitted from every start, and not only the leaders.
-_SMALL_SEARCH = 100
+FAMILIES = ("sarima", "deseasonalized", "periodic", "intermittent")
 _OF_ONE_MODEL = {
     name for name in dir(SingleModel) if name.endswith("_") and name[0] != "_"
 } - {"n_iter_", "shift_", "fitted_values_", "floor_"}
@@ -35,37 +33,40 @@ _OF_ONE_MODEL = {
 
 @public
 class AutoSARIMA(Model):
-    """Search powers, differences, orders and families together, and combine the best.
+    """Find the cycles, calendar and shocks of a series, and mix the models that suit it.
 
-    There is no pretest: every candidate is fitted by exact likelihood and ranked by one
-    comparable criterion. The forecast is a weighted mixture of the good candidates'
-    distributions. Each range is a sequence of values to try, or one value.
+    Candidates over Box-Cox powers, differences, orders and families are fitted by exact
+    likelihood, with no pretest. The best of each kind are weighed by how they forecast
+    the recent past, and the forecast is the mixture of their distributions. Each range
+    is a sequence of values to try, or one value.
 
     Parameters
     ----------
-    period : int, optional
-        By default it comes from the dates. 1 searches non-seasonal models.
+    period : float or sequence of float, optional
+        The cycles' lengths in rows, up to 8 of them. By default every cycle that the
+        dates imply and the record is long enough for. 1 searches non-seasonal models.
     lmbda : sequence of float, default=(1, 0.5, 0)
         The Box-Cox powers. Only 1 can take values that are not positive after `shift`.
     d, D : sequence of int, default=(0, 1)
         Differences that would use up more than half the rows are a last resort.
     p, q : sequence of int, default=(0, 1, 2)
+        Where fits are dear, as with long or several cycles, only a few are tried.
     P, Q : sequence of int, default=(0, 1)
     max_order : int or None, default=3
         The largest ``p + q``.
     constant : sequence of bool, default=(False, True)
         For differenced candidates; the others always have a mean. With two
         differences a constant is a quadratic trend, and is tried only if it is alone.
-    families : sequence of {"sarima", "deseasonalized", "periodic"}, default=all
-        Beside SARIMA, the other two are tried on seven cycles or more, when some
-        candidate with ``d = 0`` and no drift is near the best.
+    families : sequence of str, default=all but "fractional"
+        Among "sarima", "deseasonalized", "periodic", "fractional" and "intermittent".
+        The last joins the others if the series is often at its floor.
     criterion : {"aicc", "aic", "bic", "ozaki"}, default="aicc"
+        It ranks `results_`, and chooses the orders within each kind of candidate.
     combine : bool, default=True
-        False keeps the single best model.
+        False keeps the model with the lowest criterion alone, as it was fitted.
     temperature : float, default=10
-        The best candidates of each power, differencing and constant, about 18 in all,
-        are mixed with weights ``exp(-delta / (2 * temperature))``.
-    shift : float or "auto", default=0
+        Higher makes the weights more even, and lower gives more to the leaders.
+    shift : float or "auto", default="auto"
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=200
         The most steps that the optimiser takes from each start.
@@ -73,20 +74,40 @@ class AutoSARIMA(Model):
         Threads, unless joblib is configured otherwise. It changes no result.
     verbose : bool, default=False
         Show a progress bar, which needs tqdm.
+    terms : list of terms, optional
+        Known holidays, events and the like, from `sktseason.terms`. Every candidate
+        has them, beside any that the search finds.
+    floor : float, "auto" or None, default="auto"
+        The least possible value: forecasts, limits and paths are censored there.
+        "auto" is 0 if the series has no negative value.
 
     Attributes
     ----------
-    best_estimator_ : SARIMAEstimator, DeseasonalizedARMA or PeriodicAR
+    best_estimator_ : SARIMAEstimator, or another family's estimator
         The fitted candidate with the lowest criterion. It is a copy: updating or
         refitting it leaves the search as it was, and is not saved with the search.
     results_ : DataFrame, or dict of columns without pandas
         Each candidate, best first, with its `criterion` and `weight`, or the `error`
         that ruled it out. Past 100 candidates, each starts from its best nested
-        neighbour, and only the three leaders are fitted from every start.
+        neighbour, and only the leaders are fitted from every start.
     fitted_values_ : ndarray or Series
         The mixture's one-step means.
+    periods_ : list of float
+        The cycles that were used, shortest first.
     period_ : int
+        The shortest of them, rounded; 1 if there is none.
     shift_ : float
+    floor_ : float or None
+
+    See Also
+    --------
+    SARIMAEstimator : One model, with the orders given.
+    backtest : Scores forecasts from many origins.
+
+    References
+    ----------
+    .. [1] Hipel, K. W. and McLeod, A. I. (1994). Time Series Modelling of Water
+       Resources and Environmental Systems, chapters 12 to 15. Elsevier.
 
     Examples
     --------
@@ -99,27 +120,27 @@ class AutoSARIMA(Model):
 
     def __init__(
         self,
-        period: Any = None,
-        lmbda: Any = (1, 0.5, 0),
+        period: float | Sequence[float] | None = None,
+        lmbda: float | Sequence[float | None] | None = (1, 0.5, 0),
         *,
-        d: Any = (0, 1),
-        D: Any = (0, 1),
-        p: Any = (0, 1, 2),
-        q: Any = (0, 1, 2),
-        P: Any = (0, 1),
-        Q: Any = (0, 1),
-        max_order: Any = 3,
-        constant: Any = (False, True),
-        families: Any = FAMILIES,
+        d: Lags = (0, 1),
+        D: Lags = (0, 1),
+        p: Lags = (0, 1, 2),
+        q: Lags = (0, 1, 2),
+        P: Lags = (0, 1),
+        Q: Lags = (0, 1),
+        max_order: int | None = 3,
+        constant: bool | Sequence[bool] = (False, True),
+        families: str | Sequence[str] = FAMILIES,
         criterion: str = "aicc",
         combine: bool = True,
         temperature: float = 10.0,
-        shift: Shift = 0,
+        shift: Shift = "auto",
         max_iter: int = 200,
-        n_jobs: Any = None,
+        n_jobs: int | None = None,
         verbose: bool = False,
         terms: Terms = None,
-        floor: Floor = None,
+        floor: Floor = "auto",
     ) -> None:
         self.period = period
         self.lmbda = lmbda
@@ -143,45 +164,7 @@ class AutoSARIMA(Model):
         self.floor = floor
 
     def _learn(self, history: History) -> tuple[list[Fit], list[float], Results]:
-        period = settle_period(history.calendar, self.period)
-        powers = read_range(
-            self.lmbda, "lmbda", lambda value: check_power(value, (None,))
-        )
-        space = read_space(self, period, len(powers))
-        families = read_range(
-            self.families,
-            "families",
-            lambda f: check_choice(f, "Each family", list(ESTIMATORS)),
-        )
-        name = check_choice(self.criterion, "criterion", CRITERIA)
-        combine = check_flag(self.combine, "combine")
-        temperature = check_number(self.temperature, "temperature")
-        if temperature <= 0:
-            raise ValueError(f"temperature must be positive, not {self.temperature!r}.")
-        shift, terms = choose_shift(self.shift, history.values), check_terms(self.terms)
-        samples = {power: _sample(history, power, shift, terms) for power in powers}
-        tournament = Tournament(history, name)
-
-        def enter(families: list[Family]) -> None:
-            blocks = [
-                [Candidate(family, orders, power, shift, terms) for orders in block]
-                for family in families
-                for block in family.propose(space)
-                for power in powers
-            ]
-            sizes = list(map(len, blocks))
-            thorough = sum(sizes) <= _SMALL_SEARCH
-            tasks = [(b, samples[b[0].power], name, thorough) for b in blocks]
-            how = self.n_jobs, self.verbose, "candidates", "threads"
-            tournament.enter(run_jobs(Heat, tasks, sizes, *how))
-
-        chosen = [ESTIMATORS[family]._family for family in families]
-        first = [family for family in chosen if not family.needs_steady_level]
-        enter(first or chosen)
-        if 0 < len(first) < len(chosen) and tournament.may_be_stationary(period):
-            enter([family for family in chosen if family not in first])
-        tournament.polish_leaders(self.n_jobs)
-        return tournament.finish(temperature if combine else None, period)
+        return Search(history, Limits.of(self, self._floor_of(history))).run()
 
     @property
     def _searched(self) -> Results:
@@ -193,6 +176,10 @@ class AutoSARIMA(Model):
         return self._searched.period
 
     @property
+    def periods_(self) -> list[float]:
+        return list(self._searched.periods)
+
+    @property
     def shift_(self) -> float:
         return self._parts[0].fit.boxcox.shift
 
@@ -200,6 +187,10 @@ class AutoSARIMA(Model):
         """Return the best fit as an estimator, the same one for the same key."""
         fit = self._parts[0].fit
         if key not in self._cache:
+            boxcox = fit.boxcox
+            if not (self._history.values <= -boxcox.shift).any():
+                boxcox = replace(boxcox, curved=None)
+            fit = replace(fit, boxcox=boxcox, spread_ahead=None)
             best = self._cache[key] = _estimator_for(fit, self.terms, self.floor)
             best._floor = self._floor
             best._adopt(self._history, [fit], [1.0], None)
@@ -225,11 +216,11 @@ class AutoSARIMA(Model):
         return object.__getattribute__(self, name)  # raises the original error
 
     @property
-    def results_(self) -> Any:
+    def results_(self) -> Frame:
         return self._searched.table(self._weights)
 
     def summary(self) -> Summary:
-        """Return the best candidate's summary, with its place in the search.
+        """Return what the search found, and then the best candidate's summary.
 
         Returns
         -------
@@ -237,25 +228,44 @@ class AutoSARIMA(Model):
             It shows as a table in a notebook.
         """
         best, tried = self._best, self._search.criteria
-        note = f"This is the best of {np.isfinite(tried).sum()} candidates."
-        if len(self._fits) > 1:
-            count, weight = len(self._fits), self._weights[0]
-            note += f" Forecasts mix {count} of them; its weight is {weight:.2f}."
-        return summarise(best, best, notes=[note, *self._search.notes()])
+        page = Page()
+        page.lines(["What the search found"], "h4")
+        lines = findings(self._fits, self._weights, self._search, self._history)
+        page.lines(lines, "ul", "- ")
+        note = f"This is the best of {np.isfinite(tried).sum()} candidates by {self.criterion}."
+        fit = best._fit
+        sample = fit.sample(self._history)
+        rest = sample.values - sample.regressors @ fit.slopes
+        period = self.period_ if fit.season_length is None else int(fit.season_length)
+        doubts = disagreement(rest, sample.history.calendar, period, fit.differencing)
+        details = summarise(best, best, notes=[note, *doubts])
+        page.text.append(details)
+        page.markup.append(details._repr_html_())
+        return page.summary()
 
-
-def _sample(history: History, power: Any, shift: float, terms: Any) -> Sample | str:
-    """Transform once for each power, or keep the reason that it cannot be done."""
-    try:
-        sample = Sample.at(history, power, shift)
-    except ValueError as error:
-        return str(error)
-    return sample.with_terms(settle_terms(terms, history.calendar, sample.values))
+    def _migrate(self, old_format: int) -> None:
+        if old_format > 1:
+            return
+        self.floor = None
+        if "_search" in vars(self):
+            period = self._search.period
+            self._search = replace(self._search, periods=(period,) * (period > 1))
+            # Format 1 dropped exploding members lead by lead. This bounds them instead,
+            # so far out that a sound forecast is as it was.
+            self._fits = [
+                replace(fit, boxcox=straightened(fit.boxcox, self._history, 1e-9, 10.0))
+                if len(self._fits) > 1
+                else fit
+                for fit in self._fits
+            ]
 
 
 def _estimator_for(fit: Fit, terms: Terms, floor: Floor) -> SingleModel:
     """Return the unfitted estimator that gives this fit."""
     estimator = ESTIMATORS[fit.family]
+    found = fit.terms[len(fit.terms) - fit.n_preset :]
+    if found:
+        terms = [*check_terms(terms), *found]
     shared = {"lmbda": fit.boxcox.power, "shift": fit.boxcox.shift or 0}
     return estimator(
         **estimator._family.arguments(fit), **shared, terms=terms, floor=floor

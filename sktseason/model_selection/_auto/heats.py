@@ -1,55 +1,105 @@
 """Screening the candidates of an automatic search, a block at a time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._core.arrays import Floats
 from ..._core.criteria import criterion
 from ...models._candidate import Candidate, Screening
+from ...models._fit import Fit
 from ...models._sample import Sample
+from ...terms._design import term_titles
+from .effects import Effects
 from .results import Block
 
 
+@dataclass
 class Heat:
     """Candidates that differ only in their orders, with a criterion for each.
 
-    One that failed has NaN, and its reason in `errors`.
+    `sample` is the series less the `effects`, on the search's scale number `scale`; or
+    else the reason that it cannot be had. A candidate that failed has NaN, and its
+    reason in `errors`.
     """
 
-    screening: Screening
+    candidates: Sequence[Candidate]
+    sample: Sample | str
+    effects: Effects
+    scale: int
+    lags: tuple[int, ...]
+    screening: Screening | None = None
+    criteria: Floats = field(init=False)
+    errors: dict[int, str] = field(init=False)
 
-    def __init__(
-        self,
-        candidates: Sequence[Candidate],
-        sample: Sample | str,
-        name: str,
-        thorough: bool,
-    ) -> None:
-        first, size = candidates[0], len(candidates)
-        self.criteria = np.full(size, np.nan)
-        columns = first.family.columns([candidate.orders for candidate in candidates])
-        self.block = Block(first.family.name, first.power, size, columns)
-        self.starved = False
+    def screened(self, name: str, thorough: bool) -> "Heat":
         try:
-            if isinstance(sample, str):
-                raise ValueError(sample)
-            self.screening = first.family.screen(sample, candidates, thorough)
+            if isinstance(self.sample, str):
+                raise ValueError(self.sample)
+            family = self.candidates[0].family
+            self.screening = family.screen(self.sample, self.candidates, thorough)
         except ValueError as error:
-            self.errors = dict.fromkeys(range(size), str(error))
-            return
-        self.block.columns.update(self.screening.columns)
-        self._rank(name, sample.history.n_observed)
+            self.rule_out(str(error))
+        self.rank(name)
+        return self
 
-    def _rank(self, name: str, n: int) -> None:
+    def rule_out(self, reason: str) -> None:
+        size = len(self.candidates)
+        self.criteria = np.full(size, np.nan)
+        self.errors = dict.fromkeys(range(size), reason)
+
+    def rank(self, name: str) -> None:
         found = self.screening
-        self.errors = found.errors
-        k, covered = found.n_parameters, found.n_covered
-        self.criteria = criterion(name, found.loglik, k, n, covered)
-        self.starved = bool(2 * covered.max() < n)
+        if found is None:
+            return
+        n, self.errors = self.n_observed, dict(found.errors)
+        k = found.n_parameters + self.effects.n_parameters
+        self.criteria = criterion(name, found.loglik, k, n, found.n_covered)
         for row in np.flatnonzero(~np.isfinite(self.criteria)).tolist():
             reason = "Its likelihood overflows."
             if np.isfinite(found.loglik[row]):
-                needed = n - covered[row] + k[row] + 2
+                needed = n - found.n_covered[row] + k[row] + 2
                 reason = f"Its AICc needs at least {needed} observed rows."
             self.errors.setdefault(row, reason)
             self.criteria[row] = np.nan
+
+    @property
+    def n_observed(self) -> int:
+        assert not isinstance(self.sample, str)
+        return self.sample.history.n_observed
+
+    @property
+    def is_alive(self) -> bool:
+        return len(self.errors) < len(self.candidates)
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether its differences leave under half of the rows."""
+        found = self.screening
+        return found is not None and 2 * found.n_covered.max() < self.n_observed
+
+    def fit(self, row: int, first_row: int, exact: bool = False) -> Fit:
+        """Return a candidate's fit to the series as it is, effects and all."""
+        assert self.screening is not None
+        fit = (self.screening.exact if exact else self.screening.rough)(row)
+        if self.effects.terms:
+            fit = fit.with_preset(
+                self.effects.terms, self.effects.slopes[:, self.scale]
+            )
+        return replace(fit, first_row=first_row) if first_row else fit
+
+    def block(self) -> Block:
+        first = self.candidates[0]
+        columns = first.family.columns([each.orders for each in self.candidates])
+        if self.screening is not None:
+            columns.update(self.screening.columns)
+        found = ", ".join(term_titles(self.effects.terms))
+        return Block(
+            first.family.name,
+            first.power,
+            len(self.candidates),
+            columns,
+            self.lags,
+            found,
+        )

@@ -2,21 +2,29 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from ..._core.boxcox import check_power
+from ..._core.criteria import CRITERIA
 from ..._runtime.checks import (
     MAX_CANDIDATES,
     MAX_COEFFICIENTS,
+    check_choice,
     check_count,
     check_flag,
     check_limit,
     check_max_iter,
+    check_number,
 )
-from ...models._candidate import Space
+from ...models._base import ESTIMATORS
+from ...models._candidate import Family, Space
+from ...models._intermittent.family import Intermittent
 from ...models._sarima.orders import is_sequence
+from ...terms._design import Term, check_terms
 
 
 def read_range(value: Any, name: str, check: Callable[[Any], Any]) -> tuple[Any, ...]:
@@ -28,25 +36,72 @@ def read_range(value: Any, name: str, check: Callable[[Any], Any]) -> tuple[Any,
     return tuple(dict.fromkeys(map(check, values)))
 
 
-def read_space(search: BaseEstimator, period: int, n_powers: int) -> Space:
+@dataclass(frozen=True)
+class Limits:
+    """The arguments of a search, checked. Its `space` has no cycles yet."""
+
+    period: object
+    powers: tuple[float | None, ...]
+    shift: object
+    space: Space
+    families: tuple[Family, ...]
+    intermittent: bool
+    terms: tuple[Term, ...]
+    floor: float | None
+    criterion: str
+    combine: bool
+    temperature: float
+    n_jobs: int | None
+    verbose: bool
+
+    @classmethod
+    def of(cls, search: BaseEstimator, floor: float | None) -> "Limits":
+        powers = read_range(
+            search.lmbda, "lmbda", partial(check_power, options=(None,))
+        )
+        known = [*ESTIMATORS, Intermittent.name]
+        check = partial(check_choice, name="Each family", choices=known)
+        names = read_range(search.families, "families", check)
+        temperature = check_number(search.temperature, "temperature")
+        if temperature <= 0:
+            raise ValueError(
+                f"temperature must be positive, not {search.temperature!r}."
+            )
+        return cls(
+            period=search.period,
+            powers=powers,
+            shift=search.shift,
+            space=_read_space(search, len(powers)),
+            families=tuple(
+                ESTIMATORS[name]._family for name in names if name in ESTIMATORS
+            ),
+            intermittent=Intermittent.name in names and bool({1, None} & {*powers}),
+            terms=check_terms(search.terms),
+            floor=floor,
+            criterion=check_choice(search.criterion, "criterion", CRITERIA),
+            combine=check_flag(search.combine, "combine"),
+            temperature=temperature,
+            n_jobs=search.n_jobs,
+            verbose=search.verbose,
+        )
+
+
+def _read_space(search: BaseEstimator, n_powers: int) -> Space:
     ranges = []
     for name in "dDpqPQ":
         check = partial(check_count, name=name, most=MAX_COEFFICIENTS)
         ranges.append(tuple(sorted(read_range(getattr(search, name), name, check))))
-    if period == 1:
-        ranges[1] = ranges[4] = ranges[5] = (0,)
     constants = read_range(
-        search.constant, "constant", lambda v: check_flag(v, "constant")
+        search.constant, "constant", partial(check_flag, name="constant")
     )
     size = math.prod(map(len, ranges)) * len(constants) * n_powers
     check_limit(size, MAX_CANDIDATES, "The number of candidates")
-    most = (
-        None if search.max_order is None else check_count(search.max_order, "max_order")
-    )
     d, D, p, q, P, Q = ranges
-    if most is not None and p[0] + q[0] > most:
-        raise ValueError(
-            f"No p and q add up to at most max_order={most}. Raise it, or set it to None."
-        )
-    max_iter = check_max_iter(search.max_iter)
-    return Space(period, d, D, p, q, P, Q, most, constants, max_iter)
+    most = search.max_order
+    if most is not None:
+        most = check_count(most, "max_order")
+        if p[0] + q[0] > most:
+            raise ValueError(
+                f"No p and q add up to at most max_order={most}. Raise it, or set it to None."
+            )
+    return Space(d, D, p, q, P, Q, most, constants, check_max_iter(search.max_iter))

@@ -10,6 +10,10 @@ from ..._core.arrays import Floats, Integers
 from ..._data import results_table
 from ..._runtime.saving import migration, record
 
+UNPROMISING = "Fits are dear here, and other powers suited a first model better."
+NO_LIKELIHOOD = "A law with a mass at the floor has no likelihood to compare."
+_NO_FAULT = (UNPROMISING, NO_LIKELIHOOD)
+
 # The columns that every table has, with their value for a family that lacks them.
 _USUAL = {**dict.fromkeys("pdqPDQ", 0), "constant": True}
 
@@ -23,6 +27,8 @@ class Block:
     power: float | str | None
     size: int
     columns: dict[str, Integers]
+    lags: tuple[int, ...] = ()
+    terms: str = ""  # those that the search found
 
 
 @migration("search-block", 1)
@@ -36,13 +42,17 @@ def _block_from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
 @record("search")
 @dataclass(frozen=True)
 class Results:
-    """Candidates are numbered through the blocks. `chosen` are those of the fits kept."""
+    """Candidates are numbered through the blocks. `chosen` are those of the fits kept.
+
+    A candidate is chosen more than once if it was also fitted without the shocks.
+    """
 
     period: int
     blocks: list[Block]
     criteria: Floats
     errors: dict[int, str]
     chosen: list[int]
+    periods: tuple[float, ...] = ()
 
     def table(self, weights: list[float]) -> Any:
         """Return a row for each candidate, best first."""
@@ -50,12 +60,14 @@ class Results:
         owners = [block for block in self.blocks for _ in range(block.size)]
         names = dict.fromkeys([*_USUAL, *(n for b in self.blocks for n in b.columns)])
         shares = np.zeros(len(order))
-        shares[self.chosen] = weights
+        np.add.at(shares, self.chosen, weights)
         return results_table(
             {
                 "family": [owners[i].family for i in order],
                 "lmbda": [owners[i].power for i in order],
                 **{name: column(self.blocks, name)[order] for name in names},
+                "lags": [owners[i].lags for i in order],
+                "terms": [owners[i].terms for i in order],
                 "criterion": self.criteria[order],
                 "weight": shares[order],
                 "error": [self.errors.get(i) for i in order],
@@ -72,6 +84,7 @@ class Results:
             if np.isfinite(self.criteria[end - size : end]).any():
                 fitted.add(block.power)
         lost = [power for power in firsts if power not in fitted]
+        lost = [power for power in lost if self.errors[firsts[power]] not in _NO_FAULT]
         if not lost:
             return []
         powers = ", ".join("None" if power is None else f"{power:g}" for power in lost)

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.periodic.profile import check_harmonics, n_terms
+from ..._core.periodic.profile import n_terms
 from .._candidate import Family, Space
 from .._sample import Sample
 from .._seasonal.regressors import with_regressors
 from .fit import DeseasonalizedFit, HarmonicSearch
+
+_MEAN_HARMONICS = (2, 4, 6)
+_STD_HARMONICS = (0, 2)
 
 
 class DeseasonalizedOrders(NamedTuple):
@@ -42,9 +45,14 @@ class Deseasonalized(Family[DeseasonalizedOrders, DeseasonalizedFit]):
         return with_regressors(sample, period, richest, search)
 
     def propose(self, space: Space) -> list[list[DeseasonalizedOrders]]:
-        arma = [(p, q) for p in range(4) for q in range(2)]
-        some = check_harmonics("auto", "harmonics", space.period)
-        return [[DeseasonalizedOrders(space.period, arma, some, some, space.max_iter)]]
+        if space.period == 1:
+            return []
+        count = int(space.period)
+        # A search has many other candidates, so this one gets few choices of its own.
+        means = sorted({min(harmonics, count // 2) for harmonics in _MEAN_HARMONICS})
+        stds = sorted({min(harmonics, count // 2) for harmonics in _STD_HARMONICS})
+        arma = space.arma_orders()
+        return [[DeseasonalizedOrders(space.period, arma, means, stds, space.max_iter)]]
 
     def arguments(self, fit: DeseasonalizedFit) -> dict[str, Any]:
         return {

@@ -22,10 +22,11 @@ from ..._core.periodic.profile import (
     choose_harmonics,
     white_noise_harmonics,
 )
+from ..._core.predictive.mirror import mirror, mirror_arma
 from ..._data import Calendar
 from ..._data.fitting import cycle_of
 from ..._runtime.saving import record
-from .._fit import Level, Parameter, mirror
+from .._fit import Level, Parameter
 from .._sample import Sample
 from .._sarima.fit import (
     arma_equation,
@@ -108,7 +109,8 @@ class DeseasonalizedFit(SeasonalFit):
         std = self.profile.std
         table = mirror(std.table, drawn.profile.std.table)
         profile = replace(drawn.profile, std=Curve(std.harmonics, table, EMPTY))
-        return replace(super().mirrored(drawn), profile=profile)
+        arma = mirror_arma(self.arma, drawn.arma)
+        return replace(super().mirrored(drawn), profile=profile, arma=arma)
 
     def parameters(self, sample: Sample) -> list[Parameter]:
         boxcox = self.boxcox

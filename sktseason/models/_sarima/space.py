@@ -12,6 +12,9 @@ from .fit import Settings
 from .orders import Orders, orders_of, read_lags
 
 
+Season = tuple[tuple[int, ...], int, tuple[int, ...], int]
+
+
 class SarimaOrders(NamedTuple):
     lags: Orders
     constant: bool
@@ -25,34 +28,62 @@ def described(
     """Return the columns of results, own parameters and least rows, with no constant."""
     table = np.zeros((len(block), 6), np.int16)
     for row, lags in zip(table, block, strict=True):
-        for season in range(min(len(lags.differences), 2)):
-            row[3 * season : 3 * season + 3] = lags.as_given(season)
+        # Of several seasons, the table shows the longest.
+        row[:3] = lags.as_given(0)
+        if len(lags.differences) > 1:
+            row[3:] = lags.as_given(len(lags.differences) - 1)
     sizes = np.array([lags.n_own(False) for lags in block])
     needed = np.array([lags.rows_needed(0) for lags in block])
     return dict(zip("pdqPDQ", table.T, strict=True)), sizes, needed
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def blocks(space: Space) -> list[list[SarimaOrders]]:
-    most, settings = space.max_order, Settings(max_iter=space.max_iter)
-    shapes = [
-        shape
-        for shape in product(space.p, space.q, space.P, space.Q)
-        if most is None or shape[0] + shape[1] <= most
+    """Return the orders, in a block for each differencing and constant."""
+    settings = Settings(max_iter=space.max_iter)
+    found = []
+    for d, D in product(space.d, _seasonal_differences(space)):
+        models = [
+            orders_of(((read_lags(p, "p"), d, read_lags(q, "q"), 1), *seasons))
+            for p, q in space.arma_orders()
+            for seasons in _seasons(space, D)
+        ]
+        for constant in _constants(space, d + D):
+            found.append([SarimaOrders(lags, constant, settings) for lags in models])
+    return found
+
+
+def _seasonal_differences(space: Space) -> tuple[int, ...]:
+    if not space.lags:
+        return (0,)
+    # Without a difference, a long lag's AR and MA roots crawl towards one, at great cost.
+    return (
+        (min(space.D, key=lambda D: abs(D - 1)),) if space.affordable == 1 else space.D
+    )
+
+
+def _seasons(space: Space, D: int) -> list[tuple[Season, ...]]:
+    """Return the choices of seasonal factors. Only the longest lag is differenced."""
+    if not space.lags:
+        return [()]
+    *shorter, longest = space.lags
+    # One AR and one MA term let a pattern drift; after a difference the MA does alone.
+    P, Q = (min(orders, key=lambda n: abs(n - 1)) for orders in (space.P, space.Q))
+    before = [(read_lags(P, "P"), 0, read_lags(Q, "Q"), lag) for lag in shorter]
+    choices = list(product(space.P, space.Q))
+    if space.affordable:
+        choices = [(min(space.P) if D else P, Q)]
+    return [
+        (*before, (read_lags(P, "P"), D, read_lags(Q, "Q"), longest))
+        for P, Q in choices
     ]
-    blocks = []
-    for d, D in product(space.d, space.D):
-        models = []
-        for p, q, P, Q in shapes:
-            seasons = [(read_lags(p, "p"), d, read_lags(q, "q"), 1)]
-            if space.period > 1:
-                seasons.append((read_lags(P, "P"), D, read_lags(Q, "Q"), space.period))
-            models.append(orders_of(tuple(seasons)))
-        # Without a mean, a change of units would change the ranking. With two
-        # differences a constant is a quadratic trend, which has to be asked for.
-        constants = (True,) if d + D == 0 else space.constants
-        if d + D > 1 and len(constants) > 1:
-            constants = (False,)
-        for constant in constants:
-            blocks.append([SarimaOrders(lags, constant, settings) for lags in models])
-    return blocks
+
+
+def _constants(space: Space, differences: int) -> tuple[bool, ...]:
+    if not differences:  # without a mean, a change of units would change the ranking
+        return (True,)
+    # With two differences a constant is a quadratic trend, which has to be asked for.
+    # Nor does a long record have one drift throughout.
+    if (differences > 1 or space.affordable) and len(space.constants) > 1:
+        return (False,)
+    return space.constants

@@ -1,0 +1,109 @@
+"""The cycles of a series, the ways to model them, and how many rows that takes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._data import Calendar
+from ..._runtime.checks import MAX_PERIOD, check_limit, check_period
+from ...models._history import History
+from ...models._sarima.orders import is_sequence
+from .ranges import read_range
+
+MAX_CYCLES = 8
+
+# A cycle's shape cannot be told from a trend until much of it has come twice.
+_LEAST_CYCLES = 1.5
+# A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
+_LONGEST_LAG = 360
+# Up to this many seasons, a lag needs no more rows than a smooth curve would.
+_LONGEST_WITHOUT_TERM = 24
+_MOST_SEASONS = 400
+# Seasonal means are averages over the cycles, and fewer make them mostly noise.
+_CYCLES_FOR_MEANS = 4
+# The rows that are fitted: enough for any ARMA coefficients, and for every cycle.
+_LEAST_ROWS = 1000
+_CYCLES_FOR_A_LAG = 8
+_CYCLES_FOR_A_CURVE = 12
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """`periods` are in rows, shortest first. Rows before `first_row` are not fitted."""
+
+    periods: tuple[float, ...]
+    lags: tuple[int, ...]
+    first_row: int
+    n_rows: int
+
+    @classmethod
+    def of(cls, history: History, period: object) -> "Cycles":
+        periods = _periods(history, period)
+        lags = tuple(round(p) for p in periods if p == int(p) and p <= _LONGEST_LAG)
+        if len(periods) == 1 and (period is not None or periods[0] <= _MOST_SEASONS):
+            lags = (round(periods[0]),)
+        seasons = max((p for p in periods if p <= _MOST_SEASONS), default=0)
+        wanted = max(_LEAST_ROWS, _CYCLES_FOR_A_LAG * max(lags, default=0))
+        if seasons not in lags or len(periods) == 1:
+            wanted = max(wanted, int(_CYCLES_FOR_A_CURVE * seasons))
+        if not lags and periods:
+            wanted = max(wanted, int(_CYCLES_FOR_A_LAG * periods[0]))
+        first_row = _first_row(history, wanted, seasons or 1)
+        return cls(periods, lags, first_row, history.size - first_row)
+
+    @property
+    def smooth(self) -> tuple[float, ...]:
+        """The cycles that a Fourier term may stand for."""
+        return tuple(
+            period
+            for period in self.periods
+            if round(period) not in self.lags
+            or (len(self.periods) == 1 and period > _LONGEST_WITHOUT_TERM)
+            if period * _LEAST_CYCLES <= self.first_row + self.n_rows
+        )
+
+    @property
+    def short_lags(self) -> tuple[int, ...]:
+        """The lags that are left when terms stand for the `smooth` cycles."""
+        return tuple(lag for lag in self.lags if lag not in map(round, self.smooth))
+
+    @property
+    def with_means(self) -> float:
+        """The cycle that may be given a mean for each season."""
+        room = min(self.n_rows / _CYCLES_FOR_MEANS, _MOST_SEASONS)
+        return max((period for period in self.periods if period <= room), default=1)
+
+    @property
+    def horizon(self) -> int:
+        """The longest lead at which candidates are judged."""
+        usual = 2 * round(self.periods[0]) if self.periods else 0
+        usual = min(max(usual, 8), 96)
+        return max(min(usual, self.n_rows // 4), 1)
+
+
+def _periods(history: History, period: object) -> tuple[float, ...]:
+    if period is None:
+        return _implied(history.calendar, history.size)
+    if is_sequence(period):
+        check_limit(len(period), MAX_CYCLES, "The number of periods")  # type: ignore[arg-type]
+    given = read_range(period, "period", partial(check_period, fractional=True))
+    return tuple(sorted(p for p in given if p >= 2))
+
+
+def _implied(calendar: Calendar, size: int) -> tuple[float, ...]:
+    if not calendar.dated:
+        calendar.default_period()  # which refuses, and says what to do
+    every = calendar.cycles()
+    found = tuple(period for period in every if period * _LEAST_CYCLES <= size)
+    # A short cycle stays: candidates whose lags do not fit in rule themselves out.
+    return found or tuple(p for p in every[:1] if p <= MAX_PERIOD)
+
+
+def _first_row(history: History, wanted: int, period: float) -> int:
+    """Return the row that leaves about `wanted` observed rows after it."""
+    if history.n_observed <= 1.25 * wanted:  # too few to be worth leaving out
+        return 0
+    first = int((~np.isnan(history.values)).nonzero()[0][-wanted])
+    # An undated series counts its seasons from its first row.
+    return round(first // period * period)

@@ -1,0 +1,136 @@
+"""A general-purpose model, through whose filter calendar effects and shocks stand out."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.arma.dynamics import Dynamics, advance, stationary_state
+from ..._core.arma.polynomials import apply_operator, difference_operator
+from ..._core.arrays import Floats, sums_ahead
+from ..._core.predictive.gaussian import propagate
+from ...models._candidate import Candidate
+from ...models._fit import Fit
+from ...models._sample import Sample
+from ...models._sarima.family import Sarima
+from ...models._sarima.fit import Settings
+from ...models._sarima.orders import orders_of
+from ...models._sarima.space import SarimaOrders
+
+# A seasonal difference needs this many cycles to leave enough rows to judge by.
+_LEAST_CYCLES = 3
+LEAST_ROWS = 16
+# The median absolute value of a standard normal, and its 90% point.
+_QUANTILES = {0.5: 0.6745, 0.9: 1.6449}
+
+
+@dataclass
+class Pilot:
+    """ARIMA(1,1,1) with a drift, or times (0,1,1) at a lag, fitted to `sample`.
+
+    Its MA terms can undo either difference, so it suits a steady series too.
+    """
+
+    sample: Sample
+    fit: Fit
+    lag: int
+
+    @classmethod
+    def of(cls, sample: Sample, lag: int) -> "Pilot":
+        seasons = [((1,), 1, (1,), 1)]
+        if lag > 1 and sample.history.n_observed >= _LEAST_CYCLES * lag:
+            seasons.append(((), 1, (1,), lag))
+        orders = SarimaOrders(orders_of(tuple(seasons)), len(seasons) == 1, Settings())
+        family = Sarima()
+        candidate = Candidate(family, orders, None, 0.0, ())
+        found = family.screen(sample, [candidate], thorough=False)
+        if not np.isfinite(found.loglik[0]):
+            raise ValueError("The pilot model cannot be fitted.")
+        return cls(sample, found.rough(0), lag)
+
+    @classmethod
+    def ranked(cls, samples: list[Sample], lag: int) -> list["Pilot"]:
+        """Return a pilot on each scale where one can be fitted, the best first."""
+        pilots = []
+        for sample in samples:
+            if sample.history.n_observed >= LEAST_ROWS:
+                with suppress(ValueError):
+                    pilots.append(cls.of(sample, lag))
+        if any(
+            pilot.fit.exact for pilot in pilots
+        ):  # nothing can stand out from no noise
+            return []
+        return sorted(
+            pilots, key=lambda pilot: -pilot.fit.loglik - pilot.fit.log_jacobian
+        )
+
+    @classmethod
+    def best(cls, samples: list[Sample], lag: int) -> "Pilot | None":
+        return next(iter(cls.ranked(samples, lag)), None)
+
+    def place(self, samples: list[Sample]) -> int:
+        """Return which of the samples is on the pilot's scale."""
+        return [sample.boxcox for sample in samples].index(self.sample.boxcox)
+
+    def without(self, effect: Floats) -> "Pilot":
+        """Return the pilot fitted again to its series less an effect."""
+        try:
+            return self.of(
+                self.sample.with_values(self.sample.values - effect), self.lag
+            )
+        except ValueError:
+            return self
+
+    @property
+    def _operator(self) -> Floats:
+        return difference_operator(*self.fit.differencing)
+
+    def whiten(self, columns: Floats) -> Floats:
+        """Return the columns' standardised one-step errors; 0 on rows that have none."""
+        operator, dynamics = self._operator, self.fit.dynamics
+        missing = np.isnan(apply_operator(operator, self.sample.values))
+        changes = np.where(missing, np.nan, apply_operator(operator, columns).T)
+        if self.fit.differencing[1:] == () and not missing.all():  # the drift
+            changes -= changes[:, ~missing].mean(axis=1, keepdims=True)
+        found = advance(
+            dynamics, stationary_state(dynamics, None, len(changes)), changes, None
+        )
+        errors = np.zeros(columns.shape)
+        errors[len(operator) - 1 :] = np.nan_to_num(
+            (changes - found.predictions) / np.sqrt(found.variances)
+        ).T
+        return errors
+
+    @cached_property
+    def errors(self) -> Floats:
+        sample = self.sample
+        rest = sample.values - sample.regressors @ self.fit.slopes
+        return self.whiten(rest[:, None])[:, 0]
+
+    @cached_property
+    def covered(self) -> Floats:
+        """1 on the rows that have an error, and 0 on the others."""
+        seen = ~np.isnan(apply_operator(self._operator, self.sample.values))
+        return np.append(np.zeros(len(self._operator) - 1), seen)
+
+    def scale(self, errors: Floats) -> float:
+        """Return the noise's size: rare errors do not count, but heavy tails do."""
+        sizes = np.sort(np.abs(errors[self.covered > 0]))
+        return max(sizes[int(q * len(sizes))] / z for q, z in _QUANTILES.items())
+
+    @cached_property
+    def trace(self) -> Floats:
+        """The errors that a pulse leaves, from its own row on."""
+        ar, ma = self.fit.dynamics.polynomials()
+        inverse = Dynamics.from_polynomials(ma, np.convolve(ar, self._operator))
+        pulse = np.zeros((len(self.covered), 1))
+        pulse[0] = 1.0
+        return propagate(inverse, pulse, None)[:, 0]
+
+    def pulse_sizes(self) -> tuple[Floats, Floats]:
+        """Return the size of a pulse on each row, taken alone, and its precision."""
+        precisions = sums_ahead(self.covered, self.trace**2)
+        precisions[np.isnan(self.sample.values) | (precisions < 1e-9)] = np.inf
+        sizes = sums_ahead(self.errors, self.trace) / precisions
+        return sizes, np.where(np.isinf(precisions), 0.0, precisions)

@@ -1,0 +1,135 @@
+"""Days that stand out every year, found from the data: dates, nth weekdays and Easter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.arrays import Floats, Integers
+from ..._data.time import day_numbers
+from ..._runtime.saving import record
+from ...terms import Term
+from ...terms._rows import Rows
+
+MAX_SPECIAL_DAYS = 60
+
+# A rule is a number in one of these ranges. After the nth weekday of a month come the
+# days round it, as the Friday after the fourth Thursday is not always the fourth Friday.
+_DATES = 12 * 31
+_AROUND_WEEKDAY = (0, 1, -1, 2, -2)
+_WEEKDAYS = 12 * 5 * 7
+_AROUND_EASTER = range(-50, 62)  # from Carnival to Corpus Christi
+_FIRST_EASTER = _DATES + _WEEKDAYS * len(_AROUND_WEEKDAY)
+N_RULES = _FIRST_EASTER + len(_AROUND_EASTER)
+
+_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_DAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()  # noqa: SIM905
+_ORDINALS = ("first", "second", "third", "fourth", "last")
+
+
+def easter(years: Integers) -> Integers:
+    """Return Western Easter Sunday in days since 1970, by Butcher's algorithm."""
+    golden, (century, year) = years % 19, np.divmod(years, 100)
+    lunar = (century - (century + 8) // 25 + 1) // 3
+    moon = (19 * golden + century - century // 4 - lunar + 15) % 30
+    sunday = (32 + 2 * (century % 4) + 2 * (year // 4) - moon - year % 4) % 7
+    late = (golden + 11 * moon + 22 * sunday) // 451
+    march = day_numbers.first_days((years - 1970) * 12 + 2)
+    return march + 21 + moon + sunday - 7 * late
+
+
+def rules_of(days: Integers) -> Integers:
+    """Return the rules that each day meets, a row for each kind; -1 is none."""
+    months = day_numbers.months_of(days)
+    found = [months % 12 * 31 + days - day_numbers.first_days(months)]
+    for kind, offset in enumerate(_AROUND_WEEKDAY):
+        anchors = days - offset
+        month = day_numbers.months_of(anchors)
+        week = (anchors - day_numbers.first_days(month)) // 7
+        is_last = anchors + 7 >= day_numbers.first_days(month + 1)
+        first = (
+            _DATES
+            + kind * _WEEKDAYS
+            + month % 12 * 35
+            + day_numbers.weekdays_of(anchors)
+        )
+        found.append(np.where(week < 4, first + 7 * week, -1))
+        found.append(np.where(is_last, first + 28, -1))
+    after = days - easter(1970 + months // 12) - _AROUND_EASTER.start
+    near = (after >= 0) & (after < len(_AROUND_EASTER))
+    return np.array([*found, np.where(near, _FIRST_EASTER + after, -1)])
+
+
+def describe(rule: int) -> str:
+    if rule < _DATES:
+        return f"{rule % 31 + 1} {_MONTHS[rule // 31]}"
+    if rule >= _FIRST_EASTER:
+        name, offset = "Easter", _AROUND_EASTER[rule - _FIRST_EASTER]
+    else:
+        kind, rest = divmod(rule - _DATES, _WEEKDAYS)
+        month, week, day = rest // 35, rest % 35 // 7, rest % 7
+        name = f"{_ORDINALS[week]} {_DAYS[day]} of {_MONTHS[month]}"
+        offset = _AROUND_WEEKDAY[kind]
+    return f"{name} {offset:+d}" if offset else name
+
+
+@record("special-days")
+@dataclass(eq=False, repr=False)
+class SpecialDays(Term):
+    """One effect for each rule, and one more for a fixed date that is on a weekend.
+
+    A row longer than a day gets the number of its days that meet the rule. The numbers
+    of the rules are part of the saved format.
+    """
+
+    rules: tuple[int, ...]
+    by_weekend: tuple[int, ...] = ()
+
+    def labels(self) -> list[str]:
+        weekends = [f"{describe(rule)} on a weekend" for rule in self.by_weekend]
+        return [*map(describe, self.rules), *weekends]
+
+    def columns(self, rows: Rows) -> Floats:
+        first, after = rows._days()
+        days = np.arange(first.min(), after.max())
+        places = np.full(N_RULES + 1, -1)
+        places[list(self.rules)] = np.arange(len(self.rules))
+        kinds = places[rules_of(days)]
+        met = np.zeros((len(days) + 1, len(self.rules) + len(self.by_weekend)))
+        met[1 + (kinds >= 0).nonzero()[1], kinds[kinds >= 0]] = 1.0
+        weekend = day_numbers.weekdays_of(days)[:, None] >= 5
+        met[1:, len(self.rules) :] = met[1:, places[list(self.by_weekend)]] * weekend
+        counts = met.cumsum(axis=0)
+        return counts[after - days[0]] - counts[first - days[0]]
+
+    def _title(self) -> str:
+        return "Special days"
+
+
+def find_rules(
+    days: Integers, scores: Floats, seen: Floats, threshold: float
+) -> list[int]:
+    """Return the rules whose days have the most consistent large `scores`.
+
+    `scores` are standard normal on ordinary days, and 0 where `seen` is. Each rule's are
+    capped, so that one freak day cannot carry it.
+    """
+    table = rules_of(days) + 1
+    found: list[int] = []
+    scores, seen = scores.copy(), seen > 0
+    counts = np.bincount(table[:, seen].ravel(), minlength=N_RULES + 1)
+    while len(found) < MAX_SPECIAL_DAYS:
+        capped = np.tile(np.clip(scores, -_CAP, _CAP), len(table))
+        sums = np.bincount(table.ravel(), capped, N_RULES + 1)
+        strengths = np.abs(sums) / np.sqrt(np.maximum(counts, 1)) * (counts > 1)
+        # Of rules that have met the same days so far, the plainest is the likeliest.
+        strengths[_DATES + _WEEKDAYS + 1 : _FIRST_EASTER + 1] *= _PLAINNESS
+        best = int(strengths[1:].argmax()) + 1
+        if strengths[best] < threshold:
+            break
+        found.append(best - 1)
+        scores[(table == best).any(axis=0)] = 0.0
+    return found
+
+
+_CAP = 4.0
+_PLAINNESS = 0.95

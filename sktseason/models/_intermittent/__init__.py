@@ -1,0 +1,1 @@
+"""The law of a series that is mostly zeros. Only the automatic search uses it."""
