@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.boxcox import BoxCox
+from ...models._candidate import FAMILIES
 from ...models._fit import Fit
 from ...models._history import History
 from ...models._intermittent.family import Intermittent
@@ -47,6 +48,10 @@ class Member:
         """Its parameters. Shrunk slopes count half, and shocks, which are not judged, not."""
         preset = 0 if self.heat is None else self.heat.effects.n_parameters
         return self.fit.n_parameters - preset + (preset - len(self.shocks)) / 2
+
+    @property
+    def needs_steady_level(self) -> bool:
+        return FAMILIES[self.fit.family].needs_steady_level
 
     @property
     def criterion(self) -> float:

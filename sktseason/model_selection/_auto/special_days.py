@@ -21,7 +21,7 @@ _AROUND_EASTER = range(-50, 62)  # from Carnival to Corpus Christi
 _FIRST_EASTER = _DATES + _WEEKDAYS * len(_AROUND_WEEKDAY)
 N_RULES = _FIRST_EASTER + len(_AROUND_EASTER)
 
-_MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 _DAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()  # noqa: SIM905
 _ORDINALS = ("first", "second", "third", "fourth", "last")
 

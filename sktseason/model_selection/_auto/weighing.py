@@ -30,7 +30,8 @@ def weigh(
     temperature: float,
 ) -> Floats:
     """Return the members' weights, which are 0 for those that add nothing."""
-    losses, evidence = _losses(parts, cycles, shocks, floor)
+    readings = np.array([member.reading for member in members])
+    losses, evidence = _losses(parts, cycles, shocks, floor, readings)
     # Errors within the sample understate those outside it by this much, as in the AIC.
     losses += np.array([member.n_fitted for member in members]) / cycles.n_rows
     scores = -T["b"] * np.sqrt(evidence / 5) * losses
@@ -38,12 +39,13 @@ def weigh(
     if sparse.any():
         values = parts[0].history.values[cycles.first_row :]
         scores += sparse * 10 * T["sparse"] * (np.mean(values == floor) - 0.25)
-    readings = np.array([member.reading for member in members])
     shares = (
         [1.0]
         if not shocks
         else [T["raw"], *[(1 - T["raw"]) / len(shocks)] * len(shocks)]
     )
+    if shocks:  # a mean and a variance for each season would learn the shocks by heart
+        scores[(readings == 0) & [m.needs_steady_level for m in members]] = -1e9
     criteria = np.array([member.criterion for member in members])
     weights = np.zeros(len(members))
     for reading, share in enumerate(shares):
@@ -71,7 +73,11 @@ def _origins(parts: list[Predictor], cycles: Cycles) -> Integers:
 
 
 def _losses(
-    parts: list[Predictor], cycles: Cycles, shocks: list[Effects], floor: float | None
+    parts: list[Predictor],
+    cycles: Cycles,
+    shocks: list[Effects],
+    floor: float | None,
+    readings: Integers,
 ) -> tuple[Floats, float]:
     """Return each one's mean log error over the leads, and the horizons of evidence."""
     history, origins = parts[0].history, _origins(parts, cycles)
@@ -81,6 +87,7 @@ def _losses(
     medians = np.array([part.medians_ahead(origins, leads) for part in parts])
     errors = np.abs(actual - (medians if floor is None else np.maximum(medians, floor)))
     counted = ~np.isnan(errors).any(axis=0)
+    plain = counted.copy()
     # A member that was told of a shock has not foreseen it.
     for term in (term for reading in shocks for term in reading.terms):
         row = term.position_
@@ -90,12 +97,15 @@ def _losses(
             counted &= (targets != row) & (origins != row + 1)
     spacing = np.diff(origins, append=history.size)
     ages = (history.size - origins) / cycles.horizon
-    weights = counted * spacing * 0.5 ** (ages / T["half"])
-    totals = weights.sum(axis=1)
-    if not totals.any():
-        return np.zeros(len(parts)), 1.0
-    means = (np.where(counted, errors, 0.0) * weights).sum(axis=2)
-    means = means[:, totals > 0] / totals[totals > 0]
-    # The addition keeps a perfect forecast's logarithm finite.
-    losses = np.log(means + 1e-3 * np.median(means, axis=0) + 1e-300).mean(axis=1)
-    return losses, max(totals.max(), 1.0) / cycles.horizon
+    losses, evidence = np.zeros(len(parts)), 1.0
+    for own, pairs in (readings > 0, counted), (readings == 0, plain):
+        weights = pairs * spacing * 0.5 ** (ages / T["half"])
+        totals = weights.sum(axis=1)
+        if totals.any() and own.any():
+            means = (np.where(pairs, errors[own], 0.0) * weights).sum(axis=2)
+            means = means[:, totals > 0] / totals[totals > 0]
+            # The addition keeps a perfect forecast's logarithm finite.
+            least = 1e-3 * means.mean(axis=0) + 1e-300
+            losses[own] = np.log(means + least).mean(axis=1)
+            evidence = max(totals.max(), 1.0) / cycles.horizon
+    return losses, evidence

@@ -11,7 +11,6 @@ from .._candidate import Space
 from .fit import Settings
 from .orders import Orders, orders_of, read_lags
 
-
 Season = tuple[tuple[int, ...], int, tuple[int, ...], int]
 
 
