@@ -26,7 +26,6 @@ from common import (
     np,
     peak_megabytes,
     table,
-    timed,
 )
 
 import pandas as pd  # isort: skip  (`common` must limit the threads first)
@@ -69,6 +68,12 @@ def digest(frame):
     return int(pd.util.hash_pandas_object(frame, index=False).to_numpy().sum())
 
 
+def cpu_time(function):
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
 def lean(count):
     values, rows = simulated(count), long_table(count)
     cases = {
@@ -79,7 +84,9 @@ def lean(count):
         ),
         "`fit_forecast`": lambda: panel().fit_forecast(rows, STEPS),
     }
-    return {name: timed(case, 2.0)[0] / count for name, case in cases.items()}
+    panel().fit_forecast(long_table(1), STEPS)  # imports
+    rounds = [[cpu_time(case) for case in cases.values()] for _ in range(5)]
+    return dict(zip(cases, np.median(rounds, axis=0) / count, strict=True))
 
 
 def table_to_table(library, search, count):
@@ -100,7 +107,10 @@ def table_to_table(library, search, count):
     warnings.simplefilter("ignore")
     run(long_table(1))  # imports and compiles
     rows = long_table(count)
-    return timed(lambda: run(rows), 1.0)[0] / count
+    times = [cpu_time(lambda: run(rows))]
+    while sum(times) < 2:
+        times.append(cpu_time(lambda: run(rows)))
+    return np.median(times) / count
 
 
 def kept(count, n_jobs, search):
@@ -253,7 +263,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"of {list(PARTS)}; by default all")
     for name, default, meaning in [
         ("lean", 2000, "series beside their bare fits"),
-        ("fixed", 300, "series beside StatsForecast's ARIMA"),
+        ("fixed", 500, "series beside StatsForecast's ARIMA"),
         ("searched", 20, "series beside its AutoARIMA"),
         ("kept", 100_000, "series whose models are kept"),
         ("series", 1_000_000, "series from Parquet to Parquet"),
