@@ -122,10 +122,10 @@ def test_failed_series_are_named_and_stay_nan():
 
 def test_a_series_can_fail_only_at_the_forecast():
     class Fussy(SARIMAEstimator):
-        def _onward(self, steps, X):
+        def _onward(self, *arguments):
             if self.mean_ < 0:
                 raise RuntimeError("negative")
-            return super()._onward(steps, X)
+            return super()._onward(*arguments)
 
     panel = PanelForecaster(Fussy((1, 0, 0))).fit(Y * [1, -1, 1, 1])
     with pytest.warns(FitFailedWarning, match="Series 1: RuntimeError: negative"):
