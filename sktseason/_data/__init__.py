@@ -12,12 +12,9 @@ from .containers.table import Table
 from .time.calendar import Calendar
 from .time.labels import has_pandas
 
-Observations = Table
-
 __all__ = [
     "Calendar",
     "Layout",
-    "Observations",
     "Table",
     "check_width",
     "has_pandas",

@@ -87,10 +87,6 @@ class Table:
     regressor_names: list[str] | None = None
     with_target: bool = False
 
-    @property
-    def series(self) -> "Table":
-        return self
-
     def placed(
         self,
         calendar: Calendar,
