@@ -243,6 +243,16 @@ def test_the_automatic_search_takes_terms_and_its_mixture_has_components():
     assert model.best_estimator_.params_["gradual 2008-05 rate"] < 0.3
 
 
+def test_the_shocks_that_a_search_finds_are_one_component():
+    series = (SERIES - BY_HAND @ [0, 2, 1, 6, 3] + 15 * np.isin(ROWS, [190, 200]))[100:]
+    parts = AutoSARIMA(12).fit(series).components()
+    assert list(parts) == ["Shocks", "rest"]
+    assert list(parts["Shocks"].nlargest(2).index.sort_values()) == list(
+        DATES[[190, 200]]
+    )
+    assert_allclose(parts.sum(axis=1), series)
+
+
 def test_the_picture_of_components():
     pytest.importorskip("matplotlib").use("Agg")
     plt = pytest.importorskip("matplotlib.pyplot")

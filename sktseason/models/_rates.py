@@ -76,6 +76,11 @@ def term_slices(fit: Fit) -> list[tuple[Term, slice]]:
     ]
 
 
+def is_preset(fit: Fit, index: int) -> bool:
+    """Whether an automatic search, and not the user, gave the fit this term."""
+    return index >= len(fit.terms) - fit.n_preset
+
+
 def with_more_terms(fit: FitT, settled: Sequence[Term]) -> FitT:
     """Return the same model with further terms, whose slopes are 0 until a refit."""
     width = sum(term_widths(settled))
@@ -92,7 +97,10 @@ def _rate(place: float) -> float:
 
 
 class RateProfile(Generic[FitT]):
-    """The likelihood of one model as a function of one term's rate."""
+    """The likelihood of one model as a function of one term's rate.
+
+    `sample` has all the training rows, even if the fit used only the recent ones.
+    """
 
     def __init__(self, fit: FitT, sample: Sample, index: int) -> None:
         term = fit.terms[index]
@@ -109,7 +117,8 @@ class RateProfile(Generic[FitT]):
         terms = list(self.start.terms)
         terms[self.index] = terms[self.index]._with(rate_=_rate(place))
         try:
-            fit = self.start.refit(self.sample.with_terms(tuple(terms)))
+            sample = self.sample.with_terms(tuple(terms))
+            fit = self.start.refit(sample.recent(self.start.first_row))
         except ValueError:  # at this rate the response may repeat another term
             return _HOPELESS
         if fit.loglik > self.highest.loglik + _TIE:
@@ -137,6 +146,7 @@ class RateProfile(Generic[FitT]):
 
     def interval(self, drop: float) -> tuple[float, float]:
         """Return the rates at which the log-likelihood has fallen by `drop`."""
+        drop += self.loss(self.place)  # not 0 if a search had set some of the slopes
         low, high = self._limit(_QUICKEST, drop), self._limit(self.slowest, drop)
         return 0.0 if low is None else low, 1.0 if high is None else high
 

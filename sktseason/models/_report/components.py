@@ -10,12 +10,15 @@ from ..._core.boxcox import BoxCox
 from ..._data import has_pandas, to_frame
 from ..._data.types import Frame
 from ..._runtime.checks import MAX_CELLS, check_limit
+from ...terms import Intervention
 from ...terms._design import distinct, term_titles
 from .._history import History
 from .._predictor import Predictor
-from .._rates import term_slices
+from .._rates import is_preset, term_slices
 
 REGRESSORS, REST = "regressors", "rest"
+# The events that an automatic search found, which differ between its members.
+SHOCKS = "Shocks"
 # Over a shorter step than this, a secant is a tangent with more rounding error.
 _SHORTEST_STEP = 1e-6
 
@@ -80,12 +83,13 @@ def _effects(part: Predictor, regressors: Floats) -> dict[str, Floats]:
     """Return each term's effect, and the regressors', on the fit's own scale."""
     fit, count = part.fit, regressors.shape[1]
     columns = part.columns(regressors, 0, len(regressors))
-    titles = distinct([REGRESSORS, REST, *term_titles(fit.terms)])[2:]
-    effects = {
-        title: columns[:, place] @ fit.slopes[place]
-        for title, (_, place) in zip(titles, term_slices(fit), strict=True)
-    }
-    if count:
+    titles = distinct([REGRESSORS, REST, SHOCKS, *term_titles(fit.terms)])[3:]
+    effects: dict[str, Floats] = {}
+    for index, (term, place) in enumerate(term_slices(fit)):
+        is_shock = isinstance(term, Intervention) and is_preset(fit, index)
+        name = SHOCKS if is_shock else titles[index]
+        effects[name] = effects.get(name, 0.0) + columns[:, place] @ fit.slopes[place]
+    if count and len(fit.slopes):
         effects[REGRESSORS] = columns[:, :count] @ fit.slopes[:count]
     return effects
 

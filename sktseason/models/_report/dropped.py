@@ -32,15 +32,15 @@ def warn_of_dropped(fit: Fit, history: History) -> None:
 
 def dropped_terms(fit: Fit, history: History) -> list[str]:
     """Return a sentence for each reason for which terms were dropped."""
-    slices = term_slices(fit)
-    if fit.kept.all() and all(place.stop > place.start for _, place in slices):
+    slices = term_slices(fit)[: len(fit.terms) - fit.n_preset]
+    if all(fit.kept[place].all() and fit.kept[place].size for _, place in slices):
         return []
     sample = fit.sample(history)
     acts = np.count_nonzero(sample.regressors[~np.isnan(sample.values)], axis=0) > 0
     labels = np.array(history.regressor_labels + term_labels(fit.terms))
     unseen: list[str] = []
     redundant: list[str] = []
-    for title, (term, place) in zip(term_titles(fit.terms), slices, strict=True):
+    for title, (term, place) in zip(term_titles(fit.terms), slices, strict=False):
         kept, seen = fit.kept[place], acts[place]
         has_named_columns = isinstance(term, Holidays) and len(kept) > 0
         if not kept.any() and not has_named_columns:
@@ -52,7 +52,7 @@ def dropped_terms(fit: Fit, history: History) -> list[str]:
                     names.append(
                         f"{_listed(labels[place][columns].tolist())} of {title}"
                     )
-    first, last = map(history.calendar.describe, (0, history.n_fitted - 1))
+    first, last = map(history.calendar.describe, (fit.first_row, history.n_fitted - 1))
     outside = f"each falls in a gap, or outside the training rows ({first} to {last})"
     return [
         f"Dropped the terms {'; '.join(names)}: {reason}. They have no effect on "

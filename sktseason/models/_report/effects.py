@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from ..._core.arrays import Floats
-from ...terms import Fourier, Holidays, Intervention, Term
+from ...terms import Fourier, Holidays, Intervention, Term, TradingDays
 from ...terms._design import has_free_rate, term_titles
 from .._fit import Fit, Parameter
 from .._history import History
-from .._rates import RateProfile, term_slices
+from .._rates import RateProfile, is_preset, term_slices
 from .._sample import Sample
 
 HEADINGS = ("Effect", "95% interval", "")
@@ -25,6 +25,13 @@ _MEANINGS = {
 }
 
 
+def marks_days(fit: Fit, index: int) -> bool:
+    """Whether a term is holidays: the user's, or the special days that a search found."""
+    term = fit.terms[index]
+    found = is_preset(fit, index) and not isinstance(term, Fourier | TradingDays)
+    return found or isinstance(term, Holidays)
+
+
 def effect_rows(
     fit: Fit, history: History, slopes: Sequence[Parameter]
 ) -> list[tuple[str, ...]]:
@@ -32,19 +39,21 @@ def effect_rows(
     rows: list[tuple[str, ...]] = []
     sample = fit.sample(history)
     for index, (term, place) in enumerate(term_slices(fit)):
-        if not isinstance(term, Intervention | Holidays):
+        if not isinstance(term, Intervention) and not marks_days(fit, index):
             continue
         for column in range(place.start, place.stop):
             name, value, stderr = slopes[column]
             if not fit.kept[column]:
-                rows.append((name, "-", "-", "dropped"))
+                if not is_preset(fit, index):
+                    rows.append((name, "-", "-", "dropped"))
                 continue
             sizes = (value + _Z * stderr * np.array([0.0, -1.0, 1.0])) / fit.boxcox.unit
             (size, low, high), where = _in_own_units(fit, sample, term, column, sizes)
             meaning = _MEANINGS[term.shape] if isinstance(term, Intervention) else ""
             rows.append((name, size, f"{low} to {high}", f"{meaning} {where}".strip()))
             if has_free_rate(term):
-                rows.append(_rate_row(name, term, RateProfile(fit, sample, index)))
+                whole = Sample.of(history.training(), fit.boxcox)
+                rows.append(_rate_row(name, term, RateProfile(fit, whole, index)))
     return rows
 
 

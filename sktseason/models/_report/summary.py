@@ -8,7 +8,7 @@ from ..._core.boxcox import BoxCox
 from ...stats import diagnose
 from ...stats._checks.diagnosis import HEADINGS
 from ...stats._residuals import model_record
-from ...terms import Fourier, Holidays
+from ...terms import Fourier
 from ...terms._design import term_titles
 from .._fit import Fit, Parameter
 from .._history import History
@@ -89,9 +89,9 @@ def _add_estimates(
     seasonal = [p for p in parameters.own if _BY_SEASON.fullmatch(p.name)]
     plain = [p for p in parameters.own if not _BY_SEASON.fullmatch(p.name)]
     plain += parameters.slopes[: history.n_regressors]
-    for term, place in term_slices(fit):
+    for index, (term, place) in enumerate(term_slices(fit)):
         # Holidays are among the effects, and a cycle's many slopes say little singly.
-        if not isinstance(term, Fourier | Holidays):
+        if not isinstance(term, Fourier) and not effects.marks_days(fit, index):
             plain += parameters.slopes[place]
     plain += parameters.rates
     rows = [(name, number(value), number(stderr)) for name, value, stderr in plain]

@@ -25,9 +25,10 @@ class EventTrial:
     def of(cls, part: Predictor) -> "EventTrial":
         """Begin from all the rows seen, those that `update` brought among them."""
         history = replace(part.history, n_fitted=part.history.size)
-        sample = part.fit.sample(history)
+        fit = replace(part.fit, first_row=0, n_preset=0)
+        sample = fit.sample(history)
         # Every later fit is a refit, so the first must be one too to compare with them.
-        return cls(type(part)(part.fit.refit(sample), history), sample)
+        return cls(type(part)(fit.refit(sample), history), sample)
 
     @cached_property
     def residuals(self) -> Residuals:
