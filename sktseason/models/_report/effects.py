@@ -16,6 +16,8 @@ from .._sample import Sample
 HEADINGS = ("Effect", "95% interval", "")
 
 _Z = float(special.ndtri(0.975))
+# A search may find dozens of special days. `params_` has them all.
+_MOST_FOUND = 10
 _MEANINGS = {
     "pulse": "on that row",
     "step": "from then on",
@@ -41,7 +43,11 @@ def effect_rows(
     for index, (term, place) in enumerate(term_slices(fit)):
         if not isinstance(term, Intervention) and not marks_days(fit, index):
             continue
-        for column in range(place.start, place.stop):
+        columns = np.arange(place.start, place.stop)
+        is_cut = is_preset(fit, index) and len(columns) > _MOST_FOUND
+        if is_cut:
+            columns = columns[np.argsort(-np.abs(fit.slopes[place]))[:_MOST_FOUND]]
+        for column in columns.tolist():
             name, value, stderr = slopes[column]
             if not fit.kept[column]:
                 if not is_preset(fit, index):
@@ -54,6 +60,10 @@ def effect_rows(
             if has_free_rate(term):
                 whole = Sample.of(history.training(), fit.boxcox)
                 rows.append(_rate_row(name, term, RateProfile(fit, whole, index)))
+        if is_cut:
+            rows.append(
+                (f"and {place.stop - place.start - _MOST_FOUND} more", "", "", "")
+            )
     return rows
 
 
