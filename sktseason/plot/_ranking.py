@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RESULTS = ("criterion", "delta", "plausibility")
+_FAMILIES = {
+    "deseasonalized": "Deseasonalized ARMA",
+    "periodic": "Periodic AR",
+    "fractional": "Fractional ARMA({p},{q})({P},{Q})",
+}
 
 
 def plot_ranking(
@@ -88,9 +93,13 @@ def plot_ranking(
 def _model_name(row: dict[str, Any]) -> str:
     if row["family"] == "sarima":
         name = "SARIMA({p},{d},{q})({P},{D},{Q})".format(**row)
+        if len(row["lags"]) > 1:
+            name += " at lags " + " and ".join(map(str, row["lags"]))
         name += " with constant" * bool(row["constant"])
     else:
-        name = "Periodic AR" if row["family"] == "periodic" else "Deseasonalized ARMA"
+        name = _FAMILIES.get(row["family"], "{family}").format(**row)
+    if row["terms"]:
+        name += " + " + literal(textwrap.shorten(row["terms"], 40, placeholder=" …"))
     return name if _unset(row["lmbda"]) else f"{name}, λ = {row['lmbda']:g}"
 
 
