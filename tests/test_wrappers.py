@@ -167,6 +167,16 @@ def test_fitted_values_are_those_of_the_mixture(steps):
     assert list(sk.ranking(pipe)["delta"]) == list(sk.ranking(pipe[-1])["delta"])
 
 
+def test_a_mixture_of_powers_forecasts_behind_a_differencer():
+    y = np.cumsum(9 + NOISE[0])  # the differences are positive, so every power is tried
+    pipe = own(sk.SeasonalDifferencer(d=1, D=0), sk.AutoSARIMA(period=1)).fit(y)
+    assert len({fit.boxcox.power for fit in pipe[-1]._fits}) > 1
+    ahead = pipe.forecast(4)
+    assert_allclose(ahead.mean, y[-1] + 9 * np.arange(1, 5), atol=1.5)
+    paths = pipe.simulate(4, 4000, random_state=0)
+    assert_allclose(paths.std(axis=1), ahead.std, rtol=0.06)
+
+
 @pytest.mark.filterwarnings("ignore:Scoring failed", "ignore:One or more of the test")
 @pytest.mark.parametrize(
     ("scoring", "refit"),

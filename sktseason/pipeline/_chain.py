@@ -2,6 +2,7 @@
 
 from copy import copy
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,14 @@ from ..models._history import History
 from ..preprocessing._base import SeriesTransformer
 from ._fitting import restored_on_error
 from ._rows import KEEP_THE_DATES, Passage, counts_rows, require_countable
-from ._steps import ScalerStep, depends_on_time, on_series, require_suited, unfrozen
+from ._steps import (
+    ScalerStep,
+    depends_on_time,
+    differences,
+    on_series,
+    require_suited,
+    unfrozen,
+)
 
 # Undoing the steps can leave a zero this far below zero, as a share of the largest value.
 _ROUNDING = 1e-9
@@ -62,6 +70,26 @@ class Chain:
     @property
     def history(self) -> History:
         return self.model._seen
+
+    @property
+    def _forecaster(self) -> Model:
+        """The model, less any members whose forecasts a differencing step cannot sum.
+
+        Only Gaussian differences have an exact sum, and a Box-Cox power's are not.
+        """
+        model = self.model
+        linear = [fit.boxcox.is_linear for fit in model._fits]
+        if all(linear) or not any(linear) or not any(map(differences, self.steps)):
+            return model
+        weights = np.compress(linear, model._weights)
+        narrowed = object.__new__(type(model))
+        narrowed.__dict__ = {
+            **vars(model),
+            "_fits": list(compress(model._fits, linear)),
+            "_weights": list(weights / weights.sum()),
+            "_cache": {"parts": list(compress(model._parts, linear))},
+        }
+        return narrowed
 
     def _usable(self, part: Part) -> Estimator:
         frozen = self._last.frozen_by
@@ -257,14 +285,14 @@ class Chain:
 
     def forecast_from(self, steps: int, regressors: TableLike | None) -> Forecast:
         """Forecast from regressors that have been through their steps already."""
-        law = self.model._onward(steps, regressors, self.undo())
+        law = self._forecaster._onward(steps, regressors, self.undo())
         restore = partial(_restored, [copy(step) for step in self.steps])
         return Forecast(law, self.history, restore if self.steps else None)
 
     def simulate(self, steps: int, *arguments: Any, **options: Any) -> Frame:
         """The arguments are those of the model's own `simulate`."""
         options["X"] = self.future(steps, options.get("X"))
-        return self.model._simulate(self.undo(), steps, *arguments, **options)
+        return self._forecaster._simulate(self.undo(), steps, *arguments, **options)
 
     def predict(self, X: TableLike) -> Labelled:
         if self.history.with_target:
@@ -288,7 +316,7 @@ class Chain:
         regressors = self.regressors(X, series)
         if self._parts and not self.history.calendar.dated:
             self._require_placed(X, regressors, series)
-        return self.model._forecast_rows(regressors, series, self.undo())
+        return self._forecaster._forecast_rows(regressors, series, self.undo())
 
     def _require_placed(
         self, X: TableLike | None, regressors: TableLike | None, series: TableLike
