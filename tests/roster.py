@@ -28,7 +28,8 @@ def make(name, period=12, lmbda=0.5, shift=0):
         steps = [("boxcox", step), ("season", season), ("model", model)]
         return sk.SeasonalPipeline(steps)
     powers = (1,) if lmbda is None else (1, lmbda)
-    extras = {"terms": [sk.terms.Fourier(12, 1)], "floor": "auto"}
+    waves = [sk.terms.Fourier(12, 1), sk.terms.Fourier(24, 1)]  # months, and hours
+    extras = {"terms": waves[:1], "floor": "auto"}
     return {
         "boxcox": sk.BoxCoxTransformer(1 if lmbda is None else lmbda, shift),
         "differencer": sk.SeasonalDifferencer(period),
@@ -38,7 +39,9 @@ def make(name, period=12, lmbda=0.5, shift=0):
         "par": sk.PeriodicAR(1, period, **power),
         "parma": sk.PeriodicARMA((1, 0), period, **power),
         "terms": sk.SARIMAEstimator((1, 0, 0), (1, 0, 0, period), **extras, **power),
-        "fractional": sk.FractionalARMA((0, 1), (0, 1, period), d=0.2, **power),
+        "fractional": sk.FractionalARMA(
+            (0, 1), (0, 1, period), d=0.2, terms=waves, **power
+        ),
         "auto": sk.AutoSARIMA(period, powers, d=0, p=(0, 1), q=0, P=0, shift=shift),
     }[name]
 

@@ -67,21 +67,16 @@ def test_box_jenkins(run):
 
 def test_reservoir(run):
     text, found = run("reservoir")
-    assert re.findall(r":\n  (\w+ \w+) +AIC", text) == ["Periodic AR"]
-    flow, records = found["flow"], found["records"]
-    # The model is of logarithms, so those are the means that it keeps.
-    np.testing.assert_allclose(
-        np.log(records).groupby(records.index.month).mean().mean(axis=1),
-        np.log(flow).groupby(flow.index.month).mean(),
-        atol=0.01,
-    )
+    assert "to May 1968" in text
+    assert min(found["card"].coverage.values()) > 0.7
     # Operate the reservoir: the storage found is just enough.
-    stored = lowest = found["once"]
-    for inflow in [*flow, *flow]:
-        stored = min(stored + inflow - found["demand"], found["once"])
+    full, demand = found["once"][8], found["demands"][8]
+    stored = lowest = full
+    for inflow in [*found["flow"], *found["flow"]]:
+        stored = min(stored + inflow - demand, full)
         lowest = min(lowest, stored)
     assert lowest == pytest.approx(0, abs=1e-8)
-    assert 0 < found["design"] < found["once"]  # as its closing remark says
+    assert found["too_small"][8] < 0.7 * found["curves"][0.95][8]
 
 
 def test_intervention(run):
