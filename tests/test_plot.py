@@ -304,7 +304,7 @@ def test_ranking_of_a_grid():
 
 def test_ranking_of_the_automatic_searches_leaves_out_failures():
     search = AutoSARIMA(
-        12, (1, 0), d=1, D=1, p=0, P=0, q=(0, 1), Q=1, families="sarima"
+        12, (1, 0), d=1, D=1, p=0, P=0, q=(0, 1), Q=1, families="sarima", shift=0
     )
     search.fit(AIRLINE - 200)  # which has no logarithm
     labels = [label.get_text() for label in plot_ranking(search).get_yticklabels()]
