@@ -19,7 +19,7 @@ def _load(stem: str, dated: bool | None, flag: str = "as_series") -> Labelled:
     if not (has_pandas() if dated is None else check_flag(dated, flag)):
         return cast(Labelled, first if len(names) == 1 else values)
     dates = np.array([row[0] for row in rows], np.datetime64).astype("M8[us]")
-    table = read_observations(dates, first).series
+    table = read_observations(dates, first)
     frame = Layout("pandas").frame(values, table.calendar, table.positions, names)
     frame = frame.rename_axis(date_name)
     return frame[names[0]] if len(names) == 1 else frame
