@@ -296,7 +296,8 @@ class Chain:
 
     def predict(self, X: TableLike) -> Labelled:
         if self.history.with_target:
-            return self.model._predict(self.regressors(X), self.undo())
+            regressors: Container = self.regressors(X)
+            return self.model._predict(regressors, self.undo())
         inputs = self.inputs(X)
         return self.model._predict(inputs[-1], self.undo(inputs))
 
