@@ -251,6 +251,16 @@ def test_components_with_regressors_and_with_no_effects():
     assert_allclose(pipe.components(2)["rest"], [*AIR, *pipe.predict(2)])
 
 
+def test_effects_that_a_search_found_on_differences_are_not_put_in_other_units():
+    y = np.cumsum(NOISE[0] + 30 * (np.arange(144) == 70))
+    pipe = own(sk.SeasonalDifferencer(d=1, D=0), sk.AutoSARIMA(period=1, lmbda=1)).fit(
+        y
+    )
+    with pytest.raises(TypeError, match="transformed=True"):
+        pipe.components()
+    assert_allclose(pipe.components(transformed=True).sum(axis=1)[1:], np.diff(y))
+
+
 def test_a_model_of_many_series_is_sent_to_its_own_methods():
     model = sk.MultisitePeriodicAR().fit(X + 9)
     with pytest.raises(TypeError, match="one series"):

@@ -8,6 +8,7 @@ from .._runtime.checks import MAX_STEPS, check_count, check_flag
 from .._runtime.wrappers import NotSupported
 from ..models._report.components import REST, component_table, split_series
 from ._chain import Chain, undo_steps
+from ._steps import differences
 
 # As a share of the rows' spread. A shorter secant is a tangent with more rounding error.
 _SHORTEST_STEP = 1e-6
@@ -44,6 +45,12 @@ def components(
 
 def _secants(chain: Chain, seen: Floats, effect: Floats) -> Floats:
     """Return the series' change for each unit of the whole effect on the model's rows."""
+    if any(map(differences, chain.steps)):
+        raise NotSupported(
+            "The effects that the model found are on the differences, and have no size "
+            "in the series' own units. Pass transformed=True, or use the model's own d "
+            "and D in place of SeasonalDifferencer."
+        )
     if not all(hasattr(step, "inverse_transform") for step in chain.steps):
         raise NotSupported(
             "A step has no inverse_transform, so the effects cannot be put in the "
