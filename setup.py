@@ -23,7 +23,8 @@ class BuildKernels(build_ext):
                 # Without errno a square root is one instruction; no result changes.
                 flags = ["-O3", "-g0", "-fno-math-errno", "-Wno-psabi"]
                 if extension.name.endswith("avx2"):
-                    flags += ["-mavx2", "-mfma"]
+                    # An inner loop that straddles two fetches can take a tenth longer.
+                    flags += ["-mavx2", "-mfma", "-falign-loops=32"]
                 if SANITIZE:
                     checks = [
                         "-fsanitize=address,undefined",

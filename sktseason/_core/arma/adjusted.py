@@ -11,7 +11,7 @@ import numpy as np
 from .. import kernels
 from ..arrays import Floats
 from .gaps import filter_cost
-from .problem import Problem, compiled
+from .problem import Models, Problem, compiled
 from .starts import Lags, starting_points
 
 # Held gaps and slopes pull a model off its optimum by about their share of the rows.
@@ -19,6 +19,7 @@ _MOST_ADJUSTED = 0.25
 # After the adjustment for white noise, two fits bring it as near as more would.
 _ROUNDS = 2
 _LOOSE, _FEW_STEPS = 0.05, 50
+_POINTS = 5  # that a descent tries, at the least
 
 # Scouting costs about three plain fits and ten exact points. It is kept for where it
 # saves much: a point that costs several plain ones, and a millisecond or more.
@@ -29,11 +30,15 @@ _SAME_PLACE = 0.1
 _BENEFIT_OF_DOUBT = 20.0
 
 
-def can_be_adjusted(problem: Problem) -> bool:
+def can_be_adjusted(problem: Problem, models: Models, n_descents: int) -> bool:
     """Say whether an adjusted series would be both cheaper and close enough."""
     gaps, estimated = problem.gaps, problem.n_slopes - problem.constant
     if gaps is not None:
         if not gaps.can_be_solved:
+            return False
+        # Filling the gaps needs their precision matrix, even where a filter is cheaper.
+        filling = gaps.costs(*models.largest[1:], 1)["precision"]
+        if (_ROUNDS + 1) * filling > _POINTS * n_descents * problem.cost(models):
             return False
         estimated += len(gaps.rows)
     return 2 < estimated < _MOST_ADJUSTED * problem.data.shape[1]
@@ -91,7 +96,9 @@ def is_worth_scouting(problem: Problem, model: Lags) -> bool:
     models = compiled((model,))
     cost, plain = problem.cost(models), filter_cost(models.largest[2], 1)
     least = max(_SCOUTED_RATIO * plain, _SCOUTED_CYCLES / problem.data.shape[1])
-    return bool(model) and cost > least and can_be_adjusted(problem)
+    if not model or cost <= least:
+        return False
+    return can_be_adjusted(problem, models, 1 + len(starting_points(model)))
 
 
 def maximise_with_scouts(

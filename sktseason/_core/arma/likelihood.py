@@ -164,7 +164,7 @@ class Likelihood:
         alone = ordinary and len(models) == 1 and len(models[0]) <= room
         ranking = ordinary and len(models) >= _FEWEST_SHARING and tolerance >= ROUGH
         adjusted = None
-        if ranking and can_be_adjusted(problem):
+        if ranking and can_be_adjusted(problem, listed, len(models)):
             largest = max((m for m in models if len(m) <= room), key=len, default=())
             adjusted = adjusted_for(problem, largest)[0]
         if adjusted is not None:

@@ -9,6 +9,8 @@ cdef enum:
     # Packed columns take this many rows in one sweep of their states, which together
     # outgrow the fastest cache.
     SWEEP = 4
+    # Each row of the plain recursion waits for the last, so columns share that wait.
+    TOGETHER = 3
 
 
 cdef class ArmaFilter(Workspace):
@@ -202,21 +204,20 @@ cdef class ArmaFilter(Workspace):
 
     cdef void recurse(self, Columns data, index first, lanes* out) noexcept nogil:
         """The plain recursion from row `first`, which is at least the AR degree."""
-        cdef Polynomial ar = self.ar, ma = self.ma
-        cdef index c, t, i, n_lags, n = data.n_rows
-        cdef lanes total
-        for c in range(data.count):
-            n_lags = 0
-            for t in range(first, n):
-                while n_lags < ma.n_lags and ma.lags[n_lags] <= t:
-                    n_lags += 1
-                total = cell(data, c * n + t)
-                for i in range(ar.n_lags):
-                    total += ar.term[ar.lags[i]] * cell(data, c * n + t - ar.lags[i])
-                for i in range(n_lags - 1, -1, -1):  # the newest is ready last
-                    total -= ma.term[ma.lags[i]] * out[t - ma.lags[i]]
-                out[t] = total
-            out += n
+        cdef index c = 0
+        # Constant arguments let the compiler make a tight loop of each case.
+        while data.layout != SCALARS and c + TOGETHER <= data.count:
+            recurse_columns(self.ar, self.ma, data, BY_POINT, c, TOGETHER, first, out)
+            c += TOGETHER
+        while data.layout == SCALARS and c + 2 <= data.count:
+            recurse_columns(self.ar, self.ma, data, SCALARS, c, 2, first, out)
+            c += 2
+        while c < data.count:
+            if data.layout == SCALARS:
+                recurse_columns(self.ar, self.ma, data, SCALARS, c, 1, first, out)
+            else:
+                recurse_columns(self.ar, self.ma, data, BY_POINT, c, 1, first, out)
+            c += 1
 
     cdef void solve(self, lanes* columns, index count, index n) noexcept nogil:
         """Turn whitened columns into the inverse covariance times the original ones.
@@ -288,6 +289,30 @@ cdef class ArmaFilter(Workspace):
                 )
             for j in range(i, q):
                 out[i * stride + j] += terms[i * LANES] * terms[j * LANES]
+
+
+cdef inline void recurse_columns(
+    Polynomial ar, Polynomial ma, Columns data, Layout layout, index column, index count,
+    index first, lanes* out,
+) noexcept nogil:
+    """Run `count` columns, from `column` on, through the plain recursion."""
+    cdef index c, t, i, place, n_lags = 0, n = data.n_rows
+    cdef lanes totals[TOGETHER]
+    data.layout = layout
+    for t in range(first, n):
+        place = column * n + t
+        while n_lags < ma.n_lags and ma.lags[n_lags] <= t:
+            n_lags += 1
+        for c in range(count):
+            totals[c] = cell(data, place + c * n)
+        for i in range(ar.n_lags):
+            for c in range(count):
+                totals[c] += ar.term[ar.lags[i]] * cell(data, place + c * n - ar.lags[i])
+        for i in range(n_lags - 1, -1, -1):  # the newest is ready last
+            for c in range(count):
+                totals[c] -= ma.term[ma.lags[i]] * out[place + c * n - ma.lags[i]]
+        for c in range(count):
+            out[place + c * n] = totals[c]
 
 
 cdef inline lanes filtered(

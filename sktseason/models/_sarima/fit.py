@@ -18,7 +18,6 @@ from .._sample import Sample
 from .fixed import NOTHING_HELD, Fixed, Held, constant_name, starting_point
 from .orders import Orders, coefficient_names
 from .regression import Regression
-from .regression import useful_regressors as useful_regressors
 
 # An MA factor whose value at B = 1 is below this undoes a difference, for any use.
 _UNIT_ROOT = 0.02
