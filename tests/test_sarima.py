@@ -242,3 +242,14 @@ def test_steps_are_counted():
     assert SARIMAEstimator((2, 0, 0), max_iter=steps).fit(y).converged_
     with pytest.warns(ConvergenceWarning):
         assert SARIMAEstimator((2, 0, 0), max_iter=2).fit(y).n_iter_ == 2 < steps
+
+
+def test_drawn_coefficients_are_not_biased_twice():
+    """Fits to 50 rows fall short of 0.9. Draws must not fall as far again."""
+    rng, fitted, drawn = np.random.default_rng(0), [], []
+    for _ in range(20):
+        model = SARIMAEstimator((1, 0, 0)).fit(dense.draw(rng, 50, [1, -0.9], [1]))
+        fitted.append(model.ar_[0])
+        drawn += [model._part.redrawn(rng).fit.arma.coefficients[0] for _ in range(20)]
+    assert np.mean(fitted) < 0.87
+    assert abs(np.mean(drawn) - 0.9) < abs(np.mean(fitted) - 0.9)

@@ -6,7 +6,7 @@ Set SKTSEASON_KERNELS=portable before the import to use the portable build.
 import os
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from types import ModuleType
 
 
 def available() -> list[str]:
@@ -18,7 +18,7 @@ def available() -> list[str]:
     )
 
 
-def load(name: str) -> Any:
+def load(name: str) -> ModuleType:
     """Import one build."""
     if name not in available():
         raise ImportError(f"SKTSEASON_KERNELS is {name!r}; choose from {available()}.")

@@ -54,7 +54,7 @@ cdef class DelayedCovariance(Workspace):
     cdef void write_row(self, index i, double* out) noexcept nogil:
         """Write row i as it stands now, from its diagonal on."""
         cdef index r = self.r, old = i + self.steps, kept = max(r - old, 0), size = r - i
-        cdef index k, j, place, used = 0
+        cdef index k, place, used = 0
         cdef double weights[MOST_PRODUCTS + 3]
         cdef const double* rights[MOST_PRODUCTS + 3]
         if kept:
@@ -69,11 +69,26 @@ cdef class DelayedCovariance(Workspace):
             weights[used], rights[used] = 0, rights[0]
             used += 1
         for k in range(0, used, 4):
-            for j in range(size):
-                out[j] = (
-                    out[j] + weights[k] * rights[k][j] + weights[k + 1] * rights[k + 1][j]
-                    + weights[k + 2] * rights[k + 2][j] + weights[k + 3] * rights[k + 3][j]
-                )
+            add_four(out, size, weights + k, rights + k)
+
+
+cdef inline void add_four(
+    double* out, index size, const double* weights, const double** rows
+) noexcept nogil:
+    """Add four weighted rows to `out` in one pass."""
+    cdef lanes a = splat(weights[0]), b = splat(weights[1])
+    cdef lanes c = splat(weights[2]), d = splat(weights[3])
+    cdef lanes* first = <lanes*>rows[0]
+    cdef lanes* second = <lanes*>rows[1]
+    cdef lanes* third = <lanes*>rows[2]
+    cdef lanes* fourth = <lanes*>rows[3]
+    cdef lanes* total = <lanes*>out
+    cdef index j, k
+    for j in range(size // LANES):
+        total[j] = total[j] + a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+    for j in range(size // LANES * LANES, size):
+        for k in range(4):
+            out[j] += weights[k] * rows[k][j]
 
 
 cdef class KalmanFilter(Workspace):

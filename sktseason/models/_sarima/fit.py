@@ -10,6 +10,7 @@ from ..._core.arma.dynamics import Dynamics
 from ..._core.arma.factors import AR, MA, Arma, covariances
 from ..._core.arma.likelihood import Differences, Optima, trend
 from ..._core.arrays import Floats, Mask
+from ..._core.predictive.mirror import mirror_arma
 from ..._data import Calendar
 from ..._runtime.saving import record
 from .._fit import Fit, Level, Parameter
@@ -113,6 +114,9 @@ class SarimaFit(Fit):
     def refit(self, sample: Sample) -> "SarimaFit":
         regression, warm = self._regression(sample), self.arma.point[None]
         return maximise(regression, self.orders, self.settings, warm, thorough=False)
+
+    def mirrored(self, drawn: "SarimaFit") -> "SarimaFit":
+        return replace(super().mirrored(drawn), arma=mirror_arma(self.arma, drawn.arma))
 
     def parameters(self, sample: Sample) -> list[Parameter]:
         regression, unit, held = self._regression(sample), self.boxcox.unit, self.held

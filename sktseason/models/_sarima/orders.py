@@ -1,10 +1,10 @@
 """Reading the orders of ARMA and SARIMA models."""
 
 import numbers
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ..._data.fitting import settle_period
 from ..._runtime.checks import MAX_COEFFICIENTS, MAX_LAG, check_count, check_limit
 
 _SEQUENCES = (tuple, list, range, np.ndarray)
+
+Season = tuple[tuple[int, ...], int, tuple[int, ...], int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,10 @@ class Orders:
         lags = [lag for place, (_, lag) in enumerate(self.terms) if place not in held]
         return max(self.reach + len(lags) + n_slopes, *lags, 0) + 1
 
-    def as_given(self, season: int) -> tuple[Any, int, Any]:
+    def as_given(self, season: int) -> tuple[int | list[int], int, int | list[int]]:
         """Return one season's (p, d, q), with a list for lags that skip some."""
         times, period = self.differences[season]
-        sides = []
+        sides: list[int | list[int]] = []
         for factor in (2 * season, 2 * season + 1):
             lags = [lag // period for owner, lag in self.terms if owner == factor]
             sides.append(len(lags) if len(lags) == max(lags, default=0) else lags)
@@ -71,18 +73,18 @@ def coefficient_names(terms: Lags, seasons: Differences) -> list[str]:
     return names
 
 
-def is_sequence(value: Any) -> bool:
+def is_sequence(value: object) -> TypeGuard[Sequence[Any]]:
     return isinstance(value, _SEQUENCES) and getattr(value, "ndim", 1) > 0
 
 
-def unpacked(value: Any, name: str, form: str) -> tuple[Any, ...]:
+def unpacked(value: object, name: str, form: str) -> tuple[Any, ...]:
     """Return the entries of a tuple that must look like `form`."""
     if not is_sequence(value) or len(value) != form.count(",") + 1:
         raise ValueError(f"{name} must be {form}, not {value!r}.")
     return tuple(value)
 
 
-def arma_order(value: Any, name: str) -> tuple[int, int]:
+def arma_order(value: object, name: str) -> tuple[int, int]:
     if is_sequence(value) and len(value) == 3:
         raise ValueError(
             f"{name} must be (p, q), not {value!r}: only SARIMAEstimator has a d."
@@ -94,7 +96,7 @@ def arma_order(value: Any, name: str) -> tuple[int, int]:
     return p, q
 
 
-def read_lags(value: Any, name: str) -> tuple[int, ...]:
+def read_lags(value: object, name: str) -> tuple[int, ...]:
     """Return the lags that an order, or a list of lags, stands for."""
     if not is_sequence(value):
         return tuple(range(1, check_count(value, name, 0, MAX_COEFFICIENTS) + 1))
@@ -107,7 +109,7 @@ def read_lags(value: Any, name: str) -> tuple[int, ...]:
     return tuple(lags)
 
 
-def read_orders(order: Any, seasonal_order: Any, calendar: Calendar) -> Orders:
+def read_orders(order: object, seasonal_order: object, calendar: Calendar) -> Orders:
     p, d, q = unpacked(order, "order", "(p, d, q)")
     seasons = [(read_lags(p, "p"), check_count(d, "d"), read_lags(q, "q"), 1)]
     for entry in _seasonal_entries(seasonal_order):
@@ -127,16 +129,17 @@ def read_orders(order: Any, seasonal_order: Any, calendar: Calendar) -> Orders:
     return orders_of(tuple(seasons))
 
 
-def _seasonal_entries(value: Any) -> list[Any]:
+def _seasonal_entries(value: object) -> list[object]:
     if value is None:
         return []
     # In one (P, D, Q, s) the last entry is never a list.
-    several = is_sequence(value) and (not len(value) or is_sequence(value[-1]))
-    return list(value) if several else [value]
+    if is_sequence(value) and (not len(value) or is_sequence(value[-1])):
+        return list(value)
+    return [value]
 
 
 @lru_cache(maxsize=4096)
-def orders_of(seasons: tuple[tuple[Any, int, Any, int], ...]) -> Orders:
+def orders_of(seasons: tuple[Season, ...]) -> Orders:
     """Return the orders of checked (AR lags, differences, MA lags, period) tuples."""
     terms = tuple(
         (2 * i + side, lag * period)
