@@ -228,7 +228,7 @@ def test_synthetic_records_get_the_real_gaps(basin):
 
 def test_the_picture_shows_the_scorecard(basin):
     plt = pytest.importorskip("matplotlib.pyplot")
-    from sktseason.plot._records import plot_records
+    from sktseason.plot import plot_records
 
     real, drawn, card = basin
     figure = plot_records(real, drawn, site="b")[0].figure

@@ -6,7 +6,8 @@ import pytest
 from periodic_oracle import conditional, loglik
 from scipy import stats
 
-from sktseason.models._multisite.estimator import MultisitePeriodicAR
+from sktseason import MultisitePeriodicAR
+from sktseason._core.multisite.paths import normals
 
 
 def with_gaps(flows):
@@ -181,3 +182,27 @@ def test_each_site_has_its_own_power():
     model = MultisitePeriodicAR(period=2, lmbda="mle", shift="auto").fit(flows)
     np.testing.assert_allclose(model.lmbda_, [0, 0.5, 1], atol=0.15)
     assert model.set_params(lmbda=[0, 0.5, None]).fit(flows).lmbda_ == [0, 0.5, None]
+
+
+def test_single_precision_draws_are_independent_normals():
+    draws = normals(np.random.Generator(np.random.SFC64(0)), 400_001, np.float32)
+    assert stats.kstest(draws, "norm").pvalue > 0.01
+    assert np.mean(np.abs(draws) > 3) == pytest.approx(0.0027, rel=0.1)
+    partners = np.array([draws[:200_000], draws[200_001:]])
+    assert abs(np.corrcoef(partners)[0, 1]) < 0.01
+    assert abs(np.corrcoef(partners**2)[0, 1]) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("lmbda", "unit", "origin"), [(0, 1, 0), (0.3, 1e40, 0), ([0, None, -0.5], 1, 1e9)]
+)
+def test_a_huge_ensemble_keeps_seven_digits(lmbda, unit, origin, monkeypatch):
+    flows = oracle.flows(11, 200) * unit + [0, origin, 0]
+    flows[::2, 0] = 0.0
+    model = MultisitePeriodicAR(period=2, lmbda=lmbda).fit(flows)
+    double = model.simulate(3000, 9, "end", 0, noise="bootstrap") - [[0], [origin], [0]]
+    monkeypatch.setattr("sktseason.models._multisite.paths._MOST_IN_DOUBLE", 0)
+    single = model.simulate(3000, 9, "end", 0, noise="bootstrap") - [[0], [origin], [0]]
+    np.testing.assert_allclose(single, double, rtol=1e-5, atol=1e-5 * unit)
+    assert (single != double).any()
+    np.testing.assert_allclose(single[::2, 0], 0, atol=1e-14 * unit)

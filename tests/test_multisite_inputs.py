@@ -9,8 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from sktseason import PanelForecaster, PeriodicAR
-from sktseason.models._multisite.estimator import MultisitePeriodicAR
+from sktseason import MultisitePeriodicAR, PanelForecaster, PeriodicAR
 from sktseason.terms import Intervention, Trend
 
 pd = pytest.importorskip("pandas")

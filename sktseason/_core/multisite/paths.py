@@ -1,5 +1,6 @@
 """Standardised paths of several sites, a few rows at a time."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,26 @@ from .dynamics import JointDynamics, JointState, symmetric_root
 
 # The values of one chunk of rows: every pass over it then stays in the processor's cache.
 _CHUNK_CELLS = 65_536
+
+
+def normals(rng: np.random.Generator, size: int, dtype: DTypeLike) -> Floats:
+    """Draw standard normal numbers.
+
+    In single precision, NumPy's logarithm and sines are vectorised, which makes Box and
+    Muller's pairs faster than its own method. With 31 bits they reach past 6.6.
+    """
+    if dtype != np.float32:
+        return rng.standard_normal(size)
+    half = (size + 1) // 2
+    bits = rng.bit_generator.random_raw(half).view(np.int32)
+    radii, angles = bits.astype(np.float32).reshape(2, half)
+    radii = np.sqrt(-2 * np.log((np.abs(radii) + 0.5) * 2.0**-31))
+    angles *= math.pi * 2.0**-31
+    pairs = np.empty((2, half), np.float32)
+    np.cos(angles, out=pairs[0])
+    np.sin(angles, out=pairs[1])
+    pairs *= radii
+    return pairs.ravel()[:size]
 
 
 class PathMaker:
@@ -52,7 +73,7 @@ class PathMaker:
         self, rows: Floats, seasons: Integers, rng: np.random.Generator
     ) -> None:
         if self.pool is None:
-            draws = rng.standard_normal(rows.shape, rows.dtype)
+            draws = normals(rng, rows.size, rows.dtype).reshape(rows.shape)
             np.matmul(self.roots[seasons], draws, out=rows)
         else:
             shape = len(rows), rows.shape[2]

@@ -139,8 +139,8 @@ class SlowMoments:
             sizes = np.sqrt(squares) * np.sqrt(np.bincount(own, lagged**2, count))
             products = np.bincount(own, slow * lagged, count)
             correlations[:, lag] = products / np.where(sizes > 0, sizes, np.inf)
-        squares = squares / np.maximum(np.bincount(own, minlength=count), 1)
-        return cls(memory, centred / divisors, squares, correlations)
+        counts = np.maximum(np.bincount(own, minlength=count), 1)
+        return cls(memory, centred / divisors, squares / counts, correlations)
 
     def _loadings(self, moments: Moments) -> Floats:
         """Return the lags' covariances with w, when it is scaled to a unit mean square."""

@@ -23,7 +23,7 @@ from .site import Span
 # enough to place the 5% and 95% points of what the parameters do.
 MOST_REFITS = 250
 # The sites times paths of one block: enough to hide the cost of each call to NumPy.
-_BLOCK_CELLS = 8192
+_BLOCK_CELLS = 16_384
 # An ensemble of more values than this is worked out in single precision, twice as fast.
 # Its seven digits are far more than its sampling error leaves.
 _MOST_IN_DOUBLE = 10_000_000
@@ -64,8 +64,8 @@ def residual_pools(predictor: JointPredictor, rng: np.random.Generator) -> list[
 class _Scales:
     """All the sites' ways from z to flows, as tables of row by site.
 
-    flow = max(outer * inverse(level + std * z) + offset, floor). What is large beside the
-    spread goes in `outer` and `offset`, which keep double precision.
+    flow = max(outer * inverse(level + std * z) + offset, floor). A mean that is large
+    beside the spread goes in `offset`, which then keeps double precision.
     """
 
     def __init__(self, fit: MultisiteFit, request: Request, dtype: DTypeLike) -> None:
@@ -84,20 +84,29 @@ class _Scales:
                 offset = np.where(std > 0, 0.0, site.boxcox.inverse(level))
             self.outer[:, i, 0] = outer
             self.offset[:, i, 0] = offset - site.shifts[span.seasons]
+        # These three may be as narrow as z if that loses no more of a flow's digits.
+        curved = sum(map(len, self.curves.values())) == len(fit.sites)
+        sizes = np.abs(np.log10([site.boxcox.scale for site in fit.sites]))
+        self.narrow = curved and sizes.max() < 20 and not any(request.floors)
+        if self.narrow:
+            wide = self.outer, self.offset, self.floors
+            self.outer, self.offset, self.floors = (own.astype(dtype) for own in wide)
 
     def write(self, values: Floats, rows: slice, flows: Floats) -> None:
         """Put the flows of some rows' z into `flows`, and spoil z."""
         values *= self.std[rows]
         values += self.level[rows]
         for curve, sites in self.curves.items():
-            if len(sites) == values.shape[1]:
-                values = curve.inverse(values)
+            if len(sites) == values.shape[1] and curve.power == 0:
+                np.exp(values, out=values)  # the usual case, spared its copies
             else:
                 values[:, sites] = curve.inverse(values[:, sites])
-        found = values.astype(np.float64, copy=False)
-        found *= self.outer[rows]
-        found += self.offset[rows]
-        np.maximum(found, self.floors, out=flows)
+        if not self.narrow:
+            values = values.astype(np.float64, copy=False)
+        values *= self.outer[rows]
+        values += self.offset[rows]
+        np.maximum(values, self.floors, out=values)
+        flows[:] = values
 
 
 class _Generator:
