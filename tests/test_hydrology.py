@@ -191,6 +191,7 @@ def layouts(real, drawn):
     yield real, long.rename(columns=names)
     yield dict(real.items()), each
     yield real, pl.DataFrame({"date": LATER.to_numpy(), **suffixed})
+    yield real, pl.from_pandas(long.rename(columns=str)).to_arrow()
 
 
 def test_every_layout_gives_one_scorecard(basin):

@@ -93,10 +93,10 @@ def test_a_stationary_start_has_the_stationary_law(noise):
 
 @pytest.mark.parametrize("gaps", [False, True])
 def test_known_parameters_are_recovered(gaps):
-    values, true = oracle.draw(6, 12_000), oracle.TRUE
+    values, true = oracle.draw(6, 8000), oracle.TRUE
     std = np.array([values[m::2].std(axis=0) for m in range(2)])
     if gaps:
-        values[:5000, 1] = np.nan
+        values[:2000, 1] = np.nan
         values[np.random.default_rng(0).random(values.shape) < 0.03] = np.nan
     model = MultisitePeriodicAR(period=2).fit(values)
     assert (model.order_ == 1).all()

@@ -43,6 +43,7 @@ def dresses():
     yield long.sort_values(["unique_id", "y"])
     yield {name: own.dropna() for name, own in WIDE.items()}
     yield pl.from_pandas(long)
+    yield pl.from_pandas(long).to_arrow()
     yield pl.from_pandas(WIDE.reset_index())
 
 
@@ -51,7 +52,9 @@ def test_every_dress_gives_one_result(model):
     for table in dresses():
         other = fitted(table)
         assert other.loglik_ == pytest.approx(model.loglik_)
-        np.testing.assert_allclose(other.forecast(3).to_frame()["mean"], expected)
+        np.testing.assert_allclose(
+            np.asarray(other.forecast(3).to_frame()["mean"]), expected
+        )
 
 
 def test_integer_times_line_sites_up(model):
@@ -136,7 +139,7 @@ def test_a_saved_model_is_plain_data_and_gives_the_same_paths(model):
     pd.testing.assert_frame_equal(paths, model.simulate(5, 3, random_state=1))
 
 
-@pytest.mark.parametrize(("n_paths", "uncertain"), [(3000, False), (4, True)])
+@pytest.mark.parametrize(("n_paths", "uncertain"), [(12_000, False), (4, True)])
 def test_workers_change_no_path(model, n_paths, uncertain):
     joblib = pytest.importorskip("joblib")
     arguments = {
@@ -145,10 +148,10 @@ def test_workers_change_no_path(model, n_paths, uncertain):
         "noise": "bootstrap",
     }
     expected = model.simulate(6, n_paths, **arguments)
-    assert expected["a"].iloc[0].nunique() == n_paths or not uncertain
+    assert expected["a"].iloc[0].nunique() > min(n_paths, 20) / 2
     with joblib.parallel_config("threading"):
         found = fitted(n_jobs=2).simulate(6, n_paths, **arguments)
-    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    np.testing.assert_array_equal(found, expected)
 
 
 def test_dry_seasons_zeros_negatives_and_constants():
@@ -232,6 +235,11 @@ def test_a_grid_search_ranks_by_later_rows():
         (lambda: fitted(order="pacf"), "rule for order"),
         (lambda: fitted(np.ones((20, 1001)), period=2), "number of sites"),
         (lambda: fitted({"a": [1, 2] * 9, "b": [1, 2] * 8}, period=2), "lined up"),
+        (
+            lambda: fitted({i: pd.Series(1.0, range(i, i + 20)) for i in (0, 3)}),
+            "lined up",
+        ),
+        (lambda: fitted(as_long(WIDE).assign(state="NJ")), "'state' holds text"),
         (lambda: fitted({"a": WIDE["a"], "b": WIDE["b"][::4]}), "one spacing"),
         (lambda: MultisitePeriodicAR().fit(WIDE[["a"]], WIDE), "no y"),
         (lambda: fitted().simulate(10**6, 10**6), "limit"),

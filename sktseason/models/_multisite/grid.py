@@ -9,7 +9,7 @@ from ..._core.arrays import Floats, Mask
 from ..._data import Calendar, Table
 from ..._data.containers.slices import moved
 from ..._data.panel.layout import PanelLayout
-from ..._data.panel.parts import Columns, Part
+from ..._data.panel.parts import Columns, Part, Stacked
 from ..._data.types import Name
 from ..._runtime.checks import MAX_CELLS, check_limit
 
@@ -30,10 +30,12 @@ def stack_tables(
     read: Callable[[int, Calendar | None], Table],
     names: Sequence[Name],
     calendar: Calendar | None = None,
+    numbered: bool = False,
 ) -> Grid:
     """Line up the tables that `read(site, calendar)` gives, by their times.
 
-    Without a calendar, that of the longest serves, from the earliest row of any.
+    Without a calendar, that of the longest serves, from the earliest row of any. Rows
+    without dates go by their order, unless a long table has `numbered` them.
     """
 
     def table_of(site: int, calendar: Calendar | None) -> Table:
@@ -46,7 +48,7 @@ def stack_tables(
     sites, own_calendar = range(len(names)), calendar is None
     if calendar is None:
         own = [table_of(site, None) for site in sites]
-        _require_alike(own, names)
+        _require_alike(own, names, numbered)
         calendar = moved(max(own, key=lambda table: table.n_given).calendar, 0)
     tables = [table_of(site, calendar) for site in sites]
     start = min(table.start for table in tables)
@@ -64,7 +66,7 @@ def stack_tables(
     return Grid(values, given, calendar, start)
 
 
-def _require_alike(tables: list[Table], names: Sequence[Name]) -> None:
+def _require_alike(tables: list[Table], names: Sequence[Name], numbered: bool) -> None:
     """Refuse tables whose rows cannot be matched in time, or whose widths differ."""
     first = tables[0]
     for name, table in zip(names, tables, strict=True):
@@ -82,12 +84,15 @@ def _require_alike(tables: list[Table], names: Sequence[Name]) -> None:
                 f"{pair} have rows {first.calendar.spacing} and {table.calendar.spacing} "
                 "apart. Resample them to one spacing."
             )
-        has_times = table.calendar.dated or table.rows is not None
-        if not has_times and len(table.values) != len(first.values):
+        if numbered or table.calendar.dated:
+            continue
+        if not np.array_equal(
+            *(t.calendar.labels(t.positions) for t in (first, table))
+        ):
             raise ValueError(
-                f"{pair} have {len(first.values)} and {len(table.values)} rows and no "
-                "dates, so they cannot be lined up. Give them dates, or pad the shorter "
-                "with NaN."
+                f"{pair} have no dates, and differ in their number of rows or their labels, "
+                "so they cannot be lined up. Give them dates, or put them in one table with "
+                "NaN where a site has no value."
             )
 
 
@@ -114,4 +119,4 @@ def on_one_grid(
     def read(site: int, calendar: Calendar | None) -> Table:
         return series.take(np.array([site])).table(0, calendar)
 
-    return stack_tables(read, names, calendar)
+    return stack_tables(read, names, calendar, isinstance(series, Stacked))
