@@ -255,3 +255,11 @@ def test_slips_are_refused(call, message):
 def test_an_unfitted_model_says_so(model):
     with pytest.raises(NotFittedError):
         clone(model).simulate(3)
+
+
+def test_the_summary_warns_of_little_data_and_keeps_names_plain(model):
+    assert f"{model.loglik_:.2f}" in model.summary()
+    assert "little data" not in model.summary()
+    short = fitted(WIDE[51:75].rename(columns={"a": "<b>"})).summary()
+    assert "little data" in short
+    assert "<b>" not in short._repr_html_()

@@ -6,10 +6,12 @@ from ..._core.arrays import Floats, Integers
 from ..._core.multisite.dynamics import JointDynamics
 from ..._data.types import Name
 from ...terms._design import term_labels
+from .._report.page import Summary
 from .basin import Basin
 from .fitting import MultisiteFit
 from .predictor import JointPredictor
 from .site import Site
+from .summary import summarise_sites
 
 
 class MultisiteAttributes:
@@ -122,3 +124,15 @@ class MultisiteAttributes:
     def spectral_radius_(self) -> float:
         """The factor by which a whole cycle shrinks the past. It is always below 1."""
         return self._dynamics.slowest_mode()[0]
+
+    def summary(self) -> Summary:
+        """Return a row for each site, with the likelihood and any cautions.
+
+        "Explained" is the share of a site's variance that the past predicts.
+
+        Returns
+        -------
+        str
+            It shows as a table in a notebook.
+        """
+        return summarise_sites(self._predictor)

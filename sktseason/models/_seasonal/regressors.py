@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._core.arma.dynamics import advance, stationary_state
+from ..._core.arma import dynamics
 from ..._core.arrays import Floats, Mask
 from ..._core.periodic.moments import season_moments
 from ..._core.periodic.profile import SeasonalSample
@@ -25,18 +25,16 @@ _MOST_ROUNDS = 8
 
 def whitened(fit: Fit, sample: Sample, columns: Floats) -> Floats:
     """Filter columns as the fit filters the series. Return the covered rows."""
-    history, dynamics = sample.history, fit.dynamics
-    covered = ~np.isnan(sample.values)
+    history, missing = sample.history, np.isnan(sample.values)
     divisor = fit.level(history.calendar, 0, history.size).divisor
-    rows = np.where(covered, columns.T / divisor, np.nan)
-    seasons = fit.seasons(history.calendar, 0, history.size + dynamics.reach)
-    found = advance(
-        dynamics, stationary_state(dynamics, seasons, len(rows)), rows, seasons
-    )
+    seasons = fit.seasons(history.calendar, 0, history.size + fit.dynamics.reach)
+    scaled = columns / np.reshape(divisor, (-1, 1))
+    # A season that never varies has no variance, but its rows are not covered.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = dynamics.whitened(fit.dynamics, np.ones(1), scaled, missing, seasons)
+    covered = ~missing
     covered[fit.uncovered] = False
-    return (
-        (rows - found.predictions)[:, covered] / np.sqrt(found.variances[covered])
-    ).T
+    return found[covered]
 
 
 def _deseasonalized(
