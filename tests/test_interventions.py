@@ -187,8 +187,11 @@ def test_clean_series_seldom_have_any(kind, n):
 
 
 def test_the_seat_belt_law_is_found():
-    model = SARIMAEstimator((1, 0, 1), (0, 1, 1, 12), lmbda=0)
-    found = find_interventions(model.fit(reference.series("uk_drivers")))
+    table = reference.table("uk_drivers")
+    model = SARIMAEstimator((1, 0, 0), (0, 1, 1, 12), lmbda=0)
+    found = find_interventions(
+        model.fit(np.log(table[["petrol_price"]]), table.drivers)
+    )
     assert Intervention("1983-02") in found
 
 

@@ -57,10 +57,6 @@ class SingleModel(Scored, Model, Generic[FitT]):
         return cast(FitT, self._part.fit)
 
     @property
-    def _estimate(self) -> FitT:
-        return self._fit
-
-    @property
     def _unit(self) -> float:
         return self._fit.boxcox.unit
 

@@ -38,7 +38,8 @@ class Page:
     def lines(self, lines: Sequence[str], tag: str = "pre", bullet: str = "") -> None:
         if not lines:
             return
-        self.text.append("\n".join(_wrapped(bullet + line) for line in lines))
+        breaks = _BREAKS if tag == "pre" else _BREAKS[-1:]  # prose breaks between words
+        self.text.append("\n".join(_wrapped(bullet + line, breaks) for line in lines))
         plain = self.text[-1] if tag == "pre" else " ".join(lines)
         body = elements("li", lines) if bullet else html.escape(plain)
         self.markup.append(f"<{tag}>{body}</{tag}>")

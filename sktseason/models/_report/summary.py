@@ -47,9 +47,11 @@ def summarise(
     fit, history = model._part.fit, model._part.history
     record = model_record(scores)
     n = scores._totals.n_observed
+    if fit.first_row:
+        n = history.recent(fit.first_row).n_observed
     page = Page()
     name = "the series" if history.layout.name is None else str(history.layout.name)
-    first, last = map(history.calendar.describe, (0, history.size - 1))
+    first, last = map(history.calendar.describe, (fit.first_row, history.size - 1))
     page.lines(
         [f"{fit.title()} for {name}: {n} observed rows, {first} to {last}"], "h4"
     )
