@@ -108,7 +108,7 @@ def test_a_constant_in_a_grid_search():
 )
 def test_a_search_continues_a_pattern(pattern, n, period):
     y = pattern(np.arange(n + 25), period)
-    found = ahead(sk.AutoSARIMA(period).fit(y[:n]), 25)
+    found = ahead(sk.AutoSARIMA(period, floor=None).fit(y[:n]), 25)
     assert_allclose(found[[0, 1, 3, 4]], np.tile(y[n:], (4, 1)), rtol=1e-8, atol=1e-9)
 
 
@@ -272,10 +272,14 @@ def test_updates_by_one_row_by_many_and_after_a_gap(name):
 
 
 def test_a_failed_candidate_is_recorded():
-    table = sk.AutoSARIMA(12).fit(DRY).results_
-    for power, error in zip(table["lmbda"], table["error"], strict=True):
-        assert isinstance(error, str) == (power != 1)
+    table = sk.AutoSARIMA(12, shift=0).fit(DRY).results_
+    assert set(table["lmbda"]) > {1}
+    for family, power, error in zip(
+        table["family"], table["lmbda"], table["error"], strict=True
+    ):
         assert power == 1 or "row 7" in error
+        if family != "intermittent":  # which may decline a series for its own reasons
+            assert isinstance(error, str) == (power != 1)
 
 
 @pytest.mark.parametrize(

@@ -198,7 +198,7 @@ def test_other_frequencies(name, first, freq, zone, period):
     series = pd().Series(values, pd().DatetimeIndex(index, freq=None))
     found = results(make(name, None), series.iloc[:n], series.iloc[n:])
     # With dates, a Fourier term spans the same curves from another phase.
-    rtol = 1e-9 if name == "terms" else 1e-12
+    rtol = 1e-9 if name in ("terms", "fractional") else 1e-12
     assert_same(found, results(make(name, period), values[:n], values[n:]), rtol=rtol)
 
 

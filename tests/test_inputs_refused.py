@@ -115,7 +115,13 @@ def test_several_columns(name):
         make(name).fit(np.column_stack([Y, Y + 1]))
 
 
-@pytest.mark.parametrize("name", OURS[1:])
+def test_a_search_takes_two_rows_but_needs_a_period():
+    assert np.isfinite(make("auto").fit(Y[:2]).predict(3)).all()
+    with pytest.raises(ValueError, match="period"):
+        make("auto", None).fit(Y)
+
+
+@pytest.mark.parametrize("name", [name for name in OURS[1:] if name != "auto"])
 def test_too_few_rows_and_no_period(name):
     fitted = make(name).fit(Y)
     if name == "deseasonalizer":
@@ -214,6 +220,9 @@ def test_bad_dates_in_an_update(name):
 )
 def test_bad_orders(name, key, form, value):
     fitted = make(name).fit(Y).set_params(**{key: form(value) if form else value})
+    if (name, key, value) == ("auto", "period", 1.5):  # a cycle need not be whole rows
+        assert np.isfinite(fitted.fit(Y).predict(3)).all()
+        return
     with refused(fitted, "must be"):
         fitted.fit(Y)
 
