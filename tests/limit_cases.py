@@ -13,6 +13,7 @@ import numpy as np
 from roster import ALL, FORECASTERS, MODELS, make, seasonal_series
 
 import sktseason as sk
+from sktseason.terms import Fourier, Trend
 
 Y = seasonal_series()
 SECONDS = [("2000-01-01 00:00:00", 1), ("2000-01-01 00:00:01", 2), ("2100-01-01", 3)]
@@ -39,6 +40,7 @@ def oversized():
             yield f"{name} steps by paths", sk.simulate, fitted, 10**6, 10**6
         if name in MODELS:
             yield f"{name} predict", fitted.predict, 1e12
+        if name in MODELS and name != "fractional":  # whose time is quadratic in steps
             many = np.linspace(0.01, 0.99, 10**4)
             yield f"{name} quantiles", fitted.forecast(10**5).quantile, many
     for model in oversized_models():
@@ -59,6 +61,11 @@ def oversized_models():
     yield sk.PeriodicAR("bic", 12, max_order=huge)
     yield sk.PeriodicAR(1, 12, noise_order=(huge, 0))
     yield sk.PeriodicARMA((0, huge), 12)
+    yield sk.PeriodicAR(1, 12, memory=huge)
+    yield sk.FractionalARMA((huge, 0))
+    for term in Fourier(12, huge), Trend(huge):
+        yield sk.SARIMAEstimator(terms=[term])
+    yield sk.AutoSARIMA(list(range(2, 20)))
     yield sk.AutoSARIMA(12, p=range(huge))
     yield sk.AutoSARIMA(12, p=huge)
     yield sk.AutoSARIMA(12, p=range(100), q=range(100), P=range(100), max_order=None)
