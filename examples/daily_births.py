@@ -37,7 +37,8 @@ for name, terms in rivals.items():
     error = (forecast.mean - held_out).abs().mean()
     print(f"{name:<15} {model.aic_:9.1f} {error:7.0f}")
 
-print(f"\n{model.summary()}")
+estimates, _, _ = model.summary().partition("\n\nLog-likelihood")
+print(f"\n{estimates}")
 
 ax = forecast.plot(n_past=28, legend=False)
 ax.plot(held_out.index, held_out, ".", color="#D55E00", label="What happened")
