@@ -253,9 +253,10 @@ def test_components_with_regressors_and_with_no_effects():
 
 def test_effects_that_a_search_found_on_differences_are_not_put_in_other_units():
     y = np.cumsum(NOISE[0] + 30 * (np.arange(144) == 70))
-    pipe = own(sk.SeasonalDifferencer(d=1, D=0), sk.AutoSARIMA(period=1, lmbda=1)).fit(
-        y
-    )
+    # With a shift of 1, the power 1 leaves the differences as they are.
+    pipe = own(
+        sk.SeasonalDifferencer(d=1, D=0), sk.AutoSARIMA(period=1, lmbda=1, shift=1)
+    ).fit(y)
     with pytest.raises(TypeError, match="transformed=True"):
         pipe.components()
     assert_allclose(pipe.components(transformed=True).sum(axis=1)[1:], np.diff(y))
