@@ -107,7 +107,8 @@ def test_failures_are_rows_even_if_a_whole_partition_fails():
     past.loc[past.unique_id == "s1", "y"] = np.nan
     future = future[future.unique_id != "s2"]
     found = computed(AR.fit_forecast(scattered(past, 12), 1, scattered(future)))
-    causes = ["Duplicate", "all NaN", "X has no row"]
-    assert all(c in why for c, why in zip(causes, found["failure"], strict=False))
+    causes = ["Duplicate", "all NaN", "Pass a row for each step"]
+    for cause, why in zip(causes, found["failure"], strict=False):
+        assert cause in why
     assert found["mean"].notna().tolist() == [False, False, False, True]
     assert found["failure"].isna().tolist() == [False, False, False, True]

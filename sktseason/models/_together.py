@@ -65,6 +65,8 @@ def _is_plain(fit: SarimaFit, history: History, floor: float | None) -> bool:
     """Whether one pass of the filter gives the state, and nothing can warn."""
     if len(fit.slopes) or not history.n_fitted == history.size <= _MOST_ROWS:
         return False
+    if fit.first_row or fit.spread_ahead is not None:
+        return False
     boxcox = fit.boxcox
     if not boxcox.is_linear:
         is_censored = floor is not None and floor > -boxcox.shift

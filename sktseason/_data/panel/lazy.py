@@ -8,7 +8,7 @@ import numpy as np
 from ..._runtime.checks import optional
 from ..containers.libraries import Container
 from ..time.labels import get_pandas
-from ..types import Frame, PanelLike, TableLike
+from ..types import Frame, Name, PanelLike, TableLike
 from .reading import (
     Keys,
     require_columns,
@@ -46,6 +46,7 @@ def map_series(
     require_future(X is not None, regressors, keys)
     empty = _empty_result(rows, keys, numbers, text)
     count = rows.npartitions
+    categories = [name for name in regressors if _is_category(rows[name].dtype)]
     if X is not None:
         future = _as_dask(X, keys[:2])
         require_regressors([c for c in future.columns if c not in keys], regressors)
@@ -53,7 +54,7 @@ def map_series(
     if rows.npartitions > 1:
         rows = rows.shuffle(keys[0], ignore_index=True, npartitions=count)
     return rows.map_partitions(
-        _Partition(work, keys, empty),
+        _Partition(work, keys, categories, empty),
         meta=empty,
         clear_divisions=True,
     )
@@ -84,9 +85,16 @@ def _together(rows: Container, future: Container, keys: Keys) -> Container:
                 f"The column {key!r} has the type {rows[key].dtype} in the table, but "
                 f"{future[key].dtype} in X. Give both one type, with `.astype`."
             )
-    # Beside a column of numbers, categories would become numbers too.
-    categories = [name for name in future.columns if _is_category(rows[name].dtype)]
-    future = future.astype(dict.fromkeys(categories, "category"))
+    # Dask cannot join categories of two types, so they travel as plain values.
+    types = {}
+    for name in future.columns:
+        dtype = rows[name].dtype
+        if _is_category(dtype):
+            is_known_key = name in keys and _family(rows[name])
+            types[name] = dtype.categories.dtype if is_known_key else "string"
+        elif _is_category(future[name].dtype):
+            types[name] = dtype
+    rows, future = rows.astype(types), future.astype(types)
     parts = [rows.assign(**{_AHEAD: False}), future.assign(**{_AHEAD: True})]
     return sys.modules["dask.dataframe"].concat(parts, ignore_unknown_divisions=True)
 
@@ -126,11 +134,15 @@ def _empty_result(
 class _Partition:
     """Does the work on one partition, whose rows come in no fixed order."""
 
-    def __init__(self, work: Work, keys: Keys, empty: Container) -> None:
-        self.work, self.keys, self.empty = work, keys, empty
+    def __init__(
+        self, work: Work, keys: Keys, categories: list[Name], empty: Container
+    ) -> None:
+        self.work, self.keys = work, keys
+        self.categories, self.empty = categories, empty
 
     def __call__(self, rows: Container) -> Container:
         id_col, time_col, target_col = self.keys
+        rows = rows.astype(dict.fromkeys(self.categories, "category"))
         future = None
         if _AHEAD in rows:
             ahead = rows[_AHEAD].to_numpy(bool)
