@@ -125,11 +125,11 @@ def expected(name, gaps):
         return results(make(name), values[:N], values[N:])
 
 
-def assert_same(found, wanted, rows=slice(None), later=slice(None), rtol=1e-12):
+def assert_same(found, wanted, rows=slice(None), later=slice(None)):
     for key, value in wanted.items():
         if key.startswith(("rows", "later")):
             value = value[rows if key.startswith("rows") else later]
-        assert_allclose(np.squeeze(found[key]), value, rtol=rtol, err_msg=key)
+        assert_allclose(np.squeeze(found[key]), value, rtol=1e-12, err_msg=key)
 
 
 @pytest.mark.parametrize("dress", [*WHOLE, *GAPPY])
@@ -186,8 +186,8 @@ def test_missing_rows_at_the_ends_only_move_the_horizon(name):
 @pytest.mark.parametrize(
     ("first", "freq", "zone", "period"),
     [
-        ("2021-01-04", "B", None, 5),
-        ("2021-01-01", "QS", None, 4),
+        ("2021-01-18", "B", None, 5),
+        ("2022-01-01", "QS", None, 4),
         ("2021-03-25", "h", "UTC", 24),
     ],
 )
@@ -197,9 +197,8 @@ def test_other_frequencies(name, first, freq, zone, period):
     index = pd().date_range(first, periods=len(values), freq=freq, tz=zone)
     series = pd().Series(values, pd().DatetimeIndex(index, freq=None))
     found = results(make(name, None), series.iloc[:n], series.iloc[n:])
-    # With dates, a Fourier term spans the same curves from another phase.
-    rtol = 1e-9 if name in ("terms", "fractional") else 1e-12
-    assert_same(found, results(make(name, period), values[:n], values[n:]), rtol=rtol)
+    # Each first date starts a cycle of 12 rows too, so Fourier terms share a phase.
+    assert_same(found, results(make(name, period), values[:n], values[n:]))
 
 
 @pytest.mark.parametrize("first", ["2021-03-20", "2021-10-23"])
