@@ -145,7 +145,7 @@ def test_the_checks_allow_for_the_memory():
 def test_a_rival_optimum_is_named():
     model = FractionalARMA((1, 0)).fit(NILE)
     assert model.d_ < 0 and model.loglik_ > FractionalARMA().fit(NILE).loglik_
-    assert "Another optimum, with d = 0.3" in model.summary()
+    assert "with d = 0.36" in " ".join(model.summary().split())
 
 
 def test_terms_and_a_floor():
@@ -153,6 +153,7 @@ def test_terms_and_a_floor():
     terms = [Fourier(2 * np.pi, 1), Trend()]
     model = FractionalARMA(terms=terms, floor="auto").fit(y)
     assert model.n_parameters_ == 6
+    assert len(model.components()) == 120
     assert model.simulate(20, 50, random_state=0).min() == 0
     assert model.forecast(5).interval()[0].min() == 0
 

@@ -96,6 +96,13 @@ def test_autocovariances_integrate_the_spectrum(model):
     assert_allclose(found[lags], expected, atol=1e-9 * found[0])
 
 
+def test_psi_weights_give_the_autocovariances():
+    model = process(-0.3, -0.2, 4, [0.5], [0.4], [0.3])
+    weights = model.psi_weights(4000)
+    found = [weights[lag:] @ weights[: 4000 - lag] for lag in range(6)]
+    assert_allclose(found, model.autocovariances(6), atol=1e-5)
+
+
 def test_far_lags_follow_their_power_law():
     # The limit at whole cycles is the sum of one term for each pole.
     d, D, period, lag = 0.15, 0.2, 4, 100_000

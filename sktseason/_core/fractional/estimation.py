@@ -21,6 +21,7 @@ _STEP = 1e-6  # of the finite differences
 # hill this far below the highest cannot win. On fewer rows or cycles it is not used.
 _WHITTLE_MARGIN, _WHITTLE_ERROR = 0.02, 10.0
 _WHITTLE_ROWS, _WHITTLE_CYCLES = 120, 20
+_MOST_HILLS = 3  # any more lie along a ridge where AR and MA terms cancel
 # A hill within this much log-likelihood of the highest is inside its 95% interval.
 _RIVAL = 2.0
 # Long memory trades off against a root near 1, so the likelihood often has several hills.
@@ -65,7 +66,7 @@ def maximise(
             rough = _approximate(whittle, shape)
             tops = climber.tops(rough, starts, _ROUGH_TOLERANCE, _WHITTLE_MARGIN)
             # Gaps and nearness to an edge add an error that grows with the rows.
-            starts = _distinct(tops, _WHITTLE_ERROR / n + 0.01)
+            starts = _distinct(tops, _WHITTLE_ERROR / n + 0.01)[:_MOST_HILLS]
     if len(starts) > 1:
         starts = _distinct(climber.tops(exact, starts, _ROUGH_TOLERANCE), _RIVAL / n)
     tops = climber.tops(exact, starts, _TOLERANCE)
@@ -91,7 +92,9 @@ class _Climber:
         margin: float = MARGIN,
     ) -> list[Descent]:
         """Return where each start leads, the best first."""
-        shape, bounds = self.shape, self.shape.bounds(margin)
+        shape = self.shape
+        # A root very near 1 is dear, so only the last descent may go there.
+        bounds = shape.bounds(margin, self.n if tolerance > _TOLERANCE else math.inf)
         found: list[Descent] = []
         for start in np.clip(starts, *bounds):
             chain = shape.derivatives(start)

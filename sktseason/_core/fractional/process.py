@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from .. import kernels
-from ..arma.polynomials import apply_operator, lag_polynomial, product
+from ..arma.polynomials import apply_operator, lag_polynomial, product, ratio_weights
 from ..arrays import EMPTY, Floats
 
 # An AR factor's echo is followed until it is this small, but for no more lags than
@@ -94,6 +94,16 @@ class FractionalProcess:
         wanted = both_sides[margin - reach : margin + count + reach]
         backwards = apply_operator(ma, wanted[::-1])
         return apply_operator(ma, backwards[::-1])
+
+    def psi_weights(self, count: int) -> Floats:
+        """Return the effect of one shock on each of `count` rows."""
+        weights = ratio_weights(self.operator(1), self.operator(0), count)
+        for order, step in ((self.d, 1), (self.D, self.period)):
+            lags = np.arange(1.0, -(-count // step))
+            binomial = np.zeros(count)
+            binomial[::step] = np.cumprod([1.0, *((lags - 1 + order) / lags)])
+            weights = np.convolve(weights, binomial)[:count]
+        return weights
 
     def predictor(self, rows: int) -> tuple[Floats, Floats, Floats]:
         """Return the filter that leaves the error in predicting the last of some rows.

@@ -60,15 +60,19 @@ class Shape(NamedTuple):
             return [(LEAST_MEMORY - min(self.d, 0), MOST_MEMORY - max(self.d, 0))]
         return ranges
 
-    def bounds(self, margin: float = MARGIN) -> Floats:
-        """Return the lowest and the highest point, which are `margin` from the edges."""
+    def bounds(self, margin: float = MARGIN, rows: float = math.inf) -> Floats:
+        """Return the lowest and the highest point, which are `margin` from the edges.
+
+        AR roots stop further off if a record of so many `rows` could hardly tell.
+        """
         pairs = [
             (_coordinate(high - low - margin), _coordinate(margin))
             for low, high in self._ranges()
         ]
-        seasonal = max(margin, _SEASONAL_MARGIN)
+        ordinary = max(margin, min(0.2 / rows, 0.02))
+        seasonal = max(margin, min(0.2 * self.period / rows, 0.02), _SEASONAL_MARGIN)
         limits = (
-            math.atanh(1 - margin),
+            math.atanh(1 - ordinary),
             1 - margin,
             math.atanh(1 - seasonal),
             1 - margin,

@@ -1,7 +1,6 @@
 """The long-memory family."""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,21 +45,14 @@ class Fractional(Family[FractionalOrders, FractionalFit]):
 
     def propose(self, space: Space) -> list[list[FractionalOrders]]:
         """The memory does the work of high orders, so only the lowest are tried."""
-        most = space.max_order
-        ordinary = [
-            (p, q)
-            for p, q in product(space.p[:2], space.q[:2])
-            if most is None or p + q <= most
-        ]
-        period = 1 if space.period % 1 else int(space.period)
-        seasonal: list[tuple[float | None, int, int]] = [(0.0, 0, 0)]
-        if period > 1:  # by its memory, or else by AR and MA terms
-            seasonal = [(None, space.P[0], space.Q[0])]
-            seasonal.append((0.0, space.P[:2][-1], space.Q[:2][-1]))
+        orders = space.arma_orders()
+        lowest = [(p, q) for p, q in orders if p in space.p[:2] and q in space.q[:2]]
+        period = space.lags[0] if space.lags else 1
+        P, Q = (space.P[0], space.Q[0]) if period > 1 else (0, 0)
         shapes = [
             Shape(None, D, period, (p, q, P, Q))
-            for D, P, Q in seasonal
-            for p, q in ordinary
+            for D in ((0.0, None) if period > 1 else (0.0,))
+            for p, q in lowest or orders
         ]
         return [[FractionalOrders(shape, True, space.max_iter) for shape in shapes]]
 

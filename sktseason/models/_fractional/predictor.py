@@ -4,16 +4,18 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from ..._core.arma.dynamics import State
-from ..._core.arrays import EMPTY, Floats
+from ..._core.arrays import EMPTY, Floats, Integers
 from ..._core.fractional.filtering import one_step_predictions
 from ..._core.fractional.law import LongMemory
 from ..._core.fractional.precision import observed_span
 from ..._core.predictive.distribution import Distribution
-from ..._core.predictive.gaussian import Marginals, Noise
+from ..._core.predictive.gaussian import Noise
 from .._history import History
 from .._predictor import Predictor, _Progress
+from .._rates import estimate_rates
 from .fit import FractionalFit
 
 
@@ -23,7 +25,8 @@ class FractionalPredictor(Predictor):
     fit: FractionalFit
 
     def extended(self, history: History) -> "FractionalPredictor":
-        observed_span(history.values)  # refuses too many rows before they are taken in
+        # Too many rows are refused before they are taken in.
+        observed_span(history.values[self.fit.first_row :])
         return FractionalPredictor(self.fit, history)
 
     def _seasons(self, start: int, stop: int) -> None:
@@ -31,25 +34,25 @@ class FractionalPredictor(Predictor):
 
     @cached_property
     def _filtered(self) -> _Progress:
-        means, variances = one_step_predictions(self.fit.process, self.process)
+        start = self.fit.first_row
+        means, variances = np.full((2, self.history.size), np.nan)
+        means[start:], variances[start:] = self._one_step_process(
+            self.process[start:], start
+        )
         return _Progress(len(means), [means], [variances], State(EMPTY, EMPTY))
 
-    def one_step(
-        self, start: int, stop: int, values: Floats | None, regressors: Floats | None
-    ) -> Marginals:
-        first = min(start, 0)
-        process = np.full(stop - first, np.nan)
-        known = self.process[: max(start if values is not None else stop, 0)]
-        process[-first : len(known) - first] = known
-        if values is not None:
-            process[start - first :] = self._process(values, None, start)
-        means, variances = one_step_predictions(self.fit.process, process)
-        std = self.spread * np.sqrt(variances[start - first :])
-        return self._placed(Marginals(means[start - first :], std), regressors, start)
+    def _one_step_process(self, process: Floats, first: int) -> tuple[Floats, Floats]:
+        return one_step_predictions(self.fit.process, process)
 
-    def _after(self, past: Floats, steps: int) -> LongMemory:
-        law = LongMemory.after(self.fit.process, past / self.fit.sigma, steps)
-        return replace(law.affine(self.spread, 0.0), stationary=not len(past))
+    def _propagated(self, errors: Floats, rows: Integers) -> Floats:
+        steps = len(errors)
+        weights = fft.rfft(self.fit.process.psi_weights(steps), 2 * steps)
+        spectra = fft.rfft(errors, 2 * steps, axis=0) * weights[:, None]
+        return fft.irfft(spectra, 2 * steps, axis=0)[:steps]
+
+    def _after(self, past: Floats, steps: int, spread: float) -> LongMemory:
+        law = LongMemory.after(self.fit.process, past / (spread or 1.0), steps)
+        return replace(law.affine(spread, 0.0), stationary=not len(past))
 
     def onward(
         self,
@@ -58,16 +61,23 @@ class FractionalPredictor(Predictor):
         stationary: bool = False,
         noise: Noise | None = None,
     ) -> Distribution:
-        law = replace(
-            self._after(EMPTY if stationary else self.process, steps), noise=noise
-        )
+        if stationary:
+            law = self._after(EMPTY, steps, self.spread)
+        else:
+            law = self._after(
+                self.process[self.fit.first_row :], steps, self.spread_ahead
+            )
+        law = replace(law, noise=noise)
         return self._distribution(self._placed(law, regressors, self.history.size))
 
-    def redrawn(self, rng: np.random.Generator) -> "FractionalPredictor":
+    def _refitted(self, rng: np.random.Generator) -> FractionalFit:
         history, fitted = self.history.training(), self.fit
-        if fitted.exact:
-            return self
-        law = self._placed(self._after(EMPTY, history.size), history.regressors, 0)
-        values = np.where(np.isnan(history.values), np.nan, law.sample(rng, 1)[:, 0])
-        drawn = fitted.refit(fitted.sample(history).with_values(values))
-        return FractionalPredictor(fitted.mirrored(drawn), self.history)
+        sample, start = fitted.sample(history), fitted.first_row
+        law = self._after(EMPTY, history.size - start, self.spread)
+        values = self._placed(law, history.regressors[start:], start).sample(rng, 1)[
+            :, 0
+        ]
+        values[np.isnan(sample.values)] = np.nan
+        record = sample.with_values(values)
+        drawn = fitted.refit(record)
+        return fitted.mirrored(drawn if start else estimate_rates(drawn, record))

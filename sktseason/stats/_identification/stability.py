@@ -76,7 +76,7 @@ def kpss(
     >>> from sktseason.datasets import load_airline
     >>> from sktseason.stats import kpss
     >>> kpss(load_airline(), lmbda=0, D=1)
-    KPSS level (lag 2): 0.537, p-value 0.033, failed
+    KPSS level (lag 2): 0.537, p-value 0.032, failed
     >>> kpss(load_airline(), lmbda=0, d=1, D=1).passed
     True
     """
