@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
 from sktseason import AutoSARIMA, PanelForecaster, PeriodicAR, SARIMAEstimator
-from sktseason.models._together import onward_together
+from sktseason.models._sarima.together import onward_together
 from sktseason.terms import Fourier
 
 pd = pytest.importorskip("pandas")

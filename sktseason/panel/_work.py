@@ -14,7 +14,7 @@ from .._data.panel.layout import Ends
 from .._data.panel.parts import require_later
 from .._data.types import Frame, TableLike
 from .._runtime.job_warnings import Listener, reason
-from ..models._together import onward_together
+from ..models._sarima.together import onward_together
 from ..pipeline._chain import Chain
 from ._batch import FittedBatch, Models
 from ._laws import BatchLaws

@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import kernels
-from .._core.arma.coverage import MISSING, carried
-from .._core.arma.dynamics import Dynamics
-from .._core.arma.factors import AR, MA
-from .._core.arma.polynomials import apply_operator, difference_operator
-from .._core.arrays import Floats
-from .._core.boxcox import BoxCox
-from .._core.predictive.distribution import Distribution
-from .._core.predictive.gaussian import Marginals
-from .._core.predictive.mixture import Component
-from ._base import Model
-from ._history import History
-from ._sarima.fit import SarimaFit
-from ._single import SingleModel
+from ..._core import kernels
+from ..._core.arma.coverage import MISSING, carried
+from ..._core.arma.dynamics import Dynamics
+from ..._core.arma.factors import AR, MA
+from ..._core.arma.polynomials import apply_operator, difference_operator
+from ..._core.arrays import Floats
+from ..._core.boxcox import BoxCox
+from ..._core.predictive.distribution import Distribution
+from ..._core.predictive.gaussian import Marginals
+from ..._core.predictive.mixture import Component
+from .._base import Model
+from .._history import History
+from .._single import SingleModel
+from .fit import SarimaFit
 
 # Past this many rows or steps, the kernels take nearly all the time anyway.
 _MOST_ROWS = 5_000
