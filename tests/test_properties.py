@@ -164,6 +164,10 @@ def test_a_model_equals_its_pipeline(y, lmbda, orders, constant):
 @seeded
 @given(estimators([*MODELS, "seasonal"]), series(), st.lists(st.integers(1, 7)))
 def test_update_equals_filtering_the_whole(model, y, cuts):
+    if isinstance(model, sk.AutoSARIMA):
+        # Its forecasts have a spread of their own, which a floor or a power would carry
+        # into their mean.
+        model.set_params(floor=None, lmbda=1)
     model.fit(y[:-8])
     whole = model.predict(np.append(y, [np.nan] * 3))
     for rows in np.split(y[-8:], sorted(set(cuts))):
