@@ -13,10 +13,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 import sktseason as sk
 from sktseason._runtime.saving import FORMAT
-from sktseason.terms import Fourier, Intervention, Trend
+from sktseason.terms import Fourier, Holidays, Intervention, TradingDays, Trend
 
 HERE = Path(__file__).parent
 N, LATER = 60, 4
+# These cases have no undated form, and the others with a "+" have no dated one.
+ONLY_DATED = ("SARIMAEstimator+calendar", "PeriodicAR+office", "AutoSARIMA+daily")
 
 
 def estimators():
@@ -28,6 +30,9 @@ def estimators():
         ("model", sk.SARIMAEstimator((1, 0, 0), constant=False)),
     ]
     terms = [Fourier(4), Trend(), Intervention(30, "pulse")]
+    feasts = Holidays({"feast": ["2003-05-01", "2008-05-01", "2016-05-01"]})
+    dated_terms = [feasts, TradingDays(), Intervention("2009-01-01", "gradual")]
+    small = {"lmbda": 1, "d": 0, "p": 1, "q": 0, "P": 0}
     return {
         "BoxCoxTransformer": sk.BoxCoxTransformer(),
         "SeasonalDifferencer": sk.SeasonalDifferencer(4, d=1),
@@ -35,14 +40,19 @@ def estimators():
         "SARIMAEstimator": airline.set_params(lmbda="mle", constant=True),
         "SARIMAEstimator+terms": sk.SARIMAEstimator(terms=terms, floor=10),
         "SARIMAEstimator+fixed": sk.SARIMAEstimator((1, 0, 1), fixed={"ma1": -0.3}),
+        "SARIMAEstimator+calendar": sk.SARIMAEstimator(terms=dated_terms),
         "DeseasonalizedARMA": sk.DeseasonalizedARMA("auto", 4, lmbda=0),
         "PeriodicAR": sk.PeriodicAR(1, 4, lmbda=0),
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),
         "PeriodicAR+harmonics": sk.PeriodicAR(1, 4, harmonics=1),
+        "PeriodicAR+memory": sk.PeriodicAR(1, 4, lmbda=0, memory=8),
+        "PeriodicAR+office": sk.PeriodicAR(1, 8),
         "PeriodicARMA": sk.PeriodicARMA((1, 1), 4),
         "FractionalARMA": sk.FractionalARMA((0, 1), lmbda=0),
         "MultisitePeriodicAR": sk.MultisitePeriodicAR(period=4, lmbda=0),
         "AutoSARIMA": sk.AutoSARIMA(4, lmbda=(1, 0), p=(0, 1), q=(0, 1), P=0),
+        "AutoSARIMA+sparse": sk.AutoSARIMA(1, **small),
+        "AutoSARIMA+daily": sk.AutoSARIMA((7, 365.25), **small),
         "SeasonalPipeline": sk.SeasonalPipeline(steps),
         "PanelForecaster": sk.PanelForecaster(sk.SARIMAEstimator((1, 0, 1), lmbda=0)),
     }
@@ -62,8 +72,42 @@ def frame(values, start, stop):
     return pd.DataFrame(values, dates[start:].rename("date"))
 
 
+def sparse_rows(start, stop):
+    """Return a series that is mostly zeros."""
+    return (np.maximum(np.rint(sample()[0][start:stop]) - 26, 0),)
+
+
+def office_rows(start, stop):
+    """Return a categorical regressor and a series, in office hours with a closed day."""
+    import pandas as pd
+
+    y, x = sample()
+    hours = pd.offsets.CustomBusinessHour(holidays=["2021-03-03"])
+    dates = pd.date_range("2021-03-01", periods=len(y), freq=hours)
+    X = pd.DataFrame({"weather": np.where(x > 0, "wet", "dry")}, dates)
+    return X[start:stop], pd.Series(y, dates)[start:stop]
+
+
+def daily_rows(start, stop):
+    """Return days with a dip at Christmas. Four years come before the usual rows."""
+    import pandas as pd
+
+    before = 1461
+    dates = pd.date_range("2001-10-25", periods=before + stop)
+    noise = np.random.RandomState(0).standard_normal(len(dates))
+    christmas = (dates.month == 12) & (dates.day == 25)
+    y = pd.Series(50 + 5 * (dates.day_of_week < 5) - 20 * christmas + noise, dates)
+    return (y[start and before + start :],)
+
+
+# An estimator with one of these periods gets rows of another kind.
+OTHER_ROWS = {1: sparse_rows, 8: office_rows, (7, 365.25): daily_rows}
+
+
 def rows(estimator, dated, start, stop):
     """Return the arguments of `fit` or `update`. Dated models get a regressor."""
+    if other_rows := OTHER_ROWS.get(getattr(estimator, "period", None)):
+        return other_rows(start, stop)
     y, x = (column[start:stop] for column in sample())
     if isinstance(estimator, sk.MultisitePeriodicAR):
         sites = np.column_stack([y, y * np.exp(x / 10)])
@@ -131,8 +175,11 @@ def numbers(result):
 
 def cases():
     """Return (name, dated) pairs."""
-    plain = [(name, False) for name in [*estimators(), "SARIMAProcess"]]
-    return plain + [(name, True) for name in estimators() if "+" not in name]
+    plain = [
+        name for name in [*estimators(), "SARIMAProcess"] if name not in ONLY_DATED
+    ]
+    dated = [name for name in estimators() if "+" not in name or name in ONLY_DATED]
+    return [(name, False) for name in plain] + [(name, True) for name in dated]
 
 
 def write(folder, replace):
