@@ -31,6 +31,7 @@ from sktseason.plot import (
     plot_ranking,
     plot_seasonal_profile,
 )
+from sktseason.terms import Trend
 
 pd = pytest.importorskip("pandas")
 AIRLINE = load_airline()
@@ -306,7 +307,7 @@ def test_ranking_of_the_automatic_searches_leaves_out_failures():
     search = AutoSARIMA(
         12, (1, 0), d=1, D=1, p=0, P=0, q=(0, 1), Q=1, families="sarima", shift=0
     )
-    search.fit(AIRLINE - 200)  # which has no logarithm
+    search.fit(AIRLINE.to_numpy() - 200)  # which has no logarithm
     labels = [label.get_text() for label in plot_ranking(search).get_yticklabels()]
     assert labels == ["SARIMA(0,1,1)(0,1,1), λ = 1", "SARIMA(0,1,0)(0,1,1), λ = 1"]
     model = DeseasonalizedARMA((1, 0)).fit(SEA)
@@ -328,3 +329,18 @@ def test_polars_dates_and_a_name_with_dollars():
         assert (ax.get_ylabel(), ticks(ax)) == (r"ln(\$\oops\$)", MONTHS)
     for axes in (plot_identification(y), plot_diagnostics(model)):
         assert_array_equal(axes[0].lines[0].get_xdata(), SEA.index)
+
+
+def test_the_profile_leaves_out_the_terms():
+    rising = SEA + 0.5 * np.arange(len(SEA))
+    model = DeseasonalizedARMA((1, 0), terms=[Trend()]).fit(rising)
+    _, spreads = plot_seasonal_profile(model)
+    own = SEA.groupby(SEA.index.month).std(ddof=0)
+    assert_allclose(spreads.lines[0].get_ydata(), own, rtol=0.1)
+
+
+def test_the_ranking_names_a_candidate_with_two_cycles():
+    small = {"d": 0, "p": 1, "q": 0, "families": "sarima"}
+    search = AutoSARIMA([4, 12], 1, **small).fit(SEA.to_numpy())
+    labels = [label.get_text() for label in plot_ranking(search).get_yticklabels()]
+    assert any(" at lags 4 and 12" in label for label in labels)
