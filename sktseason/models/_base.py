@@ -20,16 +20,16 @@ from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from .._runtime.saving import Saved
 from ..stats._residuals import Residuals
-from ._arguments import Floor, Seed
-from ._candidate import FAMILIES
+from ._arguments import Floor, Seed, require_above, settle_floor
+from ._candidate import predictor
 from ._fit import Fit
-from ._floor import require_above, settle_floor
 from ._forecast import Forecast
 from ._history import History
 from ._predictor import Predictor
 from ._report.components import component_table, split_series
 from ._report.dropped import warn_of_dropped
 from ._report.residuals import residual_record
+from ._scored import r_squared as r_squared
 
 Undo = Callable[[Distribution], Distribution]
 
@@ -40,14 +40,13 @@ USE_A_SCORER = (
 )
 
 
+_STOPPED_EARLY = (
+    "{} stopped before it reached the optimum. Raise max_iter, or use a smaller model."
+)
 _IF_A_HOLIDAY = (
     " If that is a holiday, use `predict(X)`, which goes by the dates of X, or fit on an "
     "index whose freq lists the holidays (`pandas.offsets.CustomBusinessDay`)."
 )
-
-# Each family's estimator, by the family's name, which is how an automatic search
-# finds them. Defining a `SingleModel` with a `_family` adds it.
-ESTIMATORS: dict[str, Any] = {}
 
 
 class Model(Saved, RegressorMixin, BaseEstimator):
@@ -86,7 +85,9 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     def _fit_history(self, history: History) -> None:
         floor = self._floor_of(history)
         fits, weights, search = self._learn(history)
-        _warn_about(fits[0], history, type(self).__name__)
+        warn_of_dropped(fits[0], history)
+        if not fits[0].converged:
+            checks.warn(_STOPPED_EARLY.format(type(self).__name__), ConvergenceWarning)
         self._adopt(history, fits, weights, search)
         self._floor = floor
 
@@ -495,38 +496,3 @@ class Model(Saved, RegressorMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.input_tags.sparse = True
         return tags
-
-
-def predictor(fit: Fit, history: History) -> Predictor:
-    return FAMILIES[fit.family].predictor(fit, history)
-
-
-def r_squared(
-    y: SeriesLike, predicted: SeriesLike, sample_weight: SeriesLike | None
-) -> float:
-    from sklearn.metrics import r2_score  # slow to import
-
-    table = read_series(y)
-    true, predicted = table.to_given(table.values[:, 0]), np.asarray(predicted, float)
-    if len(true) != len(predicted):
-        raise ValueError(f"X has {len(predicted)} rows, but y has {len(true)}.")
-    known = ~np.isnan(true + predicted)
-    if not known.any():
-        raise ValueError("No row has both a value and a prediction: nothing to score.")
-    if sample_weight is not None and np.asarray(sample_weight).shape != true.shape:
-        raise ValueError(
-            f"sample_weight has the shape {np.asarray(sample_weight).shape}. Pass one weight "
-            f"for each of the {len(true)} rows."
-        )
-    weights = None if sample_weight is None else np.asarray(sample_weight)[known]
-    return float(r2_score(true[known], predicted[known], sample_weight=weights))
-
-
-def _warn_about(fit: Fit, history: History, owner: str) -> None:
-    warn_of_dropped(fit, history)
-    if not fit.converged:
-        checks.warn(
-            f"{owner} stopped before it reached the optimum. Raise max_iter, or use a "
-            "smaller model.",
-            ConvergenceWarning,
-        )

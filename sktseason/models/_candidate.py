@@ -10,6 +10,7 @@ import numpy as np
 from .._core.arrays import Floats, Integers
 from ..terms._design import Term
 from ._fit import Fit
+from ._history import History
 from ._predictor import Predictor
 from ._sample import Sample
 
@@ -18,6 +19,9 @@ FitT = TypeVar("FitT", bound=Fit)
 
 
 FAMILIES: dict[str, type["Family"]] = {}
+# Each family's estimator, by the family's name, which is how an automatic search
+# finds them. Defining a `SingleModel` with a `_family` adds it.
+ESTIMATORS: dict[str, Any] = {}
 
 
 class Candidate(NamedTuple):
@@ -146,3 +150,7 @@ class Family(Generic[OrdersT, FitT]):
                 column = found.columns.setdefault(name, np.zeros(size, np.int16))
                 column[row] = value
         return found
+
+
+def predictor(fit: Fit, history: History) -> Predictor:
+    return FAMILIES[fit.family].predictor(fit, history)

@@ -93,6 +93,15 @@ class History:
         values, regressors = [self.values[:n]], [self.regressors[:n]]
         return replace(self, blocks=values, regressor_blocks=regressors, size=n)
 
+    def up_to_last_value(self) -> "History":
+        """Return the training rows, without the missing ones at their end."""
+        size = self.size - int(np.isnan(self.values[::-1]).argmin())
+        return self if size == self.size else replace(self, n_fitted=size).training()
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return float(np.fmin.reduce(self.values)), float(np.fmax.reduce(self.values))
+
     def recent(self, start: int) -> "History":
         """Return the training rows from one on, as a history of their own."""
         if not start:

@@ -257,16 +257,18 @@ class Predictor:
         scores = np.zeros(0)
         if history.size > history.n_fitted:
             start = max(history.n_fitted, history.size - _REMEMBERED)
-            errors, variances = self.errors_since(start)
-            scores = errors / (self.spread * np.sqrt(variances))
+            scores = self.scores_since(start)
         return self.spread * math.sqrt(rule.after(scores))
 
-    def errors_since(self, start: int) -> tuple[Floats, Floats]:
-        """Return the process's one-step errors, and their variances over sigma squared."""
+    def scores_since(self, start: int) -> Floats:
+        """Return the one-step errors over their standard errors; NaN if there is none."""
         done = self._filtered
         process = self._process(*self.history.since(start), start)
         errors = process - rows_from(done.predictions, start)
-        return errors, rows_from(done.variances, start)
+        variances = rows_from(done.variances, start)
+        return errors / (
+            self.spread * np.sqrt(np.where(variances > 0, variances, np.nan))
+        )
 
     def medians_ahead(self, origins: Integers, leads: Integers) -> Floats:
         """Forecast the history from within, with the parameters as they are.

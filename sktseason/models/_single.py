@@ -8,8 +8,8 @@ from .._core.criteria import Totals
 from .._data.types import Labelled
 from ..terms._design import check_terms
 from ._arguments import Power, Shift, Terms
-from ._base import ESTIMATORS, Model
-from ._candidate import Candidate, Family, FitT
+from ._base import Model
+from ._candidate import ESTIMATORS, Candidate, Family, FitT
 from ._fit import Fit
 from ._fitting import fit_candidate
 from ._history import History

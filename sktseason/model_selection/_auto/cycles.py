@@ -1,7 +1,7 @@
 """The cycles of a series, the ways to model them, and how many rows that takes."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,8 +20,10 @@ _LONGEST_LAG = 360
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
 _LONGEST_WITHOUT_TERM = 24
 _MOST_SEASONS = 400
-# Seasonal means are averages over the cycles, and fewer make them mostly noise.
-_CYCLES_FOR_MEANS = 4
+_CYCLES_FOR_MEANS = 2
+# Rows times the longest lag, and times the ways to model the cycles, up to which every
+# order is tried: some milliseconds for each block.
+_CHEAP_WORK = 50_000
 # The rows that are fitted: enough for any ARMA coefficients, and for every cycle.
 _LEAST_ROWS = 1000
 _CYCLES_FOR_A_LAG = 8
@@ -39,7 +41,8 @@ class Cycles:
 
     @classmethod
     def of(cls, history: History, period: object) -> "Cycles":
-        periods = _periods(history, period)
+        span = history.size - int(np.isnan(history.values).argmin())
+        periods = _periods(history.calendar, span, period)
         lags = tuple(round(p) for p in periods if p == int(p) and p <= _LONGEST_LAG)
         if len(periods) == 1 and (period is not None or periods[0] <= _MOST_SEASONS):
             lags = (round(periods[0]),)
@@ -50,9 +53,9 @@ class Cycles:
         if not lags and periods:
             wanted = max(wanted, int(_CYCLES_FOR_A_LAG * periods[0]))
         first_row = _first_row(history, wanted, seasons or 1)
-        return cls(periods, lags, first_row, history.size - first_row)
+        return cls(periods, lags, first_row, min(history.size - first_row, span))
 
-    @property
+    @cached_property
     def smooth(self) -> tuple[float, ...]:
         """The cycles that a Fourier term may stand for."""
         return tuple(
@@ -63,7 +66,7 @@ class Cycles:
             if period * _LEAST_CYCLES <= self.first_row + self.n_rows
         )
 
-    @property
+    @cached_property
     def short_lags(self) -> tuple[int, ...]:
         """The lags that are left when terms stand for the `smooth` cycles."""
         return tuple(lag for lag in self.lags if lag not in map(round, self.smooth))
@@ -75,18 +78,44 @@ class Cycles:
         return max((period for period in self.periods if period <= room), default=1)
 
     @property
+    def first_lag(self) -> int:
+        return min(self.short_lags, default=1)
+
+    @cached_property
+    def is_cheap(self) -> bool:
+        ways = 4 if self.smooth or len(self.lags) > 1 else 1
+        # Without a lag, a row costs about as much as twelve more of it would.
+        return ways * self.n_rows * (max(self.lags, default=0) + 12) <= _CHEAP_WORK
+
+    def layouts(self, has_terms: bool) -> list[tuple[tuple[int, ...], bool]]:
+        """Return the ways to model the cycles: some lags, with or without the terms."""
+        short = self.short_lags
+        found = [((lag,), has_terms) for lag in short] + [(short, has_terms)]
+        if self.smooth:  # a term may be all noise, and a lag may do better
+            found.append((short[:1], False))
+            if self.lags != short:
+                found.append((self.lags, False))
+        return list(dict.fromkeys(found))
+
+    @cached_property
     def horizon(self) -> int:
-        """The longest lead at which candidates are judged."""
+        """The longest lead at which candidates are judged: about two short cycles."""
         usual = 2 * round(self.periods[0]) if self.periods else 0
-        usual = min(max(usual, 8), 96)
+        # With a week and a year, two weeks would never see the year at work.
+        usual = min(max(usual, 28 if len(self.periods) > 1 else 8), 96)
         return max(min(usual, self.n_rows // 4), 1)
 
+    @cached_property
+    def half_life(self) -> float:
+        """The age in rows at which a forecast's error counts half."""
+        return max(2 * self.horizon, self.n_rows / 8)
 
-def _periods(history: History, period: object) -> tuple[float, ...]:
+
+def _periods(calendar: Calendar, span: int, period: object) -> tuple[float, ...]:
     if period is None:
-        return _implied(history.calendar, history.size)
+        return _implied(calendar, span)
     if is_sequence(period):
-        check_limit(len(period), MAX_CYCLES, "The number of periods")  # type: ignore[arg-type]
+        check_limit(len(period), MAX_CYCLES, "The number of periods")
     given = read_range(period, "period", partial(check_period, fractional=True))
     return tuple(sorted(p for p in given if p >= 2))
 

@@ -3,37 +3,37 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import special
 
 from ..._core.arrays import Floats
 from ..._data import Calendar
 from ..._data.time.day_numbers import DAY
 from ...models._history import History
 from ...models._sample import Sample
-from ...terms import Fourier, Term, TradingDays
+from ...terms import Fourier, Intervention, Term, TradingDays
 from ...terms._design import term_widths
 from ...terms._rows import Rows
 from .cycles import Cycles
-from .pilot import Pilot
-from .special_days import SpecialDays, find_rules
+from .pilot import Pilot, Regression
+from .special_days import MAX_SPECIAL_DAYS, SpecialDays, find_rules, is_a_date
 
-T = {
-    "harm": 26,
-    "thr": 4.2,
-    "shrink": 1.0,
-    "pool": 2,
-    "month": True,
-    "td": True,
-    "years": 12,
-    "half": 0.0,
-    "rounds": 2,
-    "weekend": True,
-}
-_YEAR, _MONTH = 365.25, 30.44
+_YEAR = 365.25
+_MONTH = 30.44
+_MOST_HARMONICS = 26  # features a week wide in a year; sharper ones are special days
+_MONTH_HARMONICS = 6
+_MOST_YEARS = 12  # of hourly rows, from which the year is found
+_TRADING_ROWS = 60
+# A cycle of the month and trading days are rare, so they must pass a test at this level.
+_RARELY = 0.003
+# A fixed date falls on a weekend two years in seven, so telling those apart takes years.
+_DAYS_FOR_WEEKENDS = 1500
+# Harmonics are judged with their neighbours, which steadies how far each is shrunk.
+_NEIGHBOURS = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
 
 
 @dataclass(frozen=True)
 class Effects:
-    """Settled terms, and their slopes on each of a search's scales."""
+    """Settled terms, and their slopes: a column for each of a search's scales."""
 
     terms: tuple[Term, ...] = ()
     slopes: Floats = field(default_factory=lambda: np.zeros((0, 1)))
@@ -41,6 +41,16 @@ class Effects:
     @property
     def n_parameters(self) -> int:
         return int(np.count_nonzero(self.slopes[:, 0]))
+
+    @property
+    def shocks(self) -> list[tuple[int, str]]:
+        return [
+            (t.position_, t.shape) for t in self.terms if isinstance(t, Intervention)
+        ]
+
+    @property
+    def n_shocks(self) -> int:
+        return len(self.shocks)
 
     def __add__(self, other: "Effects") -> "Effects":
         if not self.terms or not other.terms:
@@ -57,68 +67,33 @@ class Effects:
         return [sample.with_values(sample.values - effect) for sample, effect in pairs]
 
 
-def regress(
-    pilot: Pilot, columns: Floats, samples: list[Sample], half_life: float = 0.0
-) -> tuple[Floats, Floats, Floats]:
-    """Return each sample's slopes under the pilot's filter, and the pilot's own scores.
-
-    The scores are the slopes over their standard errors, and the third result is their
-    correlation's inverse. The user's regressors are allowed for.
-    """
-    width, own = columns.shape[1], pilot.sample.regressors[:, pilot.fit.kept]
-    targets = np.column_stack([sample.values for sample in samples])
-    white = pilot.whiten(np.hstack([columns, own, targets]))
-    if half_life:
-        white *= 0.5 ** (np.arange(len(white))[::-1, None] / (2 * half_life))
-    design, targets = white[:, : -len(samples)], white[:, -len(samples) :]
-    products = design.T @ design
-    sizes = np.sqrt(np.diag(products))
-    # A column that the differences remove is left with rounding errors alone.
-    sizes[sizes <= 1e-8 * np.append(np.ones(width), np.abs(own).max(axis=0))] = np.inf
-    correlation = products / np.outer(sizes, sizes) + 1e-6 * np.eye(len(sizes))
-    inverse = np.linalg.inv(correlation)
-    slopes = inverse @ (design.T @ targets / sizes[:, None])
-    place = pilot.place(samples)
-    rest = targets[:, place] - design @ (slopes[:, place] / sizes)
-    rows = pilot.covered.sum()
-    noise = np.sqrt(rest @ rest / max(rows - len(sizes), 1)) + pilot.sample.rounding
-    scores = slopes[:, place] / (noise * np.sqrt(np.diag(inverse)))
-    joint = slopes[:width, place] / noise
-    return (
-        (slopes / sizes[:, None])[:width],
-        scores[:width],
-        joint @ np.linalg.solve(inverse[:width, :width], joint),
-    )
-
-
 def calendar_effects(
     history: History, cycles: Cycles, samples: list[Sample], pilot: Pilot | None
 ) -> Effects:
     """Find what the calendar adds to the samples, which hold the rows to be fitted."""
-    calendar, found = history.calendar, Effects()
-    smooth = list(cycles.smooth)
-    has_year = bool(smooth) and calendar.dated and _is_year(calendar, smooth[-1])
-    if has_year and smooth[-1] > 2 * _YEAR:
-        found = _of_daily_means(history, smooth.pop(), samples)
-        samples, has_year = found.removed_from(samples, history), False
     if pilot is None:
-        return found
-    if found.terms:
-        pilot = Pilot.best(samples, pilot.lag) or pilot
+        return Effects()
+    smooth, found = list(cycles.smooth), Effects()
+    has_year = bool(smooth) and _is_year(history.calendar, smooth[-1])
+    if has_year and smooth[-1] > 2 * _YEAR:
+        found, has_year = _of_daily_means(history, smooth.pop(), samples), False
+        samples = found.removed_from(samples, history)
     return found + _effects(history, smooth, has_year, samples, pilot)
 
 
 def _is_year(calendar: Calendar, period: float) -> bool:
-    seconds = calendar.local_seconds(np.array([0, round(period)]))
-    return bool(abs((seconds[1] - seconds[0]) / DAY / _YEAR - 1) < 0.02)
+    if not calendar.dated:
+        return False
+    first, last = calendar.local_seconds(np.array([0, round(period)]))
+    return bool(abs((last - first) / DAY / _YEAR - 1) < 0.02)
 
 
 def _of_daily_means(history: History, year: float, samples: list[Sample]) -> Effects:
     """The year of hourly data is that of its days, which are far fewer."""
-    start = max(history.size - int(T["years"] * year), 0)
+    start = max(history.size - int(_MOST_YEARS * year), 0)
     days = history.calendar.local_seconds(np.arange(start, history.size)) // DAY
-    values = history.values[start:]
-    seen, places = ~np.isnan(values), days - days[0]
+    values, places = history.values[start:], days - days[0]
+    seen = ~np.isnan(values)
     counts = np.bincount(places, seen)
     # A day with many rows missing would be taken for a holiday.
     counts[counts < 0.7 * np.median(counts[counts > 0])] = np.nan
@@ -128,19 +103,23 @@ def _of_daily_means(history: History, year: float, samples: list[Sample]) -> Eff
         calendar=Calendar("days", origin=int(days[0])),
         blocks=[means],
         regressor_blocks=[np.empty((len(means), 0))],
+        names=None,
         n_fitted=len(means),
         size=len(means),
     )
-    scaled = [Sample.of(daily, sample.boxcox) for sample in samples]
+    # The user's own terms go in too, or their effects would be found a second time.
+    scaled = []
+    for sample in samples:
+        columns = history.term_columns(sample.terms, start, history.size)
+        columns = np.hstack([np.nan_to_num(history.regressors[start:]), columns])
+        sums = [np.bincount(places, column * seen) / counts for column in columns.T]
+        averaged = np.nan_to_num(np.reshape(sums, (len(sums), len(means))).T)
+        scaled.append(replace(Sample.of(daily, sample.boxcox), regressors=averaged))
     pilot = Pilot.best(scaled, 7) or Pilot.best(scaled, 1)
     if pilot is None:
         return Effects()
-    found = _effects(daily, [_YEAR], True, scaled, pilot)
-    rows = {_YEAR: year, _MONTH: year / 12}
-    terms = [
-        term._with(period=rows[term.period]) if isinstance(term, Fourier) else term
-        for term in found.terms
-    ]
+    found = _effects(daily, [_YEAR], True, scaled, pilot, with_month=False)
+    terms = [t._with(period=year) if isinstance(t, Fourier) else t for t in found.terms]
     return Effects(tuple(terms), found.slopes)
 
 
@@ -154,45 +133,47 @@ def _effects(
     has_year: bool,
     samples: list[Sample],
     pilot: Pilot,
+    with_month: bool = True,
 ) -> Effects:
     calendar, n = history.calendar, pilot.sample.history.n_observed
-    start = history.size - pilot.sample.history.size
+    most = max(min(_MOST_HARMONICS, n // 4), 1)
     terms: list[Term] = [
-        _fourier(period, max(min(int((period - 1) / 2), T["harm"], n // 4), 1))
-        for period in smooth
+        _fourier(p, min(int((p - 1) / 2), most)) for p in smooth if p > 3
     ]
-    daily = has_year and smooth[-1] > 200
-    if daily and calendar.kind == "days" and T["month"]:
-        terms.append(_fourier(_MONTH, 6))
-    if calendar.kind == "months" and pilot.lag > 1 and n >= 60 and T["td"]:
+    daily = has_year and smooth[-1] > _YEAR / 2
+    if daily and with_month and calendar.kind == "days":
+        terms.append(_fourier(_MONTH, _MONTH_HARMONICS))
+    if calendar.kind == "months" and pilot.lag > 1 and n >= _TRADING_ROWS:
         terms.append(TradingDays())
     if not terms:
         return Effects()
     found = _shrunk(history, tuple(terms), samples, pilot)
-    if not daily:
-        return found
-    days = Rows(calendar, start, history.size)._days()[0]
+    return _with_special_days(history, terms, found, samples, pilot) if daily else found
+
+
+def _with_special_days(
+    history: History,
+    terms: list[Term],
+    found: Effects,
+    samples: list[Sample],
+    pilot: Pilot,
+) -> Effects:
+    start = history.size - len(samples[0].values)
+    days = Rows(history.calendar, start, history.size)._days()[0]
     rules: list[int] = []
-    place = pilot.place(samples)
-    for _ in range(T["rounds"]):
-        rest = found.removed_from(samples, history)[place]
-        pilot = pilot.without(pilot.sample.values - rest.values)
-        sizes, precisions = pilot.pulse_sizes()
-        scores = sizes * np.sqrt(precisions)
-        scores /= pilot.scale(scores) or 1.0
-        new = [
-            r for r in find_rules(days, scores, precisions, T["thr"]) if r not in rules
-        ]
-        rules = (rules + new)[:60]
-        dates = (
-            tuple(rule for rule in rules if rule < 372)
-            if n > 1500 and T["weekend"]
-            else ()
-        )
-        special = (SpecialDays(tuple(rules), dates),) if rules else ()
-        found = _shrunk(history, (*terms, *special), samples, pilot)
+    # The great days hide the lesser ones beside them, which a second round finds.
+    for _ in range(2):
+        pilot = pilot.on(found.removed_from(samples, history)[pilot.place(samples)])
+        scores, seen = pilot.pulse_scores()
+        new = [rule for rule in find_rules(days, scores, seen) if rule not in rules]
         if not new:
             break
+        rules = (rules + new)[:MAX_SPECIAL_DAYS]
+        dates = (
+            tuple(filter(is_a_date, rules)) if len(days) > _DAYS_FOR_WEEKENDS else ()
+        )
+        special = SpecialDays(tuple(rules), dates)
+        found = _shrunk(history, (*terms, special), samples, pilot)
     return found
 
 
@@ -200,35 +181,36 @@ def _shrunk(
     history: History, terms: tuple[Term, ...], samples: list[Sample], pilot: Pilot
 ) -> Effects:
     """Estimate the slopes, and shrink each by the share of it that may be noise."""
-    start = history.size - pilot.sample.history.size
-    columns = history.term_columns(terms, start, history.size)
-    slopes, scores, joint = regress(pilot, columns, samples, T["half"] * len(columns))
+    start = history.size - len(samples[0].values)
+    found = pilot.regress(history.term_columns(terms, start, history.size), samples)
     edges = np.cumsum([0, *term_widths(terms)])
     kept, parts = [], []
     for term, first, last in zip(terms, edges, edges[1:], strict=False):
-        power = scores[first:last] ** 2
-        if isinstance(term, Fourier):
-            pairs = power.reshape(-1, 2).mean(axis=1)
-            window = np.bartlett(2 * T["pool"] + 3)[1:-1]
-            cut = slice(T["pool"], T["pool"] + len(pairs))
-            pooled = (
-                np.convolve(pairs, window)[cut]
-                / np.convolve(0 * pairs + 1, window)[cut]
-            )
-            power = np.repeat(pooled, 2)
-            if term.period == _MONTH and pairs.sum() * 2 < 30:
-                continue
-        elif isinstance(term, TradingDays):
-            if joint < 22:
-                continue
-            power = np.full(len(power), joint / len(power))
-        shares = 1 - T["shrink"] / np.maximum(power, T["shrink"])
+        # James and Stein's factor: a slope's square holds one unit of noise.
+        shares = 1 - 1 / np.maximum(_power(term, found, slice(first, last)), 1.0)
         if not shares.any():
             continue
-        own = slopes[first:last] * shares[:, None]
+        slopes = found.slopes[first:last] * shares[:, None]
         if isinstance(term, Fourier):
-            harmonics = shares.nonzero()[0][-1] // 2 + 1
-            term, own = _fourier(term.period, int(harmonics)), own[: 2 * harmonics]
+            harmonics = int(shares.nonzero()[0][-1]) // 2 + 1
+            term, slopes = _fourier(term.period, harmonics), slopes[: 2 * harmonics]
         kept.append(term)
-        parts.append(own)
+        parts.append(slopes)
     return Effects(tuple(kept), np.vstack(parts)) if kept else Effects()
+
+
+def _power(term: Term, found: Regression, columns: slice) -> Floats:
+    """Return the squares of a term's slopes over their variances, pooled if alike."""
+    power = found.scores(columns) ** 2
+    is_month = isinstance(term, Fourier) and term.period == _MONTH
+    if is_month or isinstance(term, TradingDays):
+        together = found.joint_statistic(columns)
+        if together < special.chdtri(len(power), _RARELY):
+            return 0 * power
+        if not is_month:
+            return np.full(len(power), together / len(power))
+    if not isinstance(term, Fourier):
+        return power
+    pairs = power.reshape(-1, 2).mean(axis=1)
+    sums, counts = (np.convolve(x, _NEIGHBOURS)[2:-2] for x in (pairs, 0 * pairs + 1))
+    return np.repeat(sums / counts, 2)

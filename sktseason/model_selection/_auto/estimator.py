@@ -11,7 +11,8 @@ from ..._data.fitting import note_features
 from ..._data.types import Frame
 from ..._runtime.saving import public
 from ...models._arguments import Floor, Lags, Shift, Terms
-from ...models._base import ESTIMATORS, Model
+from ...models._base import Model
+from ...models._candidate import ESTIMATORS
 from ...models._fit import Fit
 from ...models._history import History
 from ...models._report.page import Page
@@ -20,7 +21,7 @@ from ...models._single import SingleModel
 from ...stats._identification.differences import disagreement
 from ...terms._design import check_terms
 from .findings import findings
-from .members import straightened
+from .members import made_safe
 from .ranges import Limits
 from .results import Results
 from .search import Search
@@ -66,8 +67,9 @@ class AutoSARIMA(Model):
         False keeps the model with the lowest criterion alone, as it was fitted.
     temperature : float, default=10
         Higher makes the weights more even, and lower gives more to the leaders.
-    shift : float or "auto", default="auto"
-        Added before the transform, as in `BoxCoxTransformer`.
+    shift : float or "auto", optional
+        Added before the transform, as in `BoxCoxTransformer`. By default "auto" if the
+        least value is 0, and otherwise 0.
     max_iter : int, default=200
         The most steps that the optimiser takes from each start.
     n_jobs : int, optional
@@ -135,7 +137,7 @@ class AutoSARIMA(Model):
         criterion: str = "aicc",
         combine: bool = True,
         temperature: float = 10.0,
-        shift: Shift = "auto",
+        shift: Shift | None = None,
         max_iter: int = 200,
         n_jobs: int | None = None,
         verbose: bool = False,
@@ -236,7 +238,10 @@ class AutoSARIMA(Model):
         fit = best._fit
         sample = fit.sample(self._history)
         rest = sample.values - sample.regressors @ fit.slopes
-        period = self.period_ if fit.season_length is None else int(fit.season_length)
+        period = max(
+            (lag for times, lag in fit.differencing if times and lag > 1),
+            default=self.period_,
+        )
         doubts = disagreement(rest, sample.history.calendar, period, fit.differencing)
         details = summarise(best, best, notes=[note, *doubts])
         page.text.append(details)
@@ -253,7 +258,7 @@ class AutoSARIMA(Model):
             # Format 1 dropped exploding members lead by lead. This bounds them instead,
             # so far out that a sound forecast is as it was.
             self._fits = [
-                replace(fit, boxcox=straightened(fit.boxcox, self._history, 1e-9, 10.0))
+                made_safe(fit, self._history, 1e-9, 10.0)
                 if len(self._fits) > 1
                 else fit
                 for fit in self._fits

@@ -40,7 +40,7 @@ def findings(
 
 def _power(fit: Fit) -> str:
     power = fit.boxcox.power
-    return _POWERS.get(power, f"power {power:g}")
+    return _POWERS.get(power) or f"power {power:g}"
 
 
 def _title(fit: Fit) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Heat:
     lags: tuple[int, ...]
     screening: Screening | None = None
     criteria: Floats = field(init=False)
-    errors: dict[int, str] = field(init=False)
+    errors: dict[int, str] = field(default_factory=dict)
 
     def screened(self, name: str, thorough: bool) -> "Heat":
         try:
@@ -47,7 +48,17 @@ class Heat:
     def rule_out(self, reason: str) -> None:
         size = len(self.candidates)
         self.criteria = np.full(size, np.nan)
-        self.errors = dict.fromkeys(range(size), reason)
+        self.errors = dict.fromkeys(range(size), reason) | self.errors
+
+    def improve(self, row: int, fit: Fit, name: str) -> None:
+        """Rank a candidate by its polished fit."""
+        assert self.screening is not None
+        self.screening.loglik[row] = fit.loglik + fit.log_jacobian
+        self.rank(name)
+
+    def best_rows(self, count: int) -> list[int]:
+        rows = self.criteria.argsort(kind="stable")[:count].tolist()
+        return [row for row in rows if row not in self.errors]
 
     def rank(self, name: str) -> None:
         found = self.screening
@@ -89,6 +100,7 @@ class Heat:
             )
         return replace(fit, first_row=first_row) if first_row else fit
 
+    @cached_property
     def block(self) -> Block:
         first = self.candidates[0]
         columns = first.family.columns([each.orders for each in self.candidates])

@@ -1,92 +1,113 @@
 """The fits that may go into the mixture, and what makes each safe to forecast with."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from ..._core.arrays import Floats
 from ..._core.boxcox import BoxCox
-from ...models._candidate import FAMILIES
+from ...models._candidate import predictor
 from ...models._fit import Fit
 from ...models._history import History
 from ...models._intermittent.family import Intermittent
 from ...models._sample import Sample
-from ...terms import Intervention
+from .cycles import Cycles
+from .effects import Effects
 from .heats import Heat
 from .ranges import Limits
+from .spread import spread_of
+from .weighing import SPARSE, Entry, weigh
 
-T = {"low": 0.5, "high": 2.0, "zeros": 0.25, "decays": (0.8, 0.9, 0.96, 0.99)}
+# From a memory of five rows to one of a hundred.
+_DECAYS = (0.8, 0.9, 0.96, 0.99)
 
 
 @dataclass
 class Member:
-    """Row `row` of heat `number`. `reading` is of the shocks: 0 takes the series as is."""
+    """A fit, and its candidate's `number` in the table if it has one.
 
-    heat: Heat | None
-    number: int
-    row: int
-    fit: Fit
-    reading: int = 0
-    listed: int = 0
-
-    @property
-    def place(self) -> tuple[int, int]:
-        return self.number, self.row
-
-    @property
-    def shocks(self) -> list[tuple[int, float]]:
-        """The rows of the shocks that were found for it, with their sizes."""
-        found = self.fit.terms[::-1][: self.fit.n_preset]
-        pairs = zip(found, self.fit.slopes[::-1].tolist(), strict=False)
-        return [
-            (term.position_, size)
-            for term, size in pairs
-            if isinstance(term, Intervention)
-        ]
-
-    @property
-    def n_fitted(self) -> float:
-        """Its parameters. Shrunk slopes count half, and shocks, which are not judged, not."""
-        preset = 0 if self.heat is None else self.heat.effects.n_parameters
-        return self.fit.n_parameters - preset + (preset - len(self.shocks)) / 2
-
-    @property
-    def needs_steady_level(self) -> bool:
-        return FAMILIES[self.fit.family].needs_steady_level
-
-    @property
-    def criterion(self) -> float:
-        return np.nan if self.heat is None else float(self.heat.criteria[self.row])
-
-
-def straightened(
-    boxcox: BoxCox, history: History, below: float = 0.5, above: float = 2.0
-) -> BoxCox:
-    """Return the transform with its curve kept only near the values seen.
-
-    The likelihood is the same, but no mean can explode, and a zero can arrive.
+    `n_fitted` counts its parameters as the weights and the spread see them. `reading`
+    says which account of the shocks it has; 0 takes the series as it is.
     """
-    if boxcox.is_linear:
-        return boxcox
-    least, most = np.fmin.reduce(history.values), np.fmax.reduce(history.values)
-    low, high = (float(value + boxcox.shift) / boxcox.scale for value in (least, most))
-    return replace(boxcox, curved=(below * low, above * high))
+
+    fit: Fit
+    number: int | None
+    criterion: float
+    n_fitted: float
+    reading: int = 0
+
+    @classmethod
+    def of(
+        cls, heat: Heat, row: int, number: int, first_row: int, fit: Fit | None = None
+    ) -> "Member":
+        fit, effects = fit or heat.fit(row, first_row), heat.effects
+        # A shrunk slope is half a parameter. A shock is none: its rows are not judged.
+        shrunk = effects.n_parameters - effects.n_shocks
+        n_fitted = fit.n_parameters - effects.n_parameters + max(shrunk, 0) / 2
+        return cls(fit, number, float(heat.criteria[row]), n_fitted)
+
+
+def made_safe(
+    fit: Fit, history: History, below: float = 0.5, above: float = 2.0
+) -> Fit:
+    """Return the fit with its transform curved only near the values seen.
+
+    The likelihood is the same, but no mean can explode, and a zero can arrive. By
+    default the curve runs from half the least value to twice the largest.
+    """
+    if fit.boxcox.is_linear:
+        return fit
+    least, most = history.extremes
+    return replace(fit, boxcox=_straightened(fit.boxcox, least, most, below, above))
+
+
+@lru_cache(maxsize=16)
+def _straightened(
+    boxcox: BoxCox, least: float, most: float, below: float, above: float
+) -> BoxCox:
+    low, high = ((value + boxcox.shift) / boxcox.scale for value in (least, most))
+    return replace(boxcox, curved=(below * low, min(above * high, 1e100)))
 
 
 def intermittent_members(
     history: History, limits: Limits, first_row: int
 ) -> list[Member]:
     """Return laws for a series that is often at its floor, if this is one."""
-    floor, values = limits.floor, history.values[first_row:]
+    floor = limits.floor
     if floor is None or not limits.intermittent:
         return []
-    n_floored, n_above = (
-        np.count_nonzero(values == floor),
-        np.count_nonzero(values > floor),
-    )
-    if not n_above or n_floored < T["zeros"] * (n_floored + n_above):
+    if not SPARSE <= _share_at(floor, history.values[first_row:]) < 1:
         return []
     sample = Sample.of(history, BoxCox(None))
-    return [
-        Member(None, -1, 0, Intermittent().fit(sample, (decay, floor)))
-        for decay in T["decays"]
+    fits = [Intermittent().fit(sample, (decay, floor)) for decay in _DECAYS]
+    return [Member(fit, None, np.nan, fit.n_own) for fit in fits]
+
+
+def _share_at(floor: float, values: Floats) -> float:
+    return np.count_nonzero(values == floor) / np.count_nonzero(~np.isnan(values))
+
+
+def mixture(
+    members: list[Member],
+    history: History,
+    cycles: Cycles,
+    limits: Limits,
+    shocks: list[Effects],
+) -> tuple[list[Member], Floats]:
+    """Return the first member and those with weight, ready to forecast, and the weights."""
+    parts = [predictor(made_safe(member.fit, history), history) for member in members]
+    entries = [
+        Entry(part, member.criterion, member.n_fitted, member.reading)
+        for part, member in zip(parts, members, strict=True)
     ]
+    floor, values = limits.floor, history.values[cycles.first_row :]
+    floored = 0.0 if floor is None else _share_at(floor, values)
+    weights = weigh(entries, cycles, shocks, floor, floored, limits.temperature)
+    kept = sorted({0, *weights.nonzero()[0].tolist()})
+    for i in kept:
+        member, spread = members[i], None
+        if member.number is not None:
+            spread = spread_of(parts[i], cycles, member.n_fitted)
+        member.fit = replace(parts[i].fit, spread_ahead=spread)
+    return [members[i] for i in kept], weights[kept]

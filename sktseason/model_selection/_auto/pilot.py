@@ -3,12 +3,13 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arma.dynamics import Dynamics, advance, stationary_state
 from ..._core.arma.polynomials import apply_operator, difference_operator
-from ..._core.arrays import Floats, sums_ahead
+from ..._core.arrays import Floats, Mask, sums_ahead
 from ..._core.predictive.gaussian import propagate
 from ...models._candidate import Candidate
 from ...models._fit import Fit
@@ -16,11 +17,12 @@ from ...models._sample import Sample
 from ...models._sarima.family import Sarima
 from ...models._sarima.fit import Settings
 from ...models._sarima.orders import orders_of
-from ...models._sarima.space import SarimaOrders
+from ...models._sarima.space import SarimaOrders, Season
 
 # A seasonal difference needs this many cycles to leave enough rows to judge by.
 _LEAST_CYCLES = 3
-LEAST_ROWS = 16
+_LEAST_ROWS = 16
+_LEAST_ERRORS = 12
 # The median absolute value of a standard normal, and its 90% point.
 _QUANTILES = {0.5: 0.6745, 0.9: 1.6449}
 
@@ -38,7 +40,7 @@ class Pilot:
 
     @classmethod
     def of(cls, sample: Sample, lag: int) -> "Pilot":
-        seasons = [((1,), 1, (1,), 1)]
+        seasons: list[Season] = [((1,), 1, (1,), 1)]
         if lag > 1 and sample.history.n_observed >= _LEAST_CYCLES * lag:
             seasons.append(((), 1, (1,), lag))
         orders = SarimaOrders(orders_of(tuple(seasons)), len(seasons) == 1, Settings())
@@ -47,14 +49,17 @@ class Pilot:
         found = family.screen(sample, [candidate], thorough=False)
         if not np.isfinite(found.loglik[0]):
             raise ValueError("The pilot model cannot be fitted.")
-        return cls(sample, found.rough(0), lag)
+        pilot = cls(sample, found.rough(0), lag)
+        if pilot.covered.sum() < _LEAST_ERRORS:
+            raise ValueError("Gaps leave the pilot model too few differences.")
+        return pilot
 
     @classmethod
     def ranked(cls, samples: list[Sample], lag: int) -> list["Pilot"]:
         """Return a pilot on each scale where one can be fitted, the best first."""
         pilots = []
         for sample in samples:
-            if sample.history.n_observed >= LEAST_ROWS:
+            if sample.history.n_observed >= _LEAST_ROWS:
                 with suppress(ValueError):
                     pilots.append(cls.of(sample, lag))
         if any(
@@ -73,14 +78,9 @@ class Pilot:
         """Return which of the samples is on the pilot's scale."""
         return [sample.boxcox for sample in samples].index(self.sample.boxcox)
 
-    def without(self, effect: Floats) -> "Pilot":
-        """Return the pilot fitted again to its series less an effect."""
-        try:
-            return self.of(
-                self.sample.with_values(self.sample.values - effect), self.lag
-            )
-        except ValueError:
-            return self
+    def on(self, sample: Sample) -> "Pilot":
+        """Return the pilot fitted again, to its series less some effect."""
+        return self.best([sample], self.lag) or self
 
     @property
     def _operator(self) -> Floats:
@@ -128,9 +128,46 @@ class Pilot:
         pulse[0] = 1.0
         return propagate(inverse, pulse, None)[:, 0]
 
-    def pulse_sizes(self) -> tuple[Floats, Floats]:
-        """Return the size of a pulse on each row, taken alone, and its precision."""
+    def pulse_scores(self) -> tuple[Floats, Mask]:
+        """Return the standard score of a pulse on each row, and which rows have one."""
         precisions = sums_ahead(self.covered, self.trace**2)
-        precisions[np.isnan(self.sample.values) | (precisions < 1e-9)] = np.inf
-        sizes = sums_ahead(self.errors, self.trace) / precisions
-        return sizes, np.where(np.isinf(precisions), 0.0, precisions)
+        seen = ~np.isnan(self.sample.values) & (precisions > 1e-9)
+        scores = sums_ahead(self.errors, self.trace)
+        scores /= np.sqrt(np.where(seen, precisions, np.inf))
+        return scores / (self.scale(scores) or 1.0), seen
+
+    def regress(self, columns: Floats, samples: list[Sample]) -> "Regression":
+        """Regress each sample on the columns, beside the user's, through this filter."""
+        width, own = columns.shape[1], self.sample.regressors[:, self.fit.kept]
+        white = self.whiten(
+            np.column_stack([columns, own, *(s.values for s in samples)])
+        )
+        design, targets = white[:, : -len(samples)], white[:, -len(samples) :]
+        sizes = np.sqrt((design**2).sum(axis=0))
+        # A column that the differences remove is left with rounding errors alone.
+        sizes[:width][sizes[:width] < 1e-8] = np.inf
+        design = design / np.where(sizes > 0, sizes, np.inf)
+        # The ridge only settles columns that repeat each other.
+        inverse = np.linalg.inv(design.T @ design + 1e-6 * np.eye(len(sizes)))
+        slopes = inverse @ (design.T @ targets)
+        place = self.place(samples)
+        rest = targets[:, place] - design @ slopes[:, place]
+        noise = np.sqrt(rest @ rest / max(self.covered.sum() - len(sizes), 1))
+        standard = slopes[:width, place] / (noise + self.sample.rounding)
+        return Regression(slopes[:width] / sizes[:width, None], standard, inverse)
+
+
+class Regression(NamedTuple):
+    """Slopes for each sample; and the pilot's own, rescaled, with their `covariance`."""
+
+    slopes: Floats
+    standard: Floats
+    covariance: Floats
+
+    def scores(self, columns: slice) -> Floats:
+        return self.standard[columns] / np.sqrt(np.diag(self.covariance)[columns])
+
+    def joint_statistic(self, columns: slice) -> float:
+        """Return Wald's chi-squared for all of these slopes being 0."""
+        own = self.standard[columns]
+        return float(own @ np.linalg.solve(self.covariance[columns, columns], own))

@@ -20,8 +20,7 @@ from ..._runtime.checks import (
     check_max_iter,
     check_number,
 )
-from ...models._base import ESTIMATORS
-from ...models._candidate import Family, Space
+from ...models._candidate import ESTIMATORS, Family, Space
 from ...models._intermittent.family import Intermittent
 from ...models._sarima.orders import is_sequence
 from ...terms._design import Term, check_terms

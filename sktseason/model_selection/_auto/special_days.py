@@ -4,13 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.arrays import Floats, Integers
+from ..._core.arrays import Floats, Integers, Mask
 from ..._data.time import day_numbers
 from ..._runtime.saving import record
 from ...terms import Term
 from ...terms._rows import Rows
 
 MAX_SPECIAL_DAYS = 60
+
+# Some 2,500 rules are tried, and by chance one passes this in a series in fifteen.
+_THRESHOLD = 4.2
+_CAP = 4.0  # below the threshold, so that it takes two years to pass
+_PLAINNESS = 0.95
 
 # A rule is a number in one of these ranges. After the nth weekday of a month come the
 # days round it, as the Friday after the fourth Thursday is not always the fourth Friday.
@@ -105,17 +110,19 @@ class SpecialDays(Term):
         return "Special days"
 
 
-def find_rules(
-    days: Integers, scores: Floats, seen: Floats, threshold: float
-) -> list[int]:
+def is_a_date(rule: int) -> bool:
+    return rule < _DATES
+
+
+def find_rules(days: Integers, scores: Floats, seen: Mask) -> list[int]:
     """Return the rules whose days have the most consistent large `scores`.
 
-    `scores` are standard normal on ordinary days, and 0 where `seen` is. Each rule's are
+    `scores` are standard normal on ordinary days, and 0 on those not `seen`. Each rule's are
     capped, so that one freak day cannot carry it.
     """
     table = rules_of(days) + 1
     found: list[int] = []
-    scores, seen = scores.copy(), seen > 0
+    scores = scores.copy()
     counts = np.bincount(table[:, seen].ravel(), minlength=N_RULES + 1)
     while len(found) < MAX_SPECIAL_DAYS:
         capped = np.tile(np.clip(scores, -_CAP, _CAP), len(table))
@@ -124,12 +131,8 @@ def find_rules(
         # Of rules that have met the same days so far, the plainest is the likeliest.
         strengths[_DATES + _WEEKDAYS + 1 : _FIRST_EASTER + 1] *= _PLAINNESS
         best = int(strengths[1:].argmax()) + 1
-        if strengths[best] < threshold:
+        if strengths[best] < _THRESHOLD:
             break
         found.append(best - 1)
         scores[(table == best).any(axis=0)] = 0.0
     return found
-
-
-_CAP = 4.0
-_PLAINNESS = 0.95

@@ -13,6 +13,7 @@ from .fit import DeseasonalizedFit, HarmonicSearch
 
 _MEAN_HARMONICS = (2, 4, 6)
 _STD_HARMONICS = (0, 2)
+_MOST_SEASONS_IN_FULL = 12
 
 
 class DeseasonalizedOrders(NamedTuple):
@@ -48,9 +49,11 @@ class Deseasonalized(Family[DeseasonalizedOrders, DeseasonalizedFit]):
         if space.period == 1:
             return []
         count = int(space.period)
-        # A search has many other candidates, so this one gets few choices of its own.
+        # Where fits are dear, or the seasons many, there are only a few choices.
         means = sorted({min(harmonics, count // 2) for harmonics in _MEAN_HARMONICS})
         stds = sorted({min(harmonics, count // 2) for harmonics in _STD_HARMONICS})
+        if space.affordable is None and count <= _MOST_SEASONS_IN_FULL:
+            means = stds = list(range(count // 2 + 1))
         arma = space.arma_orders()
         return [[DeseasonalizedOrders(space.period, arma, means, stds, space.max_iter)]]
 

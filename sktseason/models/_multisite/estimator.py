@@ -22,8 +22,7 @@ from ..._runtime import checks
 from ..._runtime.job_warnings import listed
 from ..._runtime.saving import Saved, public
 from ...terms._design import check_terms, term_labels
-from .._arguments import Floor, Power, Seed, Shift, Terms
-from .._floor import require_above, settle_floor
+from .._arguments import Floor, Power, Seed, Shift, Terms, require_above, settle_floor
 from .._scored import Scored
 from .attributes import MultisiteAttributes
 from .basin import Basin
