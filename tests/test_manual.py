@@ -167,13 +167,9 @@ def test_the_stated_sizes_are_those_of_the_code():
 
 def test_the_stated_defaults_are_those_of_the_search():
     parameters = inspect.signature(sktseason.AutoSARIMA).parameters
-    for names, default, _ in table("pipelines.md", "AutoSARIMA"):
+    for names, default, _ in table("automatic.md", "Arguments"):
         for name in re.findall(r"\w+", names):
-            actual = parameters[name].default
-            if name == "families":
-                assert (default, len(actual)) == ("All three", 3)
-            else:
-                assert eval(default.strip("`")) == actual
+            assert eval(default.strip("`")) == parameters[name].default
 
 
 def test_the_stated_periods_are_inferred():
