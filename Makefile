@@ -39,7 +39,7 @@ test: $(PACKAGE) $(VENV)/needs-test
 lint: $(VENV)/needs-run $(VENV)/needs-lint
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
-	$(RUN) -m mypy
+	$(RUN) -m mypy sktseason
 
 docs: $(PACKAGE) $(VENV)/needs-pandas $(VENV)/needs-plot $(VENV)/needs-docs
 	$(RUN) -m sphinx -W --keep-going -E -b html docs build/html

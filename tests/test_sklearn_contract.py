@@ -9,6 +9,7 @@ from sktseason import (
     BoxCoxTransformer,
     DeseasonalizedARMA,
     FourierDeseasonalizer,
+    FractionalARMA,
     MultisitePeriodicAR,
     PeriodicAR,
     PeriodicARMA,
@@ -21,7 +22,8 @@ ESTIMATORS = [
     DeseasonalizedARMA(order=(1, 0), period=2),
     PeriodicAR(order=1, period=2),
     PeriodicARMA(order=(1, 0), period=2),
-    AutoSARIMA(period=2),
+    FractionalARMA(d=0.2),
+    AutoSARIMA(period=2, lmbda=(1, 0), p=(0, 1), q=0, P=0),
     MultisitePeriodicAR(period=2),
     BoxCoxTransformer(shift=1),  # the checks' positive data start at 0
     SeasonalDifferencer(period=2),
