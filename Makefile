@@ -27,7 +27,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export MKL_NUM_THREADS := 1
 
-.PHONY: demo test lint docs sanitize versions packages benchmarks measure clean
+.PHONY: tools demo test lint docs sanitize versions packages benchmarks measure clean
 .NOTPARALLEL:
 
 demo: $(PACKAGE) $(VENV)/needs-pandas $(VENV)/needs-plot
@@ -35,6 +35,9 @@ demo: $(PACKAGE) $(VENV)/needs-pandas $(VENV)/needs-plot
 
 test: $(PACKAGE) $(VENV)/needs-test
 	$(RUN) -m pytest $(PYTEST)
+
+# All that lint, sanitize and test install, so that they can then run side by side.
+tools: $(addprefix $(VENV)/needs-,run build lint test)
 
 lint: $(VENV)/needs-run $(VENV)/needs-lint
 	$(RUN) -m ruff check .

@@ -1,8 +1,14 @@
 """With CI=true a skipped test fails the run, so a missing package cannot hide one."""
 
+import gc
 import os
 
 import pytest
+
+
+def pytest_collection_finish():
+    """Spare every later collection of garbage a walk over the modules and the tests."""
+    gc.freeze()
 
 
 def _refuse_skip(report):

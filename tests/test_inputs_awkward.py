@@ -162,11 +162,18 @@ def test_a_narrow_range_of_large_values():
         assert_allclose(model.forecast(3).interval(), 1.6e7, rtol=0.02)
 
 
-@pytest.mark.parametrize("name", FORECASTERS)
+NEAR_THE_POLE = 0.01 / (1.02 + np.sin(T * np.pi / 6) * 0.5 + 0.5 * np.tanh(2 * NOISE))
+
+
+def test_a_search_keeps_a_negative_power_off_the_edge():
+    search = make("auto").set_params(lmbda=-1).fit(NEAR_THE_POLE)
+    assert np.isfinite(ahead(search, 200)).all()
+    assert np.isfinite(search.simulate(200, 5, random_state=0)).all()
+
+
+@pytest.mark.parametrize("name", [name for name in FORECASTERS if name != "auto"])
 def test_a_negative_power_reaches_the_edge(name):
-    y = 0.01 / (1.02 + np.sin(T * np.pi / 6) * 0.5 + 0.5 * np.tanh(2 * NOISE))
-    model = make(name, lmbda=-1)
-    fitted = (model.set_params(lmbda=-1) if name == "auto" else model).fit(y)
+    fitted = make(name, lmbda=-1).fit(NEAR_THE_POLE)
     with pytest.warns(UserWarning, match="negative Box-Cox power") as caught:
         found = sk.forecast(fitted, 200)
     assert len(caught) == 1

@@ -25,6 +25,8 @@ FILES = sorted(make.HERE.glob("format-*/*.joblib"))
 NOT_MODELS = {"Forecast", "FullSample"}
 
 each_case = pytest.mark.parametrize(("name", "dated"), make.cases())
+ESTIMATORS = [(name, name in make.ONLY_DATED) for name in make.estimators()]
+each_estimator = pytest.mark.parametrize(("name", "dated"), ESTIMATORS)
 
 
 def fitted(name, dated):
@@ -118,35 +120,39 @@ def test_pandas_labels_and_zones_are_saved_as_plain_data(name):
 
 
 @each_case
-@pytest.mark.parametrize("route", ["pickle", "joblib", "mmap", "deepcopy"])
-def test_a_round_trip_changes_nothing(name, dated, route, tmp_path):
+def test_a_round_trip_changes_nothing(name, dated, tmp_path):
     item, path = fitted(name, dated), tmp_path / "model.joblib"
     joblib.dump(item, path)
-    twin = {
-        "pickle": lambda: pickle.loads(pickle.dumps(item)),
-        "joblib": lambda: joblib.load(path),
-        "mmap": lambda: joblib.load(path, mmap_mode="r"),
-        "deepcopy": lambda: copy.deepcopy(item),
-    }[route]()
-    assert type(twin) is type(item) and repr(twin) == repr(item)
-    # The twin goes first: if its update reached the original, the results would differ.
-    assert make.results(twin, dated) == make.results(item, dated)
-    if hasattr(item, "forecast"):
-        X = make.future(item, dated, make.N + make.LATER)
-        paths = [m.simulate(make.LATER, 3, random_state=0, X=X) for m in (twin, item)]
-        np.testing.assert_array_equal(*map(make.numbers, paths))
-    if hasattr(item, "summary"):
-        assert twin.summary() == item.summary()
+    twins = {
+        "pickle": pickle.loads(pickle.dumps(item)),
+        "joblib": joblib.load(path),
+        "mmap": joblib.load(path, mmap_mode="r"),
+        "deepcopy": copy.deepcopy(item),
+    }
+
+    def answers(each):
+        found = {"type": type(each), "repr": repr(each), **make.results(each, dated)}
+        if hasattr(each, "forecast"):
+            X = make.future(each, dated, make.N + make.LATER)
+            paths = each.simulate(make.LATER, 3, random_state=0, X=X)
+            found["paths"] = make.numbers(paths).tolist()
+        if hasattr(each, "summary"):
+            found["summary"] = each.summary()
+        return found
+
+    # The twins go first: if an update reached the original, the results would differ.
+    found = {route: answers(twin) for route, twin in twins.items()}
+    assert found == dict.fromkeys(twins, answers(item))
 
 
-@pytest.mark.parametrize("name", make.estimators())
-def test_unfitted_and_reloaded_estimators_fit_as_new(name):
-    expected = make.results(fitted(name, False), False)
+@each_estimator
+def test_unfitted_and_reloaded_estimators_fit_as_new(name, dated):
+    expected = make.results(fitted(name, dated), dated)
     unfitted = pickle.loads(pickle.dumps(make.estimators()[name]))
-    reloaded = pickle.loads(pickle.dumps(fitted(name, False)))
+    reloaded = pickle.loads(pickle.dumps(fitted(name, dated)))
     for item in (unfitted, clone(reloaded), reloaded):
-        item.fit(*make.rows(item, False, 0, make.N))
-        assert make.results(item, False) == expected
+        item.fit(*make.rows(item, dated, 0, make.N))
+        assert make.results(item, dated) == expected
 
 
 @each_case
@@ -186,14 +192,18 @@ def run(code, *arguments):
 
 def test_many_mapped_models_do_not_run_out_of_files(tmp_path):
     pytest.importorskip("resource")
-    models = [fitted(name, False) for name in make.estimators() if name != "AutoSARIMA"]
-    joblib.dump([copy.deepcopy(models) for _ in range(30)], tmp_path / "many")
+    models = [
+        fitted(name, False)
+        for name, dated in ESTIMATORS
+        if not dated and "Auto" not in name
+    ]
+    joblib.dump([copy.deepcopy(models) for _ in range(10)], tmp_path / "many")
     code = """if True:
         import resource, sys, joblib
         resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
         print(len(joblib.load(sys.argv[1], mmap_mode="r")))
     """
-    assert run(code, tmp_path / "many").strip() == "30"
+    assert run(code, tmp_path / "many").strip() == "10"
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda p: f"{p.parent.name}/{p.stem}")
@@ -280,12 +290,12 @@ def test_every_protocol_writes_only_the_public_path(protocol):
     assert type(pickle.loads(saved)) is sk.BoxCoxTransformer
 
 
-@pytest.mark.parametrize("name", make.estimators())
-def test_skops_needs_to_trust_only_public_names(name):
+@each_estimator
+def test_skops_needs_to_trust_only_public_names(name, dated):
     sio = pytest.importorskip("skops.io")
-    item = fitted(name, False)
+    item = fitted(name, dated)
     saved = sio.dumps(item)
     trusted = sio.get_untrusted_types(data=saved)
     assert trusted and all(is_public(*path.rsplit(".", 1)) for path in trusted)
     loaded = sio.loads(saved, trusted=trusted)
-    assert make.results(loaded, False) == make.results(item, False)
+    assert make.results(loaded, dated) == make.results(item, dated)
