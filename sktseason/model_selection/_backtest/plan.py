@@ -70,7 +70,12 @@ class Plan:
     def runs(self, size: int, calendar: Calendar) -> list[list[int]]:
         """Return the origins of a series of `size` rows, grouped by the fit they use."""
         first = self._first_origin(size, calendar)
-        if not 0 < first <= size - self.steps:
+        if first <= 0:
+            raise ValueError(
+                f"There is no origin: the series has {size} rows, and none of them lies "
+                f"before first={self.first!r}. Choose a later first."
+            )
+        if first > size - self.steps:
             raise ValueError(
                 f"There is no origin: the series has {size} rows, and the first forecast "
                 f"would have {first} before it and needs {self.steps} after it. Change "

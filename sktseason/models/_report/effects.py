@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..._core.arrays import Floats
 from ...terms import Fourier, Holidays, Intervention, Term, TradingDays
 from ...terms._design import has_free_rate, term_titles
 from .._fit import Fit, Parameter
@@ -34,8 +33,29 @@ def marks_days(fit: Fit, index: int) -> bool:
     return found or isinstance(term, Holidays)
 
 
-def effect_rows(
+def regressor_rows(
     fit: Fit, history: History, slopes: Sequence[Parameter]
+) -> list[tuple[str, ...]]:
+    """Return a table's rows for one unit more of each of the user's regressors."""
+    rows: list[tuple[str, ...]] = []
+    sample = fit.sample(history)
+    seen = ~np.isnan(sample.values)
+    for column, slope in enumerate(slopes[: history.n_regressors]):
+        if not fit.kept[column]:
+            rows.append((slope.name, "-", "-", "dropped"))
+            continue
+        values = sample.regressors[seen, column]
+        is_switch = np.isin(values, (0, 1)).all()
+        off = values == 0 if is_switch and not values.all() else slice(None)
+        base = np.median(sample.values[seen][off])
+        size, interval, where = _in_own_units(fit, slope, base)
+        meaning = "" if is_switch else "for 1 more"
+        rows.append((slope.name, size, interval, f"{meaning} {where}".strip()))
+    return rows
+
+
+def effect_rows(
+    fit: Fit, history: History, slopes: Sequence[Parameter], with_found: bool = True
 ) -> list[tuple[str, ...]]:
     """Return a table's rows for the events and holidays; `slopes` has every column's."""
     rows: list[tuple[str, ...]] = []
@@ -43,20 +63,22 @@ def effect_rows(
     for index, (term, place) in enumerate(term_slices(fit)):
         if not isinstance(term, Intervention) and not marks_days(fit, index):
             continue
+        if is_preset(fit, index) and not with_found:
+            continue
         columns = np.arange(place.start, place.stop)
         is_cut = is_preset(fit, index) and len(columns) > _MOST_FOUND
         if is_cut:
             columns = columns[np.argsort(-np.abs(fit.slopes[place]))[:_MOST_FOUND]]
         for column in columns.tolist():
-            name, value, stderr = slopes[column]
+            name = slopes[column].name
             if not fit.kept[column]:
                 if not is_preset(fit, index):
                     rows.append((name, "-", "-", "dropped"))
                 continue
-            sizes = (value + _Z * stderr * np.array([0.0, -1.0, 1.0])) / fit.boxcox.unit
-            (size, low, high), where = _in_own_units(fit, sample, term, column, sizes)
+            base = _usual_level(fit, sample, term, column)
+            size, interval, where = _in_own_units(fit, slopes[column], base)
             meaning = _MEANINGS[term.shape] if isinstance(term, Intervention) else ""
-            rows.append((name, size, f"{low} to {high}", f"{meaning} {where}".strip()))
+            rows.append((name, size, interval, f"{meaning} {where}".strip()))
             if has_free_rate(term):
                 whole = Sample.of(history.training(), fit.boxcox)
                 rows.append(_rate_row(name, term, RateProfile(fit, whole, index)))
@@ -67,25 +89,31 @@ def effect_rows(
     return rows
 
 
-def _in_own_units(
-    fit: Fit, sample: Sample, term: Term, column: int, sizes: Floats
-) -> tuple[list[str], str]:
-    """Write effects given on the fit's scale, and say at what level if that matters."""
-    boxcox = fit.boxcox
-    if boxcox.is_linear:
-        return [_amount(size * boxcox.unit) for size in sizes], ""
-    if boxcox.power == 0 and not boxcox.shift:
-        with np.errstate(over="ignore"):
-            return [f"{_amount(100 * np.expm1(size), 3)}%" for size in sizes], ""
+def _usual_level(fit: Fit, sample: Sample, term: Term, column: int) -> float:
+    """Return the median of the affected rows on the fit's scale, less the effect."""
     response = np.where(np.isnan(sample.values), 0.0, sample.regressors[:, column])
     rows = np.flatnonzero(response)
+    if not rows.size:  # a found effect may come from rows before those fitted
+        return float(np.nanmedian(sample.values))
     if isinstance(term, Intervention) and term.shape == "decay":
         rows = rows[:1]
-    # The usual level of the affected rows, had there been no effect.
-    base = np.median(sample.values[rows] - fit.slopes[column] * response[rows])
-    level, *others = boxcox.inverse(base + np.append(0.0, sizes))
-    where = f"(from {_amount(level).lstrip('+')})"
-    return [_amount(other - level) for other in map(float, others)], where
+    return float(np.median(sample.values[rows] - fit.slopes[column] * response[rows]))
+
+
+def _in_own_units(fit: Fit, slope: Parameter, base: float) -> tuple[str, str, str]:
+    """Write an effect and its interval, and the level `base` if they depend on it."""
+    boxcox, where = fit.boxcox, ""
+    sizes = slope.value + _Z * slope.stderr * np.array([0.0, -1.0, 1.0])
+    if boxcox.is_linear:
+        texts = [_amount(size) for size in sizes]
+    elif boxcox.power == 0 and not boxcox.shift:
+        with np.errstate(over="ignore"):
+            texts = [f"{_amount(100 * np.expm1(size), 3)}%" for size in sizes]
+    else:
+        level, *others = boxcox.inverse(base + np.append(0.0, sizes / boxcox.unit))
+        where = f"(from {_amount(level).lstrip('+')})"
+        texts = [_amount(other - level) for other in map(float, others)]
+    return texts[0], f"{texts[1]} to {texts[2]}", where
 
 
 def _amount(value: float, digits: int = 4) -> str:

@@ -70,7 +70,7 @@ def summarise(
     page.table(list(figures), [[f"{value:.2f}" for value in figures.values()]])
     diagnosis = diagnose(record)
     page.table(HEADINGS, diagnosis._rows())
-    remarks = [*notes, *_warnings(fit, n, record.period), *dropped_terms(fit, history)]
+    remarks = [*notes, *cautions(fit, n, record.period), *dropped_terms(fit, history)]
     page.lines([*remarks, *fit.notes(), *diagnosis.advice], "ul", "- ")
     return page.summary()
 
@@ -128,7 +128,8 @@ def _season_table(parameters: list[Parameter]) -> tuple[list[str], Rows]:
     return [heading, *cells], rows
 
 
-def _warnings(fit: Fit, n: int, period: int | None) -> list[str]:
+def cautions(fit: Fit, n: int, period: int | None) -> list[str]:
+    """Return the reasons to doubt a fit to `n` rows."""
     notes = []
     if n < _FEW_ROWS or n < _FEW_CYCLES * (period or 1):
         notes.append(
