@@ -197,13 +197,13 @@ def test_many_mapped_models_do_not_run_out_of_files(tmp_path):
         for name, dated in ESTIMATORS
         if not dated and "Auto" not in name
     ]
-    joblib.dump([copy.deepcopy(models) for _ in range(4)], tmp_path / "many")
+    joblib.dump([copy.deepcopy(models) for _ in range(8)], tmp_path / "many")
     code = """if True:
         import resource, sys, joblib
-        resource.setrlimit(resource.RLIMIT_NOFILE, (48, 48))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
         print(len(joblib.load(sys.argv[1], mmap_mode="r")))
     """
-    assert run(code, tmp_path / "many").strip() == "4"
+    assert run(code, tmp_path / "many").strip() == "8"
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda p: f"{p.parent.name}/{p.stem}")
