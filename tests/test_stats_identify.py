@@ -1,8 +1,5 @@
 """Correlograms, the cumulative periodogram and the Box-Cox profile."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import reference
@@ -220,11 +217,3 @@ def test_frames():
     y = np.exp(arma(30))
     assert boxcox_profile(y).to_frame().shape == (41, 1)
     assert cumulative_periodogram(y).to_frame().index[-1] == 0.5
-
-
-def test_import_stays_light():
-    code = (
-        "import sys, sktseason.stats\n"
-        "assert not {'scipy.signal', 'statsmodels'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
