@@ -117,7 +117,9 @@ def test_text_dates(freq, form):
     index = pd.date_range("1990-01-30", periods=60, freq=freq)
     table = read_series(pd.DataFrame({"when": index.strftime(form), "y": 1.0}))
     assert list(table.calendar.labels(table.positions)) == list(index)
-    assert list(table.dress_series(table.values[:, 0]).index) == list(index)
+    assert list(table.dress_given(table.to_given(table.values[:, 0])).index) == list(
+        index
+    )
 
 
 @pytest.mark.parametrize("form", ["{y}Q{q}", "{y}-Q{q}", "{y} q{q}", "Q{q} {y}"])
@@ -267,7 +269,7 @@ def test_x_holds_only_dates(dates):
         assert ahead(data).index[0] == pd.Timestamp("1991-05")
     rows = read_rows(dates, data.calendar, 14, None, 0, "Model")
     assert (rows.start, rows.values.shape) == (0, (14, 0))
-    assert list(rows.dress_series(np.zeros(14)).index) == list(MONTHS)
+    assert list(rows.dress_given(rows.to_given(np.zeros(14))).index) == list(MONTHS)
 
 
 def test_an_index_is_never_a_regressor():
@@ -329,7 +331,7 @@ def test_rows_to_predict():
     assert rows.positions.tolist() == [2, 3, 4, 5, 6]
     assert_array_equal(rows.values[:, 0], [6, NAN, 10, NAN, 14])
     assert_series_equal(
-        rows.dress_series(rows.values[:, 0], "price"),
+        rows.dress_given(rows.to_given(rows.values[:, 0]), "price"),
         X["price"].iloc[[6, 2, 4]],
         check_freq=False,
     )

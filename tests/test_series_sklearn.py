@@ -41,7 +41,7 @@ class Line(RegressorMixin, BaseEstimator):
     def predict(self, X):
         check_is_fitted(self)
         rows = read_rows(X, self.calendar_, 0, None, len(self.coef_), "Line")
-        return rows.dress_series(rows.values @ self.coef_)
+        return rows.dress_given(rows.to_given(rows.values @ self.coef_))
 
     def __sklearn_tags__(self):
         tags = super().__sklearn_tags__()

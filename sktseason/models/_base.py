@@ -85,7 +85,8 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     def _fit_history(self, history: History) -> None:
         floor = self._floor_of(history)
         fits, weights, search = self._learn(history)
-        warn_of_dropped(fits[0], history)
+        if history.n_regressors or fits[0].terms:
+            warn_of_dropped(fits[0], history)
         if not fits[0].converged:
             checks.warn(_STOPPED_EARLY.format(type(self).__name__), ConvergenceWarning)
         self._adopt(history, fits, weights, search)

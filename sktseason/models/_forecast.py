@@ -1,6 +1,7 @@
 """A forecast: the distribution of the coming rows, in original units."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.predictive.distribution import Distribution
 from .._data import read_series, to_frame
-from .._data.types import Frame, Labelled, SeriesLike
+from .._data.types import Frame, Labelled, Labels, SeriesLike
 from .._drawing.axis import time_axis
 from .._drawing.fan import draw_actual, draw_fan
 from .._drawing.lines import recent
@@ -79,9 +80,15 @@ class Forecast(Predictive[Labelled]):
 
     def _dress(self, values: Floats, columns: list[float] | None = None) -> Labelled:
         layout, calendar = self._history.layout, self._history.calendar
-        if columns is None:
-            return layout.series(values, calendar, self._positions)
-        return layout.frame(values, calendar, self._positions, columns)
+        if columns is not None:
+            return layout.frame(values, calendar, self._positions, columns)
+        index = self._index.copy(deep=True) if layout.indexed else None
+        return layout.labelled(np.array(values), index)
+
+    @cached_property
+    def _index(self) -> Labels:
+        """Dates cost more than the forecast, so each result takes a copy of these."""
+        return self._history.calendar.index(self._positions)
 
     def _table(self, columns: dict[str, Floats]) -> Frame:
         return to_frame(columns, self._history.calendar.labels(self._positions))

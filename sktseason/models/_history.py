@@ -39,9 +39,9 @@ class History:
     @classmethod
     def begin(cls, table: Table) -> "History":
         values, size = table.values[:, 0], len(table.values)
-        for i, column in enumerate(table.regressors.T):
+        for i in range(table.regressors.shape[1]):
             name = table.regressor_names[i] if table.regressor_names else i
-            check_magnitude(column, f"The values of regressor {name!r}")
+            check_magnitude(table.regressors[:, i], f"The values of regressor {name!r}")
         if table.regressors.shape[1] == 1:
             _refuse_self_regression(values, table.regressors[:, 0])
         blocks = [values], [table.regressors]
@@ -151,10 +151,10 @@ class History:
 
     def extended(self, table: Table) -> "History":
         gap, count = rows_skipped(table, self.size), len(table.values)
-        values = window(table.values[:, 0], -gap, count)
-        regressors = np.concatenate(
-            [np.full((gap, self.n_regressors), np.nan), table.regressors]
-        )
+        values, regressors = table.values[:, 0].copy(), table.regressors.copy()
+        if gap:
+            values = window(values, -gap, count)
+            regressors = window(regressors, -gap, count)
         return replace(
             self,
             blocks=appended(self.blocks, values),

@@ -54,7 +54,7 @@ def gaussian_loglik(
     return -0.5 * (n * (np.log(2 * np.pi * variance) + 1) + log_determinant)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Optima:
     """The best fit of each model, a row each; NaN where there is none."""
 
@@ -95,13 +95,18 @@ class Likelihood:
         self.gaps: Gaps | None = None
         self.used_up = np.arange(min(reach, len(values)))
         missing = np.isnan(values)
-        if missing.any():
+        n_missing = int(np.count_nonzero(missing))
+        if n_missing:
             columns = self._fill_gaps(columns, missing)
-        self.n_covered = len(values) - int(missing.sum()) - len(self.used_up)
+        self.n_covered = len(values) - n_missing - len(self.used_up)
         # Removing a level that the model cannot see keeps the digits of the rest.
         self.centre = columns[0] if constant or reach else np.zeros(columns.shape[1])
-        differenced = apply_operator(self.operator, columns - self.centre)
-        data = np.ones((constant + columns.shape[1], len(differenced)))
+        differenced = columns
+        if constant or reach:
+            differenced = apply_operator(self.operator, columns - self.centre)
+        data = np.empty((constant + columns.shape[1], len(differenced)))
+        if constant:
+            data[0] = 1.0
         data[int(constant) :] = differenced.T
         least_squares = self.n_covered * floor**2
         self.problem = Problem(data, constant, least_squares, variance, self.gaps)

@@ -174,10 +174,6 @@ class Table:
             table.isetitem(i, column.copy())
         return table
 
-    def dress_series(self, grid: Floats, name: Name = OWN_NAME) -> Labelled:
-        """Return one value for each given row, on the user's index or dates."""
-        return self.dress_given(self.to_given(grid), name)
-
     def dress_given(self, values: Floats, name: Name = OWN_NAME) -> Labelled:
         """Do the same for values that are already in the given order."""
         index = self._given_index() if self.layout.indexed else None

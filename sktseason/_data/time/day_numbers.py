@@ -10,7 +10,6 @@ DAY = 86_400
 HOUR = 3_600
 NANO = 10**9
 RATES = {"s": 1, "ms": 10**3, "us": 10**6, "ns": NANO}
-UNITS = {rate: unit for unit, rate in RATES.items()}
 INT64_MAX = 2**63 - 1
 MONTH_END = 31
 YEAR_DAYS = 365.25

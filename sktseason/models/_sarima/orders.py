@@ -1,9 +1,9 @@
 """Reading the orders of ARMA and SARIMA models."""
 
 import numbers
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -13,7 +13,13 @@ from ..._core.arma.polynomials import difference_operator
 from ..._core.arma.starts import Lags
 from ..._data import Calendar
 from ..._data.fitting import settle_period
-from ..._runtime.checks import MAX_COEFFICIENTS, MAX_LAG, check_count, check_limit
+from ..._runtime.checks import (
+    MAX_COEFFICIENTS,
+    MAX_LAG,
+    check_count,
+    check_limit,
+    check_period,
+)
 
 _SEQUENCES = (tuple, list, range, np.ndarray)
 
@@ -110,6 +116,26 @@ def read_lags(value: object, name: str) -> tuple[int, ...]:
 
 
 def read_orders(order: object, seasonal_order: object, calendar: Calendar) -> Orders:
+    """Check the two arguments. The calendar gives a period that is left out."""
+    # Checking is a tenth of a short fit, so the usual spelling is checked only once.
+    if _is_plain(order) and (seasonal_order is None or _is_plain(seasonal_order)):
+        return _plain_orders(order, seasonal_order)
+    return _checked_orders(order, seasonal_order, partial(settle_period, calendar))
+
+
+def _is_plain(value: object) -> TypeGuard[tuple[int, ...]]:
+    """Only exact types will do as a key: True equals 1, but is refused."""
+    return type(value) is tuple and set(map(type, value)) == {int}
+
+
+@lru_cache(maxsize=256)
+def _plain_orders(order: Hashable, seasonal_order: Hashable) -> Orders:
+    return _checked_orders(order, seasonal_order, check_period)
+
+
+def _checked_orders(
+    order: object, seasonal_order: object, read_period: Callable[[object], Any]
+) -> Orders:
     p, d, q = unpacked(order, "order", "(p, d, q)")
     seasons = [(read_lags(p, "p"), check_count(d, "d"), read_lags(q, "q"), 1)]
     for entry in _seasonal_entries(seasonal_order):
@@ -117,7 +143,7 @@ def read_orders(order: object, seasonal_order: object, calendar: Calendar) -> Or
         season = read_lags(P, "P"), check_count(D, "D"), read_lags(Q, "Q")
         if not any(season) and isinstance(period, numbers.Real) and period == 0:
             period = 1  # statsmodels writes "no season" as (0, 0, 0, 0)
-        period = settle_period(calendar, period)
+        period = read_period(period)
         if any(season) and period in [
             s for *given, s in seasons if s == 1 or any(given)
         ]:
