@@ -27,6 +27,7 @@ from ._forecast import Forecast
 from ._history import History
 from ._predictor import Predictor
 from ._report.components import component_table, split_series
+from ._report.absent_zeros import warn_of_absent_zeros
 from ._report.dropped import warn_of_dropped
 from ._report.residuals import residual_record
 from ._scored import r_squared as r_squared
@@ -85,8 +86,8 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     def _fit_history(self, history: History) -> None:
         floor = self._floor_of(history)
         fits, weights, search = self._learn(history)
-        if history.n_regressors or fits[0].terms:
-            warn_of_dropped(fits[0], history)
+        warn_of_dropped(fits[0], history)
+        warn_of_absent_zeros(history)
         if not fits[0].converged:
             checks.warn(_STOPPED_EARLY.format(type(self).__name__), ConvergenceWarning)
         self._adopt(history, fits, weights, search)

@@ -155,7 +155,8 @@ def _number(cell: Any, row: int, where: str) -> float:
             "NaN for a missing value and plain digits for a number (`pandas.read_csv` "
             "has `na_values`, `thousands`, `decimal`, `sep` and `skiprows` for this), "
             "or leave out a column that is neither the dates nor numbers. A regressor "
-            "whose levels look like numbers needs `.astype('category')`."
+            "whose levels look like numbers needs `.astype('category')`. For many "
+            "series use PanelForecaster; for regressors call `fit(X, y)`."
         ) from None
     except TypeError:
         raise TypeError(

@@ -161,7 +161,8 @@ def position_of(date: DateLike, calendar: Calendar, name: str) -> int:
         whole_day = calendar.kind == "hours" and not stamps.ticks[0] % (
             DAY * stamps.rate
         )
-        if not stamps.span and not whole_day:
+        on_local_clock = bool(calendar.zone) and not stamps.zone
+        if not (stamps.span or whole_day or on_local_clock):
             raise
     return _first_from(int(stamps.ticks[0]) // stamps.rate, calendar)
 
