@@ -33,7 +33,6 @@ class Member:
 
     fit: Fit
     number: int | None
-    criterion: float
     n_fitted: float
     reading: int = 0
 
@@ -45,7 +44,7 @@ class Member:
         # A shrunk slope is half a parameter. A shock is none: its rows are not judged.
         shrunk = effects.n_parameters - effects.n_shocks
         n_fitted = fit.n_parameters - effects.n_parameters + max(shrunk, 0) / 2
-        return cls(fit, number, float(heat.criteria[row]), n_fitted)
+        return cls(fit, number, n_fitted)
 
 
 def made_safe(
@@ -81,7 +80,7 @@ def intermittent_members(
         return []
     sample = Sample.of(history, BoxCox(None))
     fits = [Intermittent().fit(sample, (decay, floor)) for decay in _DECAYS]
-    return [Member(fit, None, np.nan, fit.n_own) for fit in fits]
+    return [Member(fit, None, fit.n_own) for fit in fits]
 
 
 def _share_at(floor: float, values: Floats) -> float:
@@ -98,7 +97,7 @@ def mixture(
     """Return the first member and those with weight, ready to forecast, and the weights."""
     parts = [predictor(made_safe(member.fit, history), history) for member in members]
     entries = [
-        Entry(part, member.criterion, member.n_fitted, member.reading)
+        Entry(part, member.n_fitted, member.reading)
         for part, member in zip(parts, members, strict=True)
     ]
     floor, values = limits.floor, history.values[cycles.first_row :]

@@ -6,23 +6,27 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers, Mask
 from ...models._candidate import FAMILIES
+from ...models._intermittent.family import IntermittentFit
 from ...models._predictor import Predictor
 from .cycles import Cycles
 from .effects import Effects
 
-# These four were tuned on the league. Around them its scores are nearly flat.
-# At temperature 10, with five horizons of evidence, errors 12% larger lose a factor e.
-_SHARPNESS = 36.0
-# The criterion's say, which fades on a long record, where its differences are vast.
-_CRITERION_SHARE = 0.075
-_CRITERION_ROWS = 150
+# The constants were tuned on the league. Scores are divided by the temperature, 10 by
+# default, and exponentiated. Each row of evidence sharpens the weights, up to a point:
+# with 100 rows, errors a fifth larger cost a factor e. Short series mix almost evenly.
+_SHARPNESS = 0.5
+_MOST_EVIDENCE = 400
+# A model that returns to a level has the advantage of knowing that level in hindsight.
+_FOR_A_WANDERING_LEVEL = 5.0
+# One block stands for a whole family with seasonal means, where SARIMA has six.
+_FOR_SEASONAL_MEANS = 13.0
 # The share of the weight for the members that take a shocked series as it is.
 _AS_IT_IS = 0.45
 
 # The share of rows at the floor from which an intermittent law joins in. A median's
 # error cannot see how well a law places the mass there, so more zeros earn it more.
 SPARSE = 0.25
-_FOR_MORE_ZEROS = 60.0
+_FOR_MORE_ZEROS = 80.0
 
 _LEAST_WEIGHT = 0.08  # relative to the best
 _MOST_MEMBERS = 24
@@ -32,7 +36,6 @@ _MOST_ORIGINS = 250
 
 class Entry(NamedTuple):
     part: Predictor
-    criterion: float  # NaN for an intermittent law
     n_fitted: float
     reading: int
 
@@ -50,7 +53,7 @@ def weigh(
     `floored` is the share of the rows that are at the floor.
     """
     parts = [entry.part for entry in entries]
-    criteria, n_fitted, readings = np.array([entry[1:] for entry in entries]).T
+    n_fitted, readings = np.array([entry[1:] for entry in entries]).T
     origins, leads = _origins(parts, cycles), _leads(cycles)
     errors = _errors(parts, origins, leads, floor)
     known = ~np.isnan(errors).any(axis=0)
@@ -59,10 +62,7 @@ def weigh(
     recency = _recency(origins, parts[0].history.size, cycles)
     # Errors within the sample understate those outside it by this much, as in the AIC.
     optimism = n_fitted / cycles.n_rows
-    priors = np.isnan(criteria) * _FOR_MORE_ZEROS * (floored - SPARSE)
-    if shocks:  # a mean and a variance for each season would learn the shocks by heart
-        steady = [FAMILIES[part.fit.family].needs_steady_level for part in parts]
-        priors[(readings == 0) & steady] = -1e9
+    priors = np.array([_prior(entry, bool(shocks), floored) for entry in entries])
     shares = [_AS_IT_IS, *[(1 - _AS_IT_IS) / len(shocks) for _ in shocks]]
     weights = np.zeros(len(entries))
     for reading, share in enumerate(shares):
@@ -70,16 +70,25 @@ def weigh(
         if not own.any():
             continue
         counts = recency * (foreseen if reading else known)
-        evidence = max(counts.sum(axis=1).max(), 1.0) / cycles.horizon
+        evidence = min(counts.sum(axis=1).max(), _MOST_EVIDENCE)
         losses = _losses(errors[own], counts) + optimism[own]
-        deltas = np.nan_to_num(criteria[own] - np.fmin.reduce(criteria[own]))
-        deltas *= _CRITERION_SHARE * min(1, _CRITERION_ROWS / cycles.n_rows)
-        scores = priors[own] - _SHARPNESS * np.sqrt(evidence) * losses - deltas
+        scores = priors[own] - _SHARPNESS * evidence * losses
         found = np.exp((scores - scores.max()) / temperature)
         weights[own] = share * found / found.sum()
     least = max(_LEAST_WEIGHT * weights.max(), np.sort(weights)[-_MOST_MEMBERS:][0])
     weights[weights < least] = 0.0
     return weights / weights.sum()
+
+
+def _prior(entry: Entry, shocked: bool, floored: float) -> float:
+    fit = entry.part.fit
+    if isinstance(fit, IntermittentFit):
+        return _FOR_MORE_ZEROS * (floored - SPARSE)
+    if not FAMILIES[fit.family].needs_steady_level:
+        wanders = any(times and lag == 1 for times, lag in fit.differencing)
+        return _FOR_A_WANDERING_LEVEL * wanders
+    # A mean and a variance for each season would learn the shocks by heart.
+    return -1e9 if shocked and not entry.reading else _FOR_SEASONAL_MEANS
 
 
 def _origins(parts: list[Predictor], cycles: Cycles) -> Integers:

@@ -12,8 +12,7 @@ from .._seasonal.regressors import with_regressors
 from .fit import DeseasonalizedFit, HarmonicSearch
 
 _MEAN_HARMONICS = (2, 4, 6)
-_STD_HARMONICS = (0, 2)
-_MOST_SEASONS_IN_FULL = 12
+_STD_HARMONICS = (0, 3)
 
 
 class DeseasonalizedOrders(NamedTuple):
@@ -49,11 +48,9 @@ class Deseasonalized(Family[DeseasonalizedOrders, DeseasonalizedFit]):
         if space.period == 1:
             return []
         count = int(space.period)
-        # Where fits are dear, or the seasons many, there are only a few choices.
+        # Each pair costs a fit, and a search has many other candidates.
         means = sorted({min(harmonics, count // 2) for harmonics in _MEAN_HARMONICS})
         stds = sorted({min(harmonics, count // 2) for harmonics in _STD_HARMONICS})
-        if space.affordable is None and count <= _MOST_SEASONS_IN_FULL:
-            means = stds = list(range(count // 2 + 1))
         arma = space.arma_orders()
         return [[DeseasonalizedOrders(space.period, arma, means, stds, space.max_iter)]]
 
