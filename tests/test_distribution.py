@@ -169,21 +169,10 @@ def test_random_mixtures(seed):
     assert_is_mixture(law(*parts), parts)
 
 
-@pytest.mark.parametrize(
-    "wild",
-    [
-        (0, 1, 8),
-        (0, 1, 100),
-        (0, 900, 1),
-        (None, 1e12, 1),
-        (-1, 0.8, 0.2),
-        (0, np.nan, np.nan),
-    ],
-)
-def test_one_wild_component_is_left_out(wild):
-    tame = MIXTURES["mixed powers"]
-    parts = [(0.95 * weight, *rest) for weight, *rest in tame]
-    assert_is_mixture(law(*parts, (0.05, *wild)), tame)
+def test_no_component_is_left_out_at_any_lead():
+    parts = [(0.95 * weight, *rest) for weight, *rest in MIXTURES["mixed powers"]]
+    parts.append((0.05, None, 1e6, 1))
+    assert_is_mixture(law(*parts), parts)
 
 
 def test_a_rival_that_merely_disagrees_is_kept():

@@ -107,7 +107,7 @@ def test_the_search_finds_it(search):
     best = search.best_estimator_
     assert isinstance(best, EchoModel) and best.lag == 5
     table = {name: np.asarray(search.results_[name]) for name in ("lag", "weight")}
-    assert table["lag"][0] == 5 and table["weight"][0] > 0.5
+    assert table["lag"][0] == 5 and table["weight"].argmax() == 0
     assert "Echo(5)" in search.summary()
 
 

@@ -40,7 +40,15 @@ def test_every_name_takes_its_released_arguments(path):
     assert all(p[2] is not None or "VAR" in p[1] for p in new if p not in old)
 
 
-@pytest.mark.parametrize("name", NUMBERS)
+def test_the_river_search_finds_the_released_model_once_its_orders_are_allowed():
+    """The release let periodic orders pass `p`, which now binds every family."""
+    search, river, _ = pin.cases()["search river"]
+    search.set_params(p=range(4), q=0, max_order=None, families="periodic")
+    found = search.fit(river[:-5]).best_estimator_.criterion()
+    assert found == pytest.approx(NUMBERS["search river"]["criterion"][0], rel=1e-8)
+
+
+@pytest.mark.parametrize("name", [name for name in NUMBERS if name != "search river"])
 def test_fits_forecasts_and_paths_are_those_released(name):
     found = pin.numbers(name)
     for key, values in NUMBERS[name].items():

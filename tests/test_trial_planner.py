@@ -5,16 +5,9 @@ import pandas as pd
 import pytest
 
 from sktseason import AutoSARIMA, SARIMAEstimator, backtest
-from sktseason.models._report.absent_zeros import warn_of_absent_zeros
-from sktseason.models._report.mixture import summarise_mixture
-from sktseason.models._report.page import Page
 from sktseason.terms import Holidays
 
 DAYS = pd.date_range("2023-01-01", periods=400)
-
-
-def _brief(model):
-    return summarise_mixture(Page(), model._fits, model._weights, model._history)
 
 
 def _effect(summary, name):
@@ -30,11 +23,11 @@ def test_a_mixture_gives_the_users_effects_in_the_series_units(lmbda, expected):
     y = pd.Series(200 + 50 * on_sale + rng.normal(size=len(DAYS)), DAYS)
     y.iloc[50::100] += 30
     terms = Holidays({"<b>Fair": DAYS[50::100]})
-    summary = _brief(AutoSARIMA(7, lmbda, terms=terms).fit(X, y))
+    summary = AutoSARIMA(7, lmbda, terms=terms).fit(X, y).summary()
     assert _effect(summary, "promo=sale") == pytest.approx(expected, rel=0.02)
     assert _effect(summary, "<b>Fair") > 0
     assert "<b>" not in summary._repr_html_()
-    assert len(summary.splitlines()) < 12
+    assert len(summary.splitlines()) < 25
     assert "lmbda" not in summary
 
 
@@ -42,20 +35,39 @@ def test_a_mixture_says_when_its_members_ignore_the_regressors():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"price": rng.normal(size=len(DAYS))}, DAYS)
     y = pd.Series(rng.poisson(0.3, len(DAYS)), DAYS)
-    assert "make no use" in _brief(AutoSARIMA(7).fit(X, y))
-    assert "make no use" not in _brief(AutoSARIMA(7).fit(y))
+    assert "make no use" in AutoSARIMA(7).fit(X, y).summary()
+    assert "make no use" not in AutoSARIMA(7).fit(y).summary()
 
 
 def test_sales_without_their_zeros_are_noticed():
     y = pd.Series(np.random.default_rng(0).poisson(0.8, len(DAYS)), DAYS)
     model = SARIMAEstimator((0, 0, 0))
     with pytest.warns(UserWarning, match="no 0"):
-        warn_of_absent_zeros(model.fit(y[y > 0])._history)
+        model.fit(y[y > 0])
     gappy = y[DAYS.day > 6]
     for sound in y + 1, gappy, gappy + 20, gappy / 2 + 1:
-        warn_of_absent_zeros(model.fit(sound)._history)
+        assert model.fit(sound).converged_  # and warns of nothing
 
 
 def test_a_backtest_that_begins_before_the_series_says_so():
     with pytest.raises(ValueError, match="none of them lies before first=-56"):
         backtest(SARIMAEstimator((0, 0, 0)), [3, 0, 5], steps=1, first=-56)
+
+
+def test_a_holiday_changes_the_hours_of_its_day():
+    """Its nights are ordinary, and the last one came long before the recent rows."""
+    hours = pd.date_range("2023-01-02", periods=24 * 140, freq="h")
+    days_off = pd.to_datetime(["2023-01-10", "2023-02-01", "2023-02-23", "2023-05-18"])
+    working = np.sin(np.pi * hours.hour / 24) ** 4 * ~hours.normalize().isin(days_off)
+    noise = np.random.default_rng(0).normal(0, 1, len(hours))
+    y = pd.Series(50 + 40 * working + noise, hours)
+    model = AutoSARIMA(24, 1, terms=Holidays({"Fair": days_off})).fit(y[:"2023-05-16"])
+    assert (model.predict(48) - y["2023-05-17":"2023-05-18"]).abs().max() < 5
+
+
+def test_a_regressor_that_last_changed_long_ago_keeps_its_effect():
+    rng = np.random.default_rng(0)
+    X = ((np.arange(3000) // 50 % 2 == 1) & (np.arange(3000) < 600))[:, None] * 1.0
+    model = AutoSARIMA(1, 1).fit(X, 100 + 20 * X[:, 0] + rng.normal(size=3000))
+    on, off = (model.forecast(1, [[value]]).mean[0] for value in (1, 0))
+    assert on - off == pytest.approx(20, abs=1)

@@ -92,6 +92,8 @@ class Family(Generic[OrdersT, FitT]):
     predictor: ClassVar[type[Predictor]] = Predictor
     # A search offers it a `period` if so, and else `lags` and terms for the cycles.
     needs_steady_level: ClassVar[bool] = False
+    # In a mixture, at the default temperature, 10 more is e times the prior weight.
+    head_start: ClassVar[float] = 0.0
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)

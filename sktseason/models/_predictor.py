@@ -292,6 +292,12 @@ class Predictor:
         values = np.append(values, np.full(steps, np.nan))
         return self.fit.boxcox.inverse(values[rows] - missed)
 
+    def std_at(self, lead: int) -> float:
+        """Return the transformed series' spread at a lead, were its state known."""
+        pulse = np.eye(lead, 1)
+        rows = self.history.size + np.arange(lead)[:, None]
+        return self.spread * float(np.linalg.norm(self._propagated(pulse, rows)))
+
     def _propagated(self, errors: Floats, rows: Integers) -> Floats:
         """Return what one-step errors on these rows add up to, down each column."""
         first = int(rows[0, 0])

@@ -134,7 +134,8 @@ class Passage:
         except ValueError as error:
             if calendar.dated:
                 raise
-            raise refusal from error  # too few dates to show their own grid, say
+            # The dates may be at fault, or merely too few to show their own grid.
+            raise ValueError(f"{error} {refusal}") from error
         if (np.diff(positions) != 1).any():
             raise refusal
         return int(positions[0]) if calendar.dated else self.expected

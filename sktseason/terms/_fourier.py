@@ -91,8 +91,8 @@ class Fourier(Term):
         return names[: self._width()]
 
     def columns(self, rows: Rows) -> Floats:
-        waves = _waves(rows.phases(float(self.period)), self.harmonics_)
-        return waves[:, : self._width()]
+        columns = waves(rows.phases(float(self.period)), self.harmonics_)
+        return columns[:, : self._width()]
 
     @property
     def _is_auto(self) -> bool:
@@ -116,7 +116,7 @@ class Fourier(Term):
         return f"Fourier({self.period:g})"
 
 
-def _waves(phases: Floats, harmonics: int) -> Floats:
+def waves(phases: Floats, harmonics: int) -> Floats:
     """Return the cosine and then the sine of each harmonic."""
     first = np.exp(2j * np.pi * phases)
     # Powers of the first wave cost far less than a sine and a cosine each.
@@ -148,7 +148,7 @@ def _choose_harmonics(phases: Floats, values: Floats, period: float) -> int:
     values = values[seen[0] : seen[-1] + 1]
     phases, seen = phases[seen], seen - seen[0]
     check_limit(2 * most * len(seen), MAX_CELLS, "Rows times terms' columns")
-    design = np.column_stack([seen, _waves(phases, most)])
+    design = np.column_stack([seen, waves(phases, most)])
     if 2 * most == period:
         design[:, -1] = 0.0
     slopes = rough_slopes(design, values[seen])

@@ -8,12 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers
+from .._core.arrays import Floats, Integers, Mask
 from .._data.time.day_numbers import DAY, weekdays_of
 from .._data.types import DateLike
 from .._runtime.checks import check_count, check_limit, optional
 from ._base import Term
 from ._dates import read_date
+from ._day_shapes import DayShapes, daily_waves, harmonics_of_day, shape_labels
 from ._rows import Rows
 
 MAX_HOLIDAYS = 1_000
@@ -23,6 +24,7 @@ MAX_WINDOW = 366
 # not change with the `holidays` package, nor need it.
 _YEARS_AHEAD = 30
 _ON_A_WEEKEND = "holiday on a weekend"
+_ALL = "holidays"
 # These give one holiday several names. A lunar feast is "estimated" only in coming
 # years, so under that name it would never have been seen, and would have no effect.
 _REMARKS = re.compile(
@@ -41,6 +43,10 @@ class Holidays(Term):
     With a country's code and rows of a day or less, a day off in place of a holiday
     shares its effect. One more column, "holiday on a weekend", then lets holidays
     matter less on days that are quiet already.
+
+    With several rows a day round the clock, holidays whose hours clearly differ from
+    an ordinary day's also get a daily shape, which adds up to 0. A country's holidays
+    on working days share one shape; each name in a mapping has its own.
 
     Parameters
     ----------
@@ -61,6 +67,10 @@ class Holidays(Term):
         The weekend's days, with Monday as 0, if it has a column.
     substitutes_ : bool
         Whether days off in place of holidays count.
+    shapes_ : dict
+        The days of the week left out of each daily shape, by its name.
+    harmonics_ : int
+        The harmonics of the day in each shape.
 
     See Also
     --------
@@ -77,6 +87,8 @@ class Holidays(Term):
     years_: tuple[int, int]
     weekend_: tuple[int, ...]
     substitutes_: bool
+    shapes_: dict[str, tuple[int, ...]]
+    harmonics_: int
 
     def __init__(
         self,
@@ -103,6 +115,7 @@ class Holidays(Term):
         self.substitutes_ = bool((after - first == 1).all())
         if not isinstance(self.calendar, str):
             self.days_ = _read_mapping(self.calendar)
+            self._choose_shapes(rows, values, dict.fromkeys(self.days_, ()))
             return self
         known, weekend = _public_holidays(
             self.calendar, self.substitutes_, *self.years_
@@ -121,10 +134,43 @@ class Holidays(Term):
             c[resting].any() and c[~resting].any() for c in counts
         ):
             self.weekend_ = weekend
+        self._choose_shapes(rows, values, {_ALL: weekend})
         return self
 
+    def _choose_shapes(
+        self, rows: Rows, values: Floats, offered: dict[str, tuple[int, ...]]
+    ) -> None:
+        """Keep those of the offered daily shapes that the series shows."""
+        self.shapes_, self.harmonics_ = {}, 0
+        harmonics = harmonics_of_day(rows) if self.substitutes_ and self.days_ else 0
+        if not harmonics:
+            return
+        shapes = DayShapes(rows, values, harmonics)
+        days = shapes.days
+        marked = [self._count(own, days, days + 1) > 0 for own in self.days_.values()]
+        marks = np.column_stack(marked)
+        ordinary = ~marks.any(axis=1)
+        for name, resting in offered.items():
+            working = ~np.isin(weekdays_of(days), resting)
+            if shapes.differ(self._marked(name, marks) & working, ordinary & working):
+                self.shapes_[name], self.harmonics_ = resting, harmonics
+
+    def _marked(self, shape: str, marks: Mask) -> Mask:
+        """Pick the rows of a shape's holidays, from a column for each holiday."""
+        if isinstance(self.calendar, str):
+            return marks.any(axis=1)
+        return marks[:, list(self.days_).index(shape)]
+
+    @property
+    def _n_effects(self) -> int:
+        """The columns before those of the daily shapes."""
+        return len(self.days_) + bool(self.weekend_)
+
     def labels(self) -> list[str]:
-        return [*self.days_, *([_ON_A_WEEKEND] if self.weekend_ else [])]
+        labels = [*self.days_, *([_ON_A_WEEKEND] if self.weekend_ else [])]
+        for name in self.shapes_:
+            labels += shape_labels(name, self.harmonics_)
+        return labels
 
     def columns(self, rows: Rows) -> Floats:
         columns = np.zeros((len(rows), len(self.labels())))
@@ -136,7 +182,16 @@ class Holidays(Term):
             columns[:, index] = self._count(days, first, after)
         if self.weekend_:
             resting = np.isin(weekdays_of(first), self.weekend_)
-            columns[:, -1] = resting & columns.any(axis=1)
+            columns[:, len(self.days_)] = resting & columns.any(axis=1)
+        if self.shapes_:
+            marks = columns[:, : len(self.days_)] > 0
+            waves, weekdays = daily_waves(rows, self.harmonics_), weekdays_of(first)
+            acting = [
+                self._marked(name, marks) & ~np.isin(weekdays, resting)
+                for name, resting in self.shapes_.items()
+            ]
+            shaped = [waves * mask[:, None] for mask in acting]
+            columns[:, self._n_effects :] = np.hstack(shaped)
         return columns
 
     def _days_in(self, first_year: int, last_year: int) -> list[Integers]:

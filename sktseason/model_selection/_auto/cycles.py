@@ -1,5 +1,6 @@
 """The cycles of a series, the ways to model them, and how many rows that takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,12 +10,14 @@ from ..._data import Calendar
 from ..._runtime.checks import MAX_PERIOD, check_limit, check_period
 from ...models._history import History
 from ...models._sarima.orders import is_sequence
+from ...terms import Intervention, Term
+from ...terms._design import settle_terms
 from .ranges import read_range
 
 MAX_CYCLES = 8
 
 # A cycle's shape cannot be told from a trend until much of it has come twice.
-_LEAST_CYCLES = 1.5
+LEAST_CYCLES = 1.5
 # A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
 _LONGEST_LAG = 360
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
@@ -40,7 +43,7 @@ class Cycles:
     n_rows: int
 
     @classmethod
-    def of(cls, history: History, period: object) -> "Cycles":
+    def of(cls, history: History, period: object, terms: Sequence[Term]) -> "Cycles":
         span = history.size - int(np.isnan(history.values).argmin())
         periods = _periods(history.calendar, span, period)
         lags = tuple(round(p) for p in periods if p == int(p) and p <= _LONGEST_LAG)
@@ -52,7 +55,7 @@ class Cycles:
             wanted = max(wanted, int(_CYCLES_FOR_A_CURVE * seasons))
         if not lags and periods:
             wanted = max(wanted, int(_CYCLES_FOR_A_LAG * periods[0]))
-        first_row = _first_row(history, wanted, seasons or 1)
+        first_row = _first_row(history, wanted, seasons or 1, terms)
         return cls(periods, lags, first_row, min(history.size - first_row, span))
 
     @cached_property
@@ -63,7 +66,7 @@ class Cycles:
             for period in self.periods
             if round(period) not in self.lags
             or (len(self.periods) == 1 and period > _LONGEST_WITHOUT_TERM)
-            if period * _LEAST_CYCLES <= self.first_row + self.n_rows
+            if period * LEAST_CYCLES <= self.first_row + self.n_rows
         )
 
     @cached_property
@@ -124,15 +127,30 @@ def _implied(calendar: Calendar, size: int) -> tuple[float, ...]:
     if not calendar.dated:
         calendar.default_period()  # which refuses, and says what to do
     every = calendar.cycles()
-    found = tuple(period for period in every if period * _LEAST_CYCLES <= size)
+    found = tuple(period for period in every if period * LEAST_CYCLES <= size)
     # A short cycle stays: candidates whose lags do not fit in rule themselves out.
     return found or tuple(p for p in every[:1] if p <= MAX_PERIOD)
 
 
-def _first_row(history: History, wanted: int, period: float) -> int:
-    """Return the row that leaves about `wanted` observed rows after it."""
+def _first_row(
+    history: History, wanted: int, period: float, terms: Sequence[Term]
+) -> int:
+    """Return the row that leaves about `wanted` observed rows after it.
+
+    It goes further back if a regressor or a recurring term, such as a holiday, would
+    otherwise never change, and so have no effect.
+    """
     if history.n_observed <= 1.25 * wanted:  # too few to be worth leaving out
         return 0
-    first = int((~np.isnan(history.values)).nonzero()[0][-wanted])
+    seen = np.flatnonzero(~np.isnan(history.values))
+    first = int(seen[-wanted])
+    recurring = [term for term in terms if not isinstance(term, Intervention)]
+    settled = settle_terms(recurring, history.calendar, history.values)
+    columns = history.term_columns(settled, 0, history.size)
+    for column in np.hstack([history.regressors, columns])[seen].T:
+        unlike_the_last = seen[column != column[-1]]
+        if len(unlike_the_last):
+            # The rows before the change show what it is a change from.
+            first = min(first, max(int(unlike_the_last[-1]) - wanted // 4, 0))
     # An undated series counts its seasons from its first row.
     return round(first // period * period)

@@ -15,6 +15,7 @@ from ...models._base import Model
 from ...models._candidate import ESTIMATORS
 from ...models._fit import Fit
 from ...models._history import History
+from ...models._report.mixture import summarise_mixture
 from ...models._report.page import Page
 from ...models._report.summary import Summary, summarise
 from ...models._single import SingleModel
@@ -116,8 +117,8 @@ class AutoSARIMA(Model):
     >>> from sktseason import AutoSARIMA
     >>> from sktseason.datasets import load_airline
     >>> search = AutoSARIMA(period=12).fit(load_airline())
-    >>> search.best_estimator_.lmbda_, len(search.forecast(12).median)
-    (0.0, 12)
+    >>> search.periods_, len(search.forecast(12).median)
+    ([12], 12)
     """
 
     def __init__(
@@ -222,18 +223,22 @@ class AutoSARIMA(Model):
         return self._searched.table(self._weights)
 
     def summary(self) -> Summary:
-        """Return what the search found, and then the best candidate's summary.
+        """Return what the search found, and the effects of your regressors and terms.
+
+        Without a mixture, the best candidate's own summary follows instead.
 
         Returns
         -------
         str
             It shows as a table in a notebook.
         """
-        best, tried = self._best, self._search.criteria
-        page = Page()
+        tried, page = self._searched.criteria, Page()
         page.lines(["What the search found"], "h4")
         lines = findings(self._fits, self._weights, self._search, self._history)
         page.lines(lines, "ul", "- ")
+        if len(self._fits) > 1:
+            return summarise_mixture(page, self._fits, self._weights, self._history)
+        best = self._best
         note = f"This is the best of {np.isfinite(tried).sum()} candidates by {self.criterion}."
         fit = best._fit
         sample = fit.sample(self._history)

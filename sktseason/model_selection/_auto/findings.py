@@ -69,13 +69,15 @@ def _calendar(terms: Sequence[Term]) -> list[str]:
     for term in dict.fromkeys(terms):
         if isinstance(term, Fourier):
             lines.append(
-                f"A smooth cycle of {term.period:.6g} rows, with {term.harmonics_} harmonics."
+                f"A smooth curve stands for the cycle of {term.period:.6g} rows."
             )
         elif isinstance(term, TradingDays):
             lines.append("Trading days: a month's total depends on its weekdays.")
         elif isinstance(term, SpecialDays):
             lines.append(f"Special days: {_listed(term.labels()[: len(term.rules)])}.")
-    return lines or ["Special days: none."]
+    if all(isinstance(term, Fourier | Intervention) for term in terms):
+        lines.append("Special days: none.")
+    return lines
 
 
 def _shocks(terms: Sequence[Term], history: History) -> list[str]:

@@ -13,14 +13,15 @@ from ...models._history import History
 from ...models._intermittent.family import Intermittent
 from ...models._sample import Sample
 from .cycles import Cycles
-from .effects import Effects
 from .heats import Heat
 from .ranges import Limits
+from .shocks import Shocks
 from .spread import spread_of
 from .weighing import SPARSE, Entry, weigh
 
 # From a memory of five rows to one of a hundred.
 _DECAYS = (0.8, 0.9, 0.96, 0.99)
+_FAR = 36  # rows: however short the series, a user may well forecast so many
 
 
 @dataclass
@@ -92,9 +93,13 @@ def mixture(
     history: History,
     cycles: Cycles,
     limits: Limits,
-    shocks: list[Effects],
+    shocks: Shocks,
+    n_missing: int,
 ) -> tuple[list[Member], Floats]:
-    """Return the first member and those with weight, ready to forecast, and the weights."""
+    """Return the first member and those with weight, ready to forecast, and the weights.
+
+    `n_missing` rows lie between the last value and the first forecast.
+    """
     parts = [predictor(made_safe(member.fit, history), history) for member in members]
     entries = [
         Entry(part, member.n_fitted, member.reading)
@@ -102,7 +107,8 @@ def mixture(
     ]
     floor, values = limits.floor, history.values[cycles.first_row :]
     floored = 0.0 if floor is None else _share_at(floor, values)
-    weights = weigh(entries, cycles, shocks, floor, floored, limits.temperature)
+    far = n_missing + max(2 * cycles.horizon, _FAR)
+    weights = weigh(entries, cycles, shocks, floor, floored, far, limits.temperature)
     kept = sorted({0, *weights.nonzero()[0].tolist()})
     for i in kept:
         member, spread = members[i], None

@@ -11,14 +11,14 @@ from ...models._history import History
 from ...models._rates import estimate_rates
 from ...models._sample import Sample
 from ...terms._design import count_rates, settle_terms
-from .cycles import Cycles
+from .cycles import LEAST_CYCLES, Cycles
 from .effects import Effects, calendar_effects
 from .heats import Heat
 from .members import Member, intermittent_members, made_safe, mixture
 from .pilot import Pilot
 from .ranges import Limits
 from .results import UNPROMISING, Results
-from .shocks import find_shocks
+from .shocks import Shocks, find_shocks
 from .tournament import Tournament
 
 # Where fits are dear: the powers kept, and the orders in a block, by its longest lag.
@@ -27,7 +27,7 @@ _DEAR_ORDERS = 2
 _LONGEST_WITH_A_CHOICE = 48
 # Where they are cheap, seasonal means would be most of the cost, so they need this
 # many cycles, and some candidate with a steady level this near the best criterion.
-_LEAST_CYCLES = 7
+_CYCLES_FOR_MEANS = 7
 _NEAR = 4.0
 
 
@@ -36,8 +36,9 @@ class Search:
 
     def __init__(self, history: History, limits: Limits) -> None:
         self.history = history.up_to_last_value()
+        self.n_missing = history.size - self.history.size
         self.limits = limits
-        self.cycles = Cycles.of(self.history, limits.period)
+        self.cycles = Cycles.of(self.history, limits.period, limits.terms)
         self.shift = _shift(limits.shift, self.history)
         self.faults: dict[float | None, str] = {}
         self.samples: list[Sample] = []
@@ -73,11 +74,13 @@ class Search:
             # A pattern without noise goes on as it is, however fast it grows.
             members[0].fit = made_safe(members[0].fit, history, above=np.inf)
         elif limits.combine:
-            shocks = [] if pilot is None else self._shocks(effects, pilot)
+            shocks = Shocks() if pilot is None else self._shocks(effects, pilot)
             members += tournament.runners_up()
-            members += self._without_shocks(tournament, shocks)
+            members += self._without_shocks(tournament, shocks.readings)
             members += intermittent_members(history, limits, cycles.first_row)
-            members, weights = mixture(members, history, cycles, limits, shocks)
+            members, weights = mixture(
+                members, history, cycles, limits, shocks, self.n_missing
+            )
         fits = [member.fit for member in members]
         return fits, weights.tolist(), tournament.results(members, history.n_observed)
 
@@ -105,7 +108,7 @@ class Search:
             ]
         )
         worth_it = not others or not cycles.is_cheap or bool(cycles.smooth)
-        if not worth_it and cycles.n_rows >= _LEAST_CYCLES * cycles.with_means:
+        if not worth_it and cycles.n_rows >= _CYCLES_FOR_MEANS * cycles.with_means:
             worth_it = tournament.may_be_steady(_NEAR)
         if worth_it:
             tournament.enter(self._heats(steady, None, Effects()))
@@ -126,6 +129,9 @@ class Search:
             period=cycles.with_means if lags is None else longest,
             affordable=affordable,
         )
+        if self.history.n_observed < LEAST_CYCLES * longest:
+            # A seasonal coefficient would join a pair or two of rows, and fit them exactly.
+            space = replace(space, P=space.P[:1], D=space.D[:1], Q=space.Q[:1])
         samples = enumerate(effects.removed_from(self.samples, self.history))
         scales: dict[float | None, tuple[int, Sample | str]] = {
             power: (0, self.faults[power]) if power in self.faults else next(samples)
@@ -142,15 +148,15 @@ class Search:
                     heats.append(Heat(own, sample, effects, scale, space.lags))
         return heats
 
-    def _shocks(self, effects: Effects, pilot: Pilot) -> list[Effects]:
+    def _shocks(self, effects: Effects, pilot: Pilot) -> Shocks:
         samples = effects.removed_from(self.samples, self.history)
         lag = max(self.cycles.short_lags, default=1)
         if effects.terms or lag != pilot.lag:
             pilot = Pilot.best([samples[pilot.place(samples)]], lag) or pilot
-        return find_shocks(self.history, samples, pilot)
+        return find_shocks(self.history, samples, pilot, self.cycles.horizon)
 
     def _without_shocks(
-        self, tournament: Tournament, shocks: list[Effects]
+        self, tournament: Tournament, shocks: tuple[Effects, ...]
     ) -> list[Member]:
         """Fit the promising blocks again, to the series less its shocks."""
         if not shocks:

@@ -27,9 +27,10 @@ def spread_of(part: Predictor, cycles: Cycles, n_fitted: float) -> Spread | None
         return None
     start = max(cycles.first_row, part.history.size - _ROWS)
     scores = part.scores_since(start)
-    squares = scores[~np.isnan(scores)] ** 2
-    weights = 0.5 ** (np.arange(len(squares))[::-1] / (_HORIZONS * cycles.horizon))
-    lately = weights @ squares / weights.sum() if len(squares) else 1.0
+    sizes = np.abs(scores[~np.isnan(scores)])
+    weights = 0.5 ** (np.arange(len(sizes))[::-1] / (_HORIZONS * cycles.horizon))
+    # A normal's variance is pi / 2 times its squared mean size, which outliers move less.
+    lately = np.pi / 2 * (weights @ sizes / weights.sum()) ** 2 if len(sizes) else 1.0
     # A shock that was taken out still says that the times are rough.
     found = fit.terms[::-1][: fit.n_preset]
     for term, size in zip(found, fit.slopes[::-1].tolist(), strict=False):

@@ -12,7 +12,7 @@ from .cycles import Cycles
 from .heats import Heat
 from .members import Member
 from .ranges import Limits
-from .results import NO_LIKELIHOOD, Block, Results, column
+from .results import NO_LIKELIHOOD, UNPROMISING, Block, Results, column
 
 # Up to this many candidates, all are fitted from every start, and not only the leaders.
 _SMALL_SEARCH = 100
@@ -78,7 +78,8 @@ class Tournament:
                 heat.rank(self.criterion)
         alive = [heat for heat in self.heats if heat.is_alive]
         if not alive:
-            reason = self.heats[0].errors[0] if self.heats else _NOTHING_PROPOSED
+            reasons = (heat.errors[0] for heat in self.heats)
+            reason = next((r for r in reasons if r != UNPROMISING), _NOTHING_PROPOSED)
             raise ValueError(
                 f"No candidate could be fitted (n_samples={n_observed}). {reason}"
             )

@@ -6,30 +6,33 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers, Mask
 from ...models._candidate import FAMILIES
+from ...models._fit import Fit
 from ...models._intermittent.family import IntermittentFit
 from ...models._predictor import Predictor
 from .cycles import Cycles
-from .effects import Effects
+from .shocks import Shocks
 
 # The constants were tuned on the league. Scores are divided by the temperature, 10 by
 # default, and exponentiated. Each row of evidence sharpens the weights, up to a point:
-# with 100 rows, errors a fifth larger cost a factor e. Short series mix almost evenly.
-_SHARPNESS = 0.5
+# with 100 rows, errors an eighth larger cost a factor e. Short series mix almost evenly.
+_SHARPNESS = 0.8
 _MOST_EVIDENCE = 400
 # A model that returns to a level has the advantage of knowing that level in hindsight.
-_FOR_A_WANDERING_LEVEL = 5.0
-# One block stands for a whole family with seasonal means, where SARIMA has six.
-_FOR_SEASONAL_MEANS = 13.0
-# The share of the weight for the members that take a shocked series as it is.
-_AS_IT_IS = 0.45
+# With a seasonal difference too, the slope wanders, and less is made up for.
+_FOR_A_WANDERING_LEVEL = 7.0
+_FOR_A_WANDERING_SLOPE = 4.0
+# A distant mean that the spread lifts by the largest value costs a factor of e squared.
+_FOR_SWELLING = 20.0
 
 # The share of rows at the floor from which an intermittent law joins in. A median's
 # error cannot see how well a law places the mass there, so more zeros earn it more.
 SPARSE = 0.25
 _FOR_MORE_ZEROS = 80.0
 
-_LEAST_WEIGHT = 0.08  # relative to the best
-_MOST_MEMBERS = 24
+# Each member costs time in every forecast, so those that add little are left out.
+_LEAST_SHARE = 0.02
+_LEAST_WEIGHT = 0.08  # relative to the best with the same reading of the shocks
+_FEWEST_MEMBERS, _MOST_MEMBERS = 3, 24
 _N_LEADS = 6
 _MOST_ORIGINS = 250
 
@@ -43,14 +46,16 @@ class Entry(NamedTuple):
 def weigh(
     entries: list[Entry],
     cycles: Cycles,
-    shocks: list[Effects],
+    shocks: Shocks,
     floor: float | None,
     floored: float,
+    far: int,
     temperature: float,
 ) -> Floats:
     """Return the weights, which are 0 for members that add nothing.
 
-    `floored` is the share of the rows that are at the floor.
+    `floored` is the share of the rows that are at the floor. Means must stay sound
+    for `far` rows.
     """
     parts = [entry.part for entry in entries]
     n_fitted, readings = np.array([entry[1:] for entry in entries]).T
@@ -60,35 +65,54 @@ def weigh(
     # A member that was told of a shock has not foreseen it.
     foreseen = known & ~_crosses_a_shock(origins, leads, shocks)
     recency = _recency(origins, parts[0].history.size, cycles)
-    # Errors within the sample understate those outside it by this much, as in the AIC.
-    optimism = n_fitted / cycles.n_rows
-    priors = np.array([_prior(entry, bool(shocks), floored) for entry in entries])
-    shares = [_AS_IT_IS, *[(1 - _AS_IT_IS) / len(shocks) for _ in shocks]]
+    # Errors within the sample understate those outside it: by k / n a step ahead, as in
+    # the AIC, and by about twice that over the leads.
+    optimism = 2 * n_fitted / cycles.n_rows
+    priors = np.array([_prior(part.fit, floored) for part in parts])
+    priors -= _FOR_SWELLING * np.array([_swelling(part, far) for part in parts])
+    if shocks.level_has_just_moved:  # a mean for each season would forecast a return
+        steady = [FAMILIES[part.fit.family].needs_steady_level for part in parts]
+        priors[(readings == 0) & steady] = -1e9
     weights = np.zeros(len(entries))
-    for reading, share in enumerate(shares):
+    for reading, share in enumerate(shocks.shares):
         own = readings == reading
-        if not own.any():
+        if not own.any() or (share < _LEAST_SHARE and not own.all()):
             continue
         counts = recency * (foreseen if reading else known)
         evidence = min(counts.sum(axis=1).max(), _MOST_EVIDENCE)
         losses = _losses(errors[own], counts) + optimism[own]
         scores = priors[own] - _SHARPNESS * evidence * losses
         found = np.exp((scores - scores.max()) / temperature)
-        weights[own] = share * found / found.sum()
-    least = max(_LEAST_WEIGHT * weights.max(), np.sort(weights)[-_MOST_MEMBERS:][0])
-    weights[weights < least] = 0.0
+        most = max(round(share * _MOST_MEMBERS), _FEWEST_MEMBERS)
+        found[found < max(_LEAST_WEIGHT, np.sort(found)[-most:][0])] = 0.0
+        weights[own] = (share or 1.0) * found / found.sum()
     return weights / weights.sum()
 
 
-def _prior(entry: Entry, shocked: bool, floored: float) -> float:
-    fit = entry.part.fit
+def _prior(fit: Fit, floored: float) -> float:
     if isinstance(fit, IntermittentFit):
         return _FOR_MORE_ZEROS * (floored - SPARSE)
-    if not FAMILIES[fit.family].needs_steady_level:
-        wanders = any(times and lag == 1 for times, lag in fit.differencing)
-        return _FOR_A_WANDERING_LEVEL * wanders
-    # A mean and a variance for each season would learn the shocks by heart.
-    return -1e9 if shocked and not entry.reading else _FOR_SEASONAL_MEANS
+    prior = FAMILIES[fit.family].head_start
+    if any(times and lag == 1 for times, lag in fit.differencing):
+        once = sum(times for times, _ in fit.differencing) == 1
+        prior += _FOR_A_WANDERING_LEVEL if once else _FOR_A_WANDERING_SLOPE
+    return prior
+
+
+def _swelling(part: Predictor, far: int) -> float:
+    """Return about how far the spread alone lifts a distant mean, over the largest value.
+
+    The errors of medians cannot show it. It is large for a noisy random walk in logs.
+    """
+    boxcox, history = part.fit.boxcox, part.history
+    if boxcox.is_linear or len(part.operator) == 1:
+        return 0.0
+    least, most = history.extremes
+    middle = boxcox.forward(np.array([least, most])).mean()
+    low, usual, high = boxcox.inverse(middle + part.std_at(far) * np.array([-1, 0, 1]))
+    return max((max(low, -boxcox.shift) + high) / 2 - usual, 0.0) / max(
+        most + boxcox.shift, 1e-300
+    )
 
 
 def _origins(parts: list[Predictor], cycles: Cycles) -> Integers:
@@ -124,10 +148,10 @@ def _errors(
     return np.abs(values[origins + leads[:, None]] - medians)
 
 
-def _crosses_a_shock(origins: Integers, leads: Integers, shocks: list[Effects]) -> Mask:
+def _crosses_a_shock(origins: Integers, leads: Integers, shocks: Shocks) -> Mask:
     targets = origins + leads[:, None]
     crosses = np.zeros(targets.shape, bool)
-    for row, shape in {shock for reading in shocks for shock in reading.shocks}:
+    for row, shape in {shock for own in shocks.readings for shock in own.shocks}:
         if shape == "step":
             crosses |= (origins <= row) & (row <= targets)
         else:

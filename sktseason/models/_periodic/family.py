@@ -26,6 +26,7 @@ class PeriodicOrders(NamedTuple):
 class Periodic(Family[PeriodicOrders, PeriodicFit]):
     name = "periodic"
     needs_steady_level = True
+    head_start = 21.0  # one member stands for it, where SARIMA has six or more
 
     def fit(self, sample: Sample, orders: PeriodicOrders) -> PeriodicFit:
         settings, by_season, rule = orders

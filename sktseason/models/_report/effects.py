@@ -46,8 +46,9 @@ def regressor_rows(
             continue
         values = sample.regressors[seen, column]
         is_switch = np.isin(values, (0, 1)).all()
-        off = values == 0 if is_switch and not values.all() else slice(None)
-        base = np.median(sample.values[seen][off])
+        base = float(np.median(sample.values[seen]))
+        if is_switch:
+            base = _usual_level(fit, sample, None, column)
         size, interval, where = _in_own_units(fit, slope, base)
         meaning = "" if is_switch else "for 1 more"
         rows.append((slope.name, size, interval, f"{meaning} {where}".strip()))
@@ -66,6 +67,8 @@ def effect_rows(
         if is_preset(fit, index) and not with_found:
             continue
         columns = np.arange(place.start, place.stop)
+        if isinstance(term, Holidays):
+            columns = columns[: term._n_effects]
         is_cut = is_preset(fit, index) and len(columns) > _MOST_FOUND
         if is_cut:
             columns = columns[np.argsort(-np.abs(fit.slopes[place]))[:_MOST_FOUND]]
@@ -78,6 +81,8 @@ def effect_rows(
             base = _usual_level(fit, sample, term, column)
             size, interval, where = _in_own_units(fit, slopes[column], base)
             meaning = _MEANINGS[term.shape] if isinstance(term, Intervention) else ""
+            if isinstance(term, Holidays) and term.shapes_:
+                meaning = "on average"
             rows.append((name, size, interval, f"{meaning} {where}".strip()))
             if has_free_rate(term):
                 whole = Sample.of(history.training(), fit.boxcox)
@@ -89,7 +94,7 @@ def effect_rows(
     return rows
 
 
-def _usual_level(fit: Fit, sample: Sample, term: Term, column: int) -> float:
+def _usual_level(fit: Fit, sample: Sample, term: Term | None, column: int) -> float:
     """Return the median of the affected rows on the fit's scale, less the effect."""
     response = np.where(np.isnan(sample.values), 0.0, sample.regressors[:, column])
     rows = np.flatnonzero(response)

@@ -41,7 +41,9 @@ def blocks(space: Space) -> list[list[SarimaOrders]]:
     """Return the orders, in a block for each differencing and constant."""
     settings = Settings(max_iter=space.max_iter)
     found = []
-    for d, D in product(space.d, _seasonal_differences(space)):
+    # Two seasonal factors have a root near 1 each, and a third would explode the spread.
+    ordinary = space.d[:1] if len(space.lags) > 1 else space.d
+    for d, D in product(ordinary, _seasonal_differences(space)):
         models = [
             orders_of(((read_lags(p, "p"), d, read_lags(q, "q"), 1), *seasons))
             for p, q in space.arma_orders()
