@@ -1,7 +1,8 @@
 """Storage, droughts and Hurst's K, of one record or of many at once."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +18,18 @@ MAX_PASSES = 100
 
 #: A number for one record; one for each of several; or a mapping of either.
 Measure = float | Labelled | dict[Name, Any]
+#: One number; one for each row or record; or one for each site, by name.
+Levels = ArrayLike | Mapping[Any, float]
 
 
-def _measure(flows: PanelLike, function: Callable[[Records], Floats]) -> Measure:
+def _measure(
+    flows: PanelLike, function: Callable[[Records], Floats], site: Name | None = None
+) -> Measure:
     if isinstance(flows, Mapping):  # whose records need not line up
-        return {name: _measure(own, function) for name, own in flows.items()}
+        return {name: _measure(own, function, name) for name, own in flows.items()}
     records = read_records(flows)
+    if site is not None:
+        records = replace(records, site=site)
     empty = np.isnan(records.values).all(axis=0)
     if empty.any():
         name = records.name(int(empty.argmax()))
@@ -30,15 +37,40 @@ def _measure(flows: PanelLike, function: Callable[[Records], Floats]) -> Measure
     return records.dress(function(records))
 
 
-def _levels(given: ArrayLike, records: Records, name: str) -> Floats:
+def _by_label(given: Any, records: Records, name: str) -> Floats | None:
+    """Match levels to the records or the sites that they name.
+
+    None means that they have no labels of those kinds, and go by position.
+    """
+    if not isinstance(given, Mapping) and not hasattr(given, "reindex"):
+        return None
+    if np.ndim(given) > 1:
+        return None
+    levels, labels = dict(given.items()), records.labels or []
+    sites = records.sites
+    for keys in (labels, sites) if records.site is None else (sites, labels):
+        if keys and all(key in levels for key in keys):
+            return _finite([levels[key] for key in keys], name)
+    if isinstance(given, Mapping) or any(isinstance(key, str) for key in levels):
+        if not sites and not isinstance(given, Mapping):
+            return None
+        raise ValueError(
+            f"{name} is given for {list(levels)[:10]}, but the flows are of "
+            f"{list(dict.fromkeys(sites))[:10] or 'records without names'}. Give one for "
+            "each of these, or an array in their order."
+        )
+    return None
+
+
+def _levels(given: Levels, records: Records, name: str) -> Floats:
     """Return a demand or threshold that broadcasts against row by record."""
     rows, count = records.values.shape
+    matched = _by_label(given, records, name)
+    if matched is not None:
+        return matched
+    given = cast(ArrayLike, given)
     if np.ndim(given) == 0:
         return np.array(check_number(np.asarray(given).item(), name))
-    if records.index is not None and hasattr(given, "reindex"):
-        labelled: Any = given
-        if labelled.ndim == 1 and set(labelled.index) == set(records.index):
-            return _finite(labelled.reindex(records.index), name)
     levels = _finite(given, name)
     if levels.shape == (rows,) == records.shape and rows > 1:
         raise ValueError(
@@ -81,7 +113,7 @@ def _refuse_gaps(records: Records) -> None:
 
 def storage(
     flows: PanelLike,
-    demand: ArrayLike | None = None,
+    demand: Levels | None = None,
     *,
     share: float | None = None,
     passes: int = 2,
@@ -95,8 +127,9 @@ def storage(
     flows : series, table, array or mapping
         One record, or many, as any `simulate` lays them out. Time runs down the rows.
         A record may start late or end early, but may have no gap inside.
-    demand : float or array-like, optional
-        In the flows' units: one number, one for each row, or one for each record.
+    demand : float, array-like or mapping, optional
+        In the flows' units: one number, one for each row, or one for each record. A
+        Series or mapping may give one for each site, by name.
     share : float, optional
         The demand as a share of each record's own mean, such as 0.7.
     passes : int, default=2
@@ -192,16 +225,16 @@ def hurst(flows: PanelLike, period: int = 1) -> Measure:
     return _measure(flows, of)
 
 
-def droughts(flows: PanelLike, threshold: ArrayLike | None = None) -> Frame:
+def droughts(flows: PanelLike, threshold: Levels | None = None) -> Frame:
     """List the runs of rows in which the flow is below a threshold.
 
     Parameters
     ----------
     flows : series, table, array or mapping
         One record or many, as for `storage`. A gap ends a run.
-    threshold : float or array-like, optional
+    threshold : float, array-like or mapping, optional
         One number, one for each row (such as its season's median), or one for each
-        record. By default, each record's own mean.
+        record or site. By default, each record's own mean.
 
     Returns
     -------

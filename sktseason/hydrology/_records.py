@@ -22,7 +22,7 @@ class Records:
     """`values` is row by record. `shape` is what the records were laid out in.
 
     `labels` has each record's column name, or its site and column; None for arrays.
-    `index` is the header of a wide pandas table.
+    `index` is the header of a wide pandas table, and `site` the records' key in a mapping.
     """
 
     values: Floats
@@ -31,6 +31,14 @@ class Records:
     kind: str
     labels: list[Name] | None = None
     index: Any = None
+    site: Name | None = None
+
+    @property
+    def sites(self) -> list[Name]:
+        """Each record's site; empty if they have no names."""
+        if self.site is not None:
+            return [self.site] * self.values.shape[1]
+        return [_site_of(label) for label in self.labels or []]
 
     def name(self, record: int) -> Name:
         if self.labels is not None:

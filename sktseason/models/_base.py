@@ -26,8 +26,8 @@ from ._fit import Fit
 from ._forecast import Forecast
 from ._history import History
 from ._predictor import Predictor
-from ._report.components import component_table, split_series
 from ._report.absent_zeros import warn_of_absent_zeros
+from ._report.components import component_table, split_series
 from ._report.dropped import warn_of_dropped
 from ._report.residuals import residual_record
 from ._scored import r_squared as r_squared
@@ -60,8 +60,8 @@ class Model(Saved, RegressorMixin, BaseEstimator):
     _weights: list[float]
     _search: Any  # a record of the candidates tried, or None
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], object]:
-        """Return the fits, their weights, and any record of the candidates tried."""
+    def _learn(self, history: History) -> tuple[list[Predictor], list[float], object]:
+        """Return the fitted parts, their weights, and any record of the candidates tried."""
         raise NotImplementedError
 
     def fit(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
@@ -85,26 +85,22 @@ class Model(Saved, RegressorMixin, BaseEstimator):
 
     def _fit_history(self, history: History) -> None:
         floor = self._floor_of(history)
-        fits, weights, search = self._learn(history)
-        warn_of_dropped(fits[0], history)
+        parts, weights, search = self._learn(history)
+        warn_of_dropped(parts[0].fit, history)
         warn_of_absent_zeros(history)
-        if not fits[0].converged:
+        if not parts[0].fit.converged:
             checks.warn(_STOPPED_EARLY.format(type(self).__name__), ConvergenceWarning)
-        self._adopt(history, fits, weights, search)
+        self._adopt(parts, weights, search)
         self._floor = floor
 
     def _floor_of(self, history: History) -> float | None:
         return settle_floor(self.floor, history)
 
     def _adopt(
-        self,
-        history: History,
-        fits: list[Fit],
-        weights: list[float],
-        search: object,
+        self, parts: list[Predictor], weights: list[float], search: object
     ) -> None:
-        self._history, self._fits, self._weights = history, fits, weights
-        self._search, self._cache = search, {}
+        self._history, self._fits = parts[0].history, [part.fit for part in parts]
+        self._weights, self._search, self._cache = weights, search, {"parts": parts}
 
     @property
     def _seen(self) -> History:

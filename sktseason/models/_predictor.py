@@ -30,7 +30,7 @@ from .._core.predictive.gaussian import (
 )
 from .._core.predictive.mixture import Component
 from .._data import Table
-from ._fit import Fit, Level
+from ._fit import Fit, Level, Spread
 from ._history import History
 from ._rates import estimate_rates
 from ._sample import with_term_columns
@@ -64,6 +64,11 @@ class Predictor:
 
     def extended(self, history: History) -> "Predictor":
         return type(self)(self.fit, history, self._progress)
+
+    def with_spread(self, spread: Spread | None, history: History) -> "Predictor":
+        """Return this with a rule for its spread, on a history that may end in a gap."""
+        done = self._progress if history is self.history else None
+        return type(self)(replace(self.fit, spread_ahead=spread), history, done)
 
     @cached_property
     def _integrated(self) -> Dynamics:

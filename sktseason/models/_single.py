@@ -9,8 +9,7 @@ from .._data.types import Labelled
 from ..terms._design import check_terms
 from ._arguments import Power, Shift, Terms
 from ._base import Model
-from ._candidate import ESTIMATORS, Candidate, Family, FitT
-from ._fit import Fit
+from ._candidate import ESTIMATORS, Candidate, Family, FitT, predictor
 from ._fitting import fit_candidate
 from ._history import History
 from ._predictor import Predictor
@@ -40,13 +39,13 @@ class SingleModel(Scored, Model, Generic[FitT]):
     def _power(self) -> float | str | None:
         return check_power(self.lmbda, (None, "mle"))
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], None]:
+    def _learn(self, history: History) -> tuple[list[Predictor], list[float], None]:
         power = self._power()
         orders = self._orders(history)
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
         candidate = Candidate(self._family, orders, power, shift, terms)
-        return [fit_candidate(candidate, history)], [1.0], None
+        return [predictor(fit_candidate(candidate, history), history)], [1.0], None
 
     @property
     def _part(self) -> Predictor:

@@ -27,8 +27,7 @@ def shape_labels(name: str, harmonics: int) -> list[str]:
 
 def daily_waves(rows: Rows, harmonics: int) -> Floats:
     """They add up to 0 over a day, so a holiday's own slope stays its mean effect."""
-    seconds = rows.starts.astype("M8[s]").astype(np.int64)
-    return waves(seconds % DAY / DAY, harmonics)
+    return waves(_seconds(rows) % DAY / DAY, harmonics)
 
 
 def harmonics_of_day(rows: Rows) -> int:
@@ -36,8 +35,12 @@ def harmonics_of_day(rows: Rows) -> int:
     return min(_MOST_HARMONICS, _rows_per_day(rows) // 4)
 
 
+def _seconds(rows: Rows) -> Integers:
+    return rows.starts.astype("M8[s]").astype(np.int64)
+
+
 def _rows_per_day(rows: Rows) -> int:
-    steps = np.diff(rows.starts.astype("M8[s]").astype(np.int64))
+    steps = np.diff(_seconds(rows))
     step = int(np.median(steps)) if len(steps) else 0
     # A change of the clocks may add an hour to a step; a closed night adds more.
     if step <= 0 or DAY % step or steps.max() > step + DAY // 24:

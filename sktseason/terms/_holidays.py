@@ -158,7 +158,7 @@ class Holidays(Term):
     def _marked(self, shape: str, marks: Mask) -> Mask:
         """Pick the rows of a shape's holidays, from a column for each holiday."""
         if isinstance(self.calendar, str):
-            return marks.any(axis=1)
+            return np.asarray(marks.any(axis=1))
         return marks[:, list(self.days_).index(shape)]
 
     @property

@@ -97,9 +97,12 @@ def matched(correlation: Floats, residuals: Floats, predictions: Floats) -> Floa
     covariance, so it is moved into the noise. Both arrays are in units of the noise.
     """
     seen = (~np.isnan(residuals)).astype(float)
-    lost = (
-        np.nan_to_num(residuals).T @ (predictions * seen) / np.maximum(seen.T @ seen, 1)
-    )
+    known, shared = np.nan_to_num(residuals), np.maximum(seen.T @ seen, 1)
+    lost = known.T @ (predictions * seen) / shared
+    # Over the rows that it shares with another site, a site's residuals are related to
+    # its own predictions by chance. The pair inherits that, as far as they are alike.
+    own = (known * predictions).T @ seen / shared
+    lost -= correlation * (own - own.diagonal()[:, None])
     sizes, directions = np.linalg.eigh(correlation + lost + lost.T)
     return _as_correlation((directions * np.maximum(sizes, 0.0)) @ directions.T)
 

@@ -11,25 +11,37 @@ from .dynamics import JointDynamics, JointState, symmetric_root
 
 # The values of one chunk of rows: every pass over it then stays in the processor's cache.
 _CHUNK_CELLS = 65_536
+# Evenly spaced angles give a normal pair's every moment below this order exactly, and
+# their tables stay in the cache. A power of two, so that random bits index them.
+_N_ANGLES = 4096
+_ANGLES = (np.arange(_N_ANGLES) + 0.5) * (2 * math.pi / _N_ANGLES)
+_WAVES = (math.sqrt(2) * np.array([np.cos(_ANGLES), np.sin(_ANGLES)])).astype(
+    np.float32
+)
 
 
 def normals(rng: np.random.Generator, size: int, dtype: DTypeLike) -> Floats:
     """Draw standard normal numbers.
 
-    In single precision, NumPy's logarithm and sines are vectorised, which makes Box and
-    Muller's pairs faster than its own method. With 31 bits they reach past 6.6.
+    In single precision, Box and Muller's pairs are faster than NumPy's own method: the
+    logarithm is vectorised, and the sines are looked up. With 31 bits they pass 6.6.
     """
     if dtype != np.float32:
         return rng.standard_normal(size)
-    half = (size + 1) // 2
-    bits = rng.bit_generator.random_raw(half).view(np.int32)
-    radii, angles = bits.astype(np.float32).reshape(2, half)
-    radii = np.sqrt(-2 * np.log((np.abs(radii) + 0.5) * 2.0**-31))
-    angles *= math.pi * 2.0**-31
+    half, draw_bits = (size + 1) // 2, rng.bit_generator.random_raw
+    radii = draw_bits((half + 1) // 2).view(np.int32)[:half].astype(np.float32)
+    np.abs(radii, out=radii)
+    radii += 0.5
+    radii *= 2.0**-31
+    np.log(radii, out=radii)
+    np.negative(radii, out=radii)
+    np.sqrt(radii, out=radii)
+    bits = draw_bits((half + 3) // 4).view(np.uint16)[:half]
+    angles = (bits & (_N_ANGLES - 1)).astype(np.intp)
     pairs = np.empty((2, half), np.float32)
-    np.cos(angles, out=pairs[0])
-    np.sin(angles, out=pairs[1])
-    pairs *= radii
+    for wave, own in zip(_WAVES, pairs, strict=True):
+        wave.take(angles, out=own, mode="wrap")  # the default mode copies its output
+        own *= radii
     return pairs.ravel()[:size]
 
 

@@ -17,7 +17,7 @@ from .weights import SlowRegression
 _SHRINK = 0.1
 # By this round the weights that drive it are under 5% of what they were.
 _ROUNDS_FOR_WEIGHTS = 30
-# A season with this many times its site's usual variance is far past chance.
+# A season with this many times the variance that it should have is far past chance.
 _WILD = 1.3
 # Enough to bring a slow term to a third. Real basins need five or fewer.
 _ROUNDS_FOR_VARIANCE = 10
@@ -132,7 +132,7 @@ def _fit_filled(
         # A slow term swells all of a site's seasons, and a wild equation only a few.
         typical = np.median(variances, axis=0)
         slow = (typical > LARGEST_VARIANCE) & (dynamics.slow > 0)
-        wild = (variances > _WILD * np.maximum(typical, 1.0)) & (n_components > 0)
+        wild = (variances > _WILD * np.where(slow, typical, 1.0)) & (n_components > 0)
         if not rounds_left or not (slow.any() or wild.any()):
             break
         ceilings = np.where(slow, (1 - _SHRINK) * dynamics.slow, ceilings)

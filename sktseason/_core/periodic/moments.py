@@ -120,7 +120,7 @@ def _sweep(matrix: Floats) -> tuple[Floats, Mask]:
         partials[:, lag] = np.clip(_ratio(column[:, 0], spread), -1.0, 1.0)
         inverse = _ratio(usable.astype(float), pivot)
         scaled = column * inverse[:, None]
-        matrix -= column[:, :, None] * scaled[:, None, :]
+        matrix -= np.einsum("mi,mj->mij", column, scaled)
         matrix[:, :, lag] = matrix[:, lag, :] = scaled
         matrix[:, lag, lag] = -inverse
         kept[:, lag - 1] = usable

@@ -12,9 +12,10 @@ from ..._data.types import Frame
 from ..._runtime.saving import public
 from ...models._arguments import Floor, Lags, Shift, Terms
 from ...models._base import Model
-from ...models._candidate import ESTIMATORS
+from ...models._candidate import ESTIMATORS, predictor
 from ...models._fit import Fit
 from ...models._history import History
+from ...models._predictor import Predictor
 from ...models._report.mixture import summarise_mixture
 from ...models._report.page import Page
 from ...models._report.summary import Summary, summarise
@@ -166,7 +167,7 @@ class AutoSARIMA(Model):
         self.terms = terms
         self.floor = floor
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], Results]:
+    def _learn(self, history: History) -> tuple[list[Predictor], list[float], Results]:
         return Search(history, Limits.of(self, self._floor_of(history))).run()
 
     @property
@@ -196,7 +197,7 @@ class AutoSARIMA(Model):
             fit = replace(fit, boxcox=boxcox, spread_ahead=None)
             best = self._cache[key] = _estimator_for(fit, self.terms, self.floor)
             best._floor = self._floor
-            best._adopt(self._history, [fit], [1.0], None)
+            best._adopt([predictor(fit, self._history)], [1.0], None)
             names = getattr(self, "feature_names_in_", None)
             note_features(best, self.n_features_in_, names)
         return self._cache[key]

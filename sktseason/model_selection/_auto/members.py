@@ -11,6 +11,7 @@ from ...models._candidate import predictor
 from ...models._fit import Fit
 from ...models._history import History
 from ...models._intermittent.family import Intermittent
+from ...models._predictor import Predictor
 from ...models._sample import Sample
 from .cycles import Cycles
 from .heats import Heat
@@ -94,25 +95,22 @@ def mixture(
     cycles: Cycles,
     limits: Limits,
     shocks: Shocks,
-    n_missing: int,
-) -> tuple[list[Member], Floats]:
-    """Return the first member and those with weight, ready to forecast, and the weights.
-
-    `n_missing` rows lie between the last value and the first forecast.
-    """
-    parts = [predictor(made_safe(member.fit, history), history) for member in members]
+) -> tuple[list[Member], list[Predictor], Floats]:
+    """Return the first member and those with weight, their predictors and their weights."""
+    seen = history.up_to_last_value()
+    parts = [predictor(made_safe(member.fit, seen), seen) for member in members]
     entries = [
         Entry(part, member.n_fitted, member.reading)
         for part, member in zip(parts, members, strict=True)
     ]
-    floor, values = limits.floor, history.values[cycles.first_row :]
+    floor, values = limits.floor, seen.values[cycles.first_row :]
     floored = 0.0 if floor is None else _share_at(floor, values)
-    far = n_missing + max(2 * cycles.horizon, _FAR)
+    far = history.size - seen.size + max(2 * cycles.horizon, _FAR)
     weights = weigh(entries, cycles, shocks, floor, floored, far, limits.temperature)
-    kept = sorted({0, *weights.nonzero()[0].tolist()})
+    kept, ready = sorted({0, *weights.nonzero()[0].tolist()}), []
     for i in kept:
         member, spread = members[i], None
         if member.number is not None:
             spread = spread_of(parts[i], cycles, member.n_fitted)
-        member.fit = replace(parts[i].fit, spread_ahead=spread)
-    return [members[i] for i in kept], weights[kept]
+        ready.append(parts[i].with_spread(spread, history))
+    return [members[i] for i in kept], ready, weights[kept]

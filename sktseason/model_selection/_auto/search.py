@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.boxcox import choose_shift
-from ...models._candidate import Candidate, Family
-from ...models._fit import Fit
+from ...models._candidate import Candidate, Family, predictor
 from ...models._history import History
+from ...models._predictor import Predictor
 from ...models._rates import estimate_rates
 from ...models._sample import Sample
 from ...terms._design import count_rates, settle_terms
@@ -35,8 +35,8 @@ class Search:
     """One run. `samples` holds the rows to be fitted, on each scale that can be had."""
 
     def __init__(self, history: History, limits: Limits) -> None:
+        self.given = history
         self.history = history.up_to_last_value()
-        self.n_missing = history.size - self.history.size
         self.limits = limits
         self.cycles = Cycles.of(self.history, limits.period, limits.terms)
         self.shift = _shift(limits.shift, self.history)
@@ -63,26 +63,27 @@ class Search:
             return sample
         return sample.with_terms(estimate_rates(pilot.fit, sample).terms)
 
-    def run(self) -> tuple[list[Fit], list[float], Results]:
-        """Return the fits to keep, the best first, their weights, and the record."""
+    def run(self) -> tuple[list[Predictor], list[float], Results]:
+        """Return the parts to keep, the best first, their weights, and the record."""
         history, cycles, limits = self.history, self.cycles, self.limits
         pilot = self._choose_powers()
         effects = calendar_effects(history, cycles, self.samples, pilot)
         tournament = self._tournament(effects)
-        members, weights = [tournament.best()], np.ones(1)
-        if limits.combine and members[0].fit.exact:
-            # A pattern without noise goes on as it is, however fast it grows.
-            members[0].fit = made_safe(members[0].fit, history, above=np.inf)
-        elif limits.combine:
+        members = [tournament.best()]
+        fit = members[0].fit
+        if limits.combine and not fit.exact:
             shocks = Shocks() if pilot is None else self._shocks(effects, pilot)
             members += tournament.runners_up()
             members += self._without_shocks(tournament, shocks.readings)
             members += intermittent_members(history, limits, cycles.first_row)
-            members, weights = mixture(
-                members, history, cycles, limits, shocks, self.n_missing
+            members, parts, weights = mixture(
+                members, self.given, cycles, limits, shocks
             )
-        fits = [member.fit for member in members]
-        return fits, weights.tolist(), tournament.results(members, history.n_observed)
+        else:
+            if limits.combine:  # a pattern without noise goes on, however fast it grows
+                fit = made_safe(fit, history, above=np.inf)
+            parts, weights = [predictor(fit, self.given)], np.ones(1)
+        return parts, weights.tolist(), tournament.results(members, history.n_observed)
 
     def _choose_powers(self) -> Pilot | None:
         """Return the best pilot. Where fits are dear, drop the powers of the worst."""

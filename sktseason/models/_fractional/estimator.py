@@ -11,6 +11,7 @@ from ..._runtime.saving import public
 from .._arguments import Floor, Power, Shift, Terms
 from .._fit import Fit
 from .._history import History
+from .._predictor import Predictor
 from .._sarima.orders import arma_order, is_sequence
 from .._single import SingleModel
 from .family import Fractional, FractionalOrders
@@ -135,10 +136,10 @@ class FractionalARMA(SingleModel[FractionalFit]):
         if isinstance(fit, FractionalFit) and (warning := fit.edge_warning()):
             warn(warning)
 
-    def _learn(self, history: History) -> tuple[list[Fit], list[float], None]:
-        fits, weights, search = super()._learn(history)
-        self._warn_of_edge(fits[0])
-        return fits, weights, search
+    def _learn(self, history: History) -> tuple[list[Predictor], list[float], None]:
+        parts, weights, search = super()._learn(history)
+        self._warn_of_edge(parts[0].fit)
+        return parts, weights, search
 
     def _coefficients(self, factor: int) -> Floats:
         return self._fit.shared_arma.factor(factor)[1]

@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.arrays import EMPTY, Floats, Integers
 from ..._core.multisite.design import Structure
 from ..._core.multisite.dynamics import JointDynamics
+from ..._core.multisite.extension import extended_moments
 from ..._core.multisite.regression import fit_sites
 from ..._data.types import Name
 from ..._runtime.checks import check_magnitude, check_not_huge
@@ -74,16 +75,34 @@ class MultisiteFit:
 
     def refitted(self, standardised: Floats, span: Span) -> "MultisiteFit":
         """Fit again, with the same transforms and orders, to a record drawn from this."""
-        sites, columns = [], []
-        for site, own in zip(self.sites, standardised.T, strict=True):
-            transformed = site.level(span) + site.std[span.seasons] * own
-            drawn = site.with_levels(transformed, span)
-            columns.append(drawn.standardised(transformed, span))
-            sites.append(replace(drawn, std=mirror(site.std, drawn.std)))
-        dynamics = fit_sites(
-            np.column_stack(columns), span.seasons, self.structure
-        ).dynamics
+        pairs = zip(self.sites, standardised.T, strict=True)
+        record = [s.level(span) + s.std[span.seasons] * own for s, own in pairs]
+        drawn = [
+            s.with_levels(own, span) for s, own in zip(self.sites, record, strict=True)
+        ]
+        drawn, standardised = _on_common_years(drawn, record, span)
+        sites = [
+            replace(own, std=mirror(site.std, own.std))
+            for site, own in zip(self.sites, drawn, strict=True)
+        ]
+        dynamics = fit_sites(standardised, span.seasons, self.structure).dynamics
         return replace(self, sites=sites, dynamics=dynamics)
+
+
+def _on_common_years(
+    sites: list[Site], transformed: list[Floats], span: Span
+) -> tuple[list[Site], Floats]:
+    """Return the sites, with short records' moments extended, and z, row by site."""
+    pairs = zip(sites, transformed, strict=True)
+    values = np.column_stack([site.standardised(own, span) for site, own in pairs])
+    if not np.isnan(values).any():
+        return sites, values
+    means, stds = extended_moments(values, span.seasons, len(sites[0].mean))
+    sites = [
+        replace(site, mean=site.mean + site.std * mean, std=site.std * std)
+        for site, mean, std in zip(sites, means, stds, strict=True)
+    ]
+    return sites, (values - means.T[span.seasons]) / stds.T[span.seasons]
 
 
 def _require_cycles(flows: Floats, seasons: Integers, count: int, order: int) -> None:
@@ -107,7 +126,7 @@ def fit_basin(
 ) -> MultisiteFit:
     span, count = span_of(basin, period, basin.table[:, :, 1:]), int(period)
     order = 1 if structure.rule else int(structure.orders.max())
-    sites, n_parameters = [], 0
+    sites, columns, n_parameters = [], [], 0
     for number, name in enumerate(basin.layout.names):
         flows, power, shift = basin.flows[:, number], powers[number], shifts[number]
         if shift == "seasonal" and (terms or basin.layout.regressors):
@@ -123,12 +142,10 @@ def fit_basin(
             check_magnitude(transformed, "The transformed values")
         site = replace(site, terms=settle_terms(terms, basin.calendar, transformed))
         sites.append(site.with_best_rates(transformed, span))
+        columns.append(transformed)
         n_parameters += _count_of_site(sites[-1], estimated=power == "mle")
-    pairs = zip(sites, basin.flows.T, strict=True)
-    standardised = [
-        s.standardised(s.transformed(f, span.seasons), span) for s, f in pairs
-    ]
-    found = fit_sites(np.column_stack(standardised), span.seasons, structure)
+    sites, standardised = _on_common_years(sites, columns, span)
+    found = fit_sites(standardised, span.seasons, structure)
     structure = replace(structure, orders=found.orders, rule=None)
     n_parameters += found.n_parameters
     return MultisiteFit(period, sites, structure, found.dynamics, n_parameters)
