@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sktseason import AutoSARIMA
+from sktseason.terms import Holidays
 
 QUICK = 40
 
@@ -82,6 +83,11 @@ def summary(found):
     yield "Wild; negative", f"{table['wild'].sum():g}; {table['negative'].sum():g}", ""
 
 
+def with_holidays(jobs):
+    done = forecasts("births_daily", None, jobs, terms=[Holidays("US")])
+    yield 'births_daily with Holidays("US")', f"{league_tasks.scores(done)['mase']:.3f}"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="*", help="by default, all")
@@ -102,6 +108,8 @@ def main():
     head = ["Task", "MASE", "TiRex", "Chronos-2", "AutoARIMA", "0.1.0", "WQL", "TiRex"]
     common.table("The league", [*head, "Coverage", "Wild", "Negative", "Time"], rows())
     common.table("Over the tasks", ["", "Mean", "Worst"], summary(found))
+    if "births_daily" in found:
+        common.table("A known calendar", ["Task", "MASE"], with_holidays(options.jobs))
 
 
 if __name__ == "__main__":

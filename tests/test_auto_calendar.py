@@ -95,6 +95,16 @@ def test_special_days_of_each_kind_are_found_and_forecast():
     assert (ahead < 94).tolist() == special[-365:].tolist()
 
 
+@pytest.mark.parametrize("n", [200, 720, 1096])
+@pytest.mark.parametrize("day", ["day 1", "last day"])
+def test_a_payday_is_found(n, day):
+    due = DAYS.is_month_start if day == "day 1" else DAYS.is_month_end
+    y = noisy(DAYS, 1) + due * np.random.default_rng(1).normal(100, 10, len(DAYS))
+    model = AutoSARIMA().fit(y[:n])
+    assert f"{day} of each month" in said(model)
+    assert (model.predict(70) > 170).tolist() == due[n : n + 70].tolist()
+
+
 def test_an_ordinary_series_seldom_has_special_days_or_shocks():
     texts = [said(AutoSARIMA().fit(noisy(DAYS[:1100], seed))) for seed in range(10)]
     assert sum("Special days: none" in text for text in texts) >= 9

@@ -145,6 +145,45 @@ def test_the_limits_bind_every_family():
     assert (table["p"].max(), table["q"].max(), set(table["lmbda"])) == (1, 0, {0.5})
 
 
+@pytest.mark.parametrize("days", [7, 14, 20, 30])
+def test_a_nightly_job_is_a_season_and_no_outlier(days):
+    rng = np.random.default_rng(0)
+    y = dated(rng.normal(10, 1, 24 * days), "h")
+    y.iloc[2::24] += rng.normal(500, 100, days)
+    assert AutoSARIMA().fit(y).predict(3).iloc[-1] == pytest.approx(510, rel=0.2)
+
+
+@pytest.mark.parametrize("base", [0, 100])
+def test_a_peak_season_is_forecast_and_not_taken_for_outliers(base):
+    y = base * np.random.default_rng(0).normal(1, 0.05, 78)
+    y[11::12] += 420, 610, 380, 550, 470, 640
+    ahead = AutoSARIMA().fit(dated(y)).forecast(6)
+    assert ahead.mean.iloc[-1] == pytest.approx(y[11::12].mean(), rel=0.25)
+    assert ahead.std.iloc[-1] > 10 and ahead.mean.iloc[0] < base + 30
+
+
+def test_one_sale_does_not_become_a_yearly_event():
+    y = dated(np.zeros(48))
+    y.iloc[[4, 38]] = 3, 5
+    ahead = AutoSARIMA().fit(y).forecast(12)
+    assert ahead.mean.max() < 1 and ahead.std.min() > 0.1
+
+
+def test_zeros_before_a_launch_are_left_out():
+    y = steady()[:96].copy()
+    since = AutoSARIMA(shift=0).fit(y[70:]).forecast(3)
+    y.iloc[:70] = 0
+    ahead = AutoSARIMA().fit(y).forecast(3)
+    assert_allclose(ahead.interval(), since.interval(), rtol=0.02)
+
+
+@pytest.mark.parametrize("rate", [1.03, 1.05, 1.1])
+def test_steady_growth_goes_on(rate):
+    noise = np.random.default_rng(0).normal(0, 0.02, 60)
+    ahead = AutoSARIMA().fit(dated(rate ** np.arange(60) * np.exp(noise))).forecast(24)
+    assert ahead.median.iloc[-1] == pytest.approx(rate**83, rel=0.05)
+
+
 def rough_series(rng):
     n = int(rng.choice([2, 3, 5, 9, 14, 20, 30, 60, 150, 400]))
     noise = rng.standard_t(rng.choice([1.5, 3, 30]), n) * rng.choice([0.03, 0.3, 1])

@@ -191,7 +191,8 @@ def test_a_negative_power_reaches_the_edge(name):
 def test_a_search_of_few_rows(n):
     search = sk.AutoSARIMA(12).fit(Y[:n])
     errors = [e for e in search.results_["error"] if isinstance(e, str)]
-    assert any("rows" in error for error in errors)
+    assert all("rows" in error for error in errors)
+    assert np.any(search.results_["P"]) == (n >= 18)
     median = search.forecast(3).median
     assert ((median > 150) & (median < 950)).all()
     assert "little data" in search.summary()

@@ -13,7 +13,7 @@ from .._core.arma.polynomials import (
     product,
     ratio_weights,
 )
-from .._core.arrays import Floats
+from .._core.arrays import Floats, sums_ahead
 from .._runtime.checks import check_choice, check_count, check_probability, warn
 from .._runtime.wrappers import Estimator, unwrap
 from ..terms import Intervention
@@ -250,11 +250,11 @@ def _matches(record: Residuals, shapes: Sequence[Shape]) -> list[Event]:
     weights = _inverse_weights(record)
     for shape in shapes:
         trace = divide(weights, np.array([1.0, -_RATES[shape]]))
-        sizes = _ahead(covered, trace**2)
+        sizes = sums_ahead(covered, trace**2)
         if not record.differences:  # the mean takes a share of the trace
-            sizes -= _ahead(covered, trace) ** 2 / covered.sum()
+            sizes -= sums_ahead(covered, trace) ** 2 / covered.sum()
         usable = (sizes > 1e-6 * sizes.max()) & ~np.isnan(record.observed)
-        scores = _ahead(errors, trace) ** 2 / np.where(usable, sizes, np.inf)
+        scores = sums_ahead(errors, trace) ** 2 / np.where(usable, sizes, np.inf)
         found.append(Event(int(scores.argmax()), shape))
     return found
 
@@ -265,10 +265,3 @@ def _inverse_weights(record: Residuals) -> Floats:
     ma = [lag_polynomial(lags, values) for lags, values in record.ma_factors]
     numerator = product([*ar, difference_operator(*record.differences)])
     return ratio_weights(numerator, product(ma), len(record.values))
-
-
-def _ahead(values: Floats, trace: Floats) -> Floats:
-    """Return at each row the sum of `trace` times the values from there on."""
-    size = 2 * len(values)
-    spectrum = np.fft.rfft(values, size) * np.fft.rfft(trace, size).conj()
-    return np.fft.irfft(spectrum, size)[: len(values)]

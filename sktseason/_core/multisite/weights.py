@@ -25,7 +25,6 @@ class SlowRegression:
     counts: Integers
     of_series: Floats
     of_slow: Floats
-    inverse_diagonal: Floats
     series_left: Floats
     slow_left: Floats
     product: Floats
@@ -36,7 +35,7 @@ class SlowRegression:
         size = moments.shape[-1]
         flat = moments.reshape(-1, size, size)
         slow_first = np.array([size - 1, *range(1, size - 1)])
-        of_series, series_left, diagonal = regress_on_lags(flat[:, :-1, :-1])
+        of_series, series_left, _ = regress_on_lags(flat[:, :-1, :-1])
         of_slow, slow_left, _ = regress_on_lags(flat[:, slow_first][:, :, slow_first])
         product = flat[:, 0, -1] - (of_series * flat[:, 1:-1, -1]).sum(axis=1)
         # Moments from different pairs of rows need not obey Cauchy's inequality.
@@ -45,7 +44,7 @@ class SlowRegression:
         by_regressor = (*counts.shape, size - 2)
         return cls(
             counts,
-            *(a.reshape(by_regressor) for a in (of_series, of_slow, diagonal)),
+            *(a.reshape(by_regressor) for a in (of_series, of_slow)),
             *(a.reshape(counts.shape) for a in (series_left, slow_left, product)),
         )
 

@@ -6,13 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..._core.arrays import Floats
 from ..._data import Calendar
 from ..._runtime.checks import MAX_PERIOD, check_limit, check_period
 from ...models._history import History
 from ...models._sarima.orders import is_sequence
 from ...terms import Intervention, Term
 from ...terms._design import settle_terms
-from .ranges import read_range
+from .ranges import Limits, read_range
 
 MAX_CYCLES = 8
 
@@ -31,6 +32,10 @@ _CHEAP_WORK = 50_000
 _LEAST_ROWS = 1000
 _CYCLES_FOR_A_LAG = 8
 _CYCLES_FOR_A_CURVE = 12
+# Zeros before an item was launched say nothing of it. Until it has this many rows, the
+# launch is left to the search for shocks.
+_ROWS_SINCE_A_LAUNCH = 6
+_NO_CHANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,10 +46,12 @@ class Cycles:
     lags: tuple[int, ...]
     first_row: int
     n_rows: int
+    implied: bool
 
     @classmethod
-    def of(cls, history: History, period: object, terms: Sequence[Term]) -> "Cycles":
-        span = history.size - int(np.isnan(history.values).argmin())
+    def of(cls, history: History, limits: Limits) -> "Cycles":
+        period, launch = limits.period, _launch(history.values, limits.floor)
+        span = history.size - max(int(np.isnan(history.values).argmin()), launch)
         periods = _periods(history.calendar, span, period)
         lags = tuple(round(p) for p in periods if p == int(p) and p <= _LONGEST_LAG)
         if len(periods) == 1 and (period is not None or periods[0] <= _MOST_SEASONS):
@@ -55,8 +62,19 @@ class Cycles:
             wanted = max(wanted, int(_CYCLES_FOR_A_CURVE * seasons))
         if not lags and periods:
             wanted = max(wanted, int(_CYCLES_FOR_A_LAG * periods[0]))
-        first_row = _first_row(history, wanted, seasons or 1, terms)
-        return cls(periods, lags, first_row, min(history.size - first_row, span))
+        first_row = _first_row(history, wanted, seasons or 1, limits.terms)
+        if launch > first_row:  # it keeps to whole cycles where they are counted
+            step = 1 if history.calendar.dated else round(seasons or 1)
+            first_row = -(-launch // step) * step
+            if history.size - first_row < _ROWS_SINCE_A_LAUNCH:
+                first_row -= step
+        return cls(
+            periods,
+            lags,
+            first_row,
+            min(history.size - first_row, span),
+            period is None,
+        )
 
     @cached_property
     def smooth(self) -> tuple[float, ...]:
@@ -130,6 +148,19 @@ def _implied(calendar: Calendar, size: int) -> tuple[float, ...]:
     found = tuple(period for period in every if period * LEAST_CYCLES <= size)
     # A short cycle stays: candidates whose lags do not fit in rule themselves out.
     return found or tuple(p for p in every[:1] if p <= MAX_PERIOD)
+
+
+def _launch(values: Floats, floor: float | None) -> int:
+    """Return the row that ends a first run at the floor, if that is no chance; else 0."""
+    above = ~np.isnan(values) & (values != floor)
+    first = int(above.argmax())
+    before, since = (np.count_nonzero(~np.isnan(v)) for v in np.split(values, [first]))
+    # Laplace's estimate of the chance of the floor, from the rows since.
+    chance = (since - np.count_nonzero(above) + 1) / (since + 2)
+    # A season at the floor is no launch: it would have come again.
+    later = np.diff(np.flatnonzero(above), append=len(values)).max(initial=1) - 1
+    is_launch = chance**before < _NO_CHANCE and before > 2 * later
+    return first if is_launch and since >= _ROWS_SINCE_A_LAUNCH else 0
 
 
 def _first_row(

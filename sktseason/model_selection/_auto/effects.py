@@ -78,7 +78,12 @@ def calendar_effects(
     if has_year and smooth[-1] > 2 * _YEAR:
         found, has_year = _of_daily_means(history, smooth.pop(), samples), False
         samples = found.removed_from(samples, history)
-    return found + _effects(history, smooth, has_year, samples, pilot)
+    # Too short for its year, a daily series may still show the days of its month.
+    daily = has_year and smooth[-1] > _YEAR / 2
+    short = (
+        cycles.implied and history.calendar.kind == "days" and cycles.periods == (7,)
+    )
+    return found + _effects(history, smooth, daily or short, samples, pilot, daily)
 
 
 def _is_year(calendar: Calendar, period: float) -> bool:
@@ -130,24 +135,21 @@ def _fourier(period: float, harmonics: int) -> Fourier:
 def _effects(
     history: History,
     smooth: list[float],
-    has_year: bool,
+    daily: bool,
     samples: list[Sample],
     pilot: Pilot,
-    with_month: bool = True,
+    with_month: bool,
 ) -> Effects:
     calendar, n = history.calendar, pilot.sample.history.n_observed
     most = max(min(_MOST_HARMONICS, n // 4), 1)
     terms: list[Term] = [
         _fourier(p, min(int((p - 1) / 2), most)) for p in smooth if p > 3
     ]
-    daily = has_year and smooth[-1] > _YEAR / 2
-    if daily and with_month and calendar.kind == "days":
+    if with_month and calendar.kind == "days":
         terms.append(_fourier(_MONTH, _MONTH_HARMONICS))
     if calendar.kind == "months" and pilot.lag > 1 and n >= _TRADING_ROWS:
         terms.append(TradingDays())
-    if not terms:
-        return Effects()
-    found = _shrunk(history, tuple(terms), samples, pilot)
+    found = _shrunk(history, tuple(terms), samples, pilot) if terms else Effects()
     return _with_special_days(history, terms, found, samples, pilot) if daily else found
 
 
@@ -163,7 +165,8 @@ def _with_special_days(
     rules: list[int] = []
     # The great days hide the lesser ones beside them, which a second round finds.
     for _ in range(2):
-        pilot = pilot.on(found.removed_from(samples, history)[pilot.place(samples)])
+        if found.terms:
+            pilot = pilot.on(found.removed_from(samples, history)[pilot.place(samples)])
         scores, seen = pilot.pulse_scores()
         new = [rule for rule in find_rules(days, scores, seen) if rule not in rules]
         if not new:

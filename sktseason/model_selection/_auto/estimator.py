@@ -237,10 +237,15 @@ class AutoSARIMA(Model):
         page.lines(["What the search found"], "h4")
         lines = findings(self._fits, self._weights, self._search, self._history)
         page.lines(lines, "ul", "- ")
+        name = "AICc" if self.criterion == "aicc" else self.criterion.upper()
+        among = f"of {np.isfinite(tried).sum()} candidates by {name}"
         if len(self._fits) > 1:
-            return summarise_mixture(page, self._fits, self._weights, self._history)
+            page.lines([f"The best {among} is {self._fits[0].title()}."], "p")
+            return summarise_mixture(
+                page, self._fits, self._weights, self._history, self.period_
+            )
         best = self._best
-        note = f"This is the best of {np.isfinite(tried).sum()} candidates by {self.criterion}."
+        note = f"This is the best {among}."
         fit = best._fit
         sample = fit.sample(self._history)
         rest = sample.values - sample.regressors @ fit.slopes

@@ -1,5 +1,6 @@
 """The fits that may go into the mixture, and what makes each safe to forecast with."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -22,6 +23,8 @@ from .weighing import SPARSE, Entry, weigh
 
 # From a memory of five rows to one of a hundred.
 _DECAYS = (0.8, 0.9, 0.96, 0.99)
+_ROWS_FOR_A_TREND = 12
+_STEADY = 50  # a line that leaves 1% unexplained earns 60% of its rise, and 5% earns 8%
 _FAR = 36  # rows: however short the series, a user may well forecast so many
 
 
@@ -63,6 +66,23 @@ def made_safe(
     return replace(fit, boxcox=_straightened(fit.boxcox, least, most, below, above))
 
 
+def _headroom(values: Floats) -> float:
+    """Return the multiple of the largest value up to which growth may compound.
+
+    It is 2, unless the logarithms have risen along a straight line: growth so steady
+    may well repeat itself.
+    """
+    rows = np.flatnonzero(values > 0)
+    logs, rows = np.log(values[rows]), rows - rows.mean() if len(rows) else rows
+    rise, squares = rows @ logs, rows @ rows
+    if len(rows) < _ROWS_FOR_A_TREND or not rise > 0 or not logs.var():
+        return 2.0
+    explained = min(rise**2 / squares / (len(rows) * logs.var()), 1.0)
+    return max(
+        2.0, math.exp(min(rise / squares * np.ptp(rows) * explained**_STEADY, 50))
+    )
+
+
 @lru_cache(maxsize=16)
 def _straightened(
     boxcox: BoxCox, least: float, most: float, below: float, above: float
@@ -78,14 +98,14 @@ def intermittent_members(
     floor = limits.floor
     if floor is None or not limits.intermittent:
         return []
-    if not SPARSE <= _share_at(floor, history.values[first_row:]) < 1:
+    if not SPARSE <= share_at(floor, history.values[first_row:]) < 1:
         return []
     sample = Sample.of(history, BoxCox(None))
     fits = [Intermittent().fit(sample, (decay, floor)) for decay in _DECAYS]
     return [Member(fit, None, fit.n_own) for fit in fits]
 
 
-def _share_at(floor: float, values: Floats) -> float:
+def share_at(floor: float | None, values: Floats) -> float:
     return np.count_nonzero(values == floor) / np.count_nonzero(~np.isnan(values))
 
 
@@ -98,13 +118,14 @@ def mixture(
 ) -> tuple[list[Member], list[Predictor], Floats]:
     """Return the first member and those with weight, their predictors and their weights."""
     seen = history.up_to_last_value()
-    parts = [predictor(made_safe(member.fit, seen), seen) for member in members]
+    above = _headroom(seen.values[cycles.first_row :])
+    parts = [predictor(made_safe(m.fit, seen, above=above), seen) for m in members]
     entries = [
         Entry(part, member.n_fitted, member.reading)
         for part, member in zip(parts, members, strict=True)
     ]
     floor, values = limits.floor, seen.values[cycles.first_row :]
-    floored = 0.0 if floor is None else _share_at(floor, values)
+    floored = share_at(floor, values)
     far = history.size - seen.size + max(2 * cycles.horizon, _FAR)
     weights = weigh(entries, cycles, shocks, floor, floored, far, limits.temperature)
     kept, ready = sorted({0, *weights.nonzero()[0].tolist()}), []

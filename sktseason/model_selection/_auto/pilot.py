@@ -20,7 +20,7 @@ from ...models._sarima.orders import orders_of
 from ...models._sarima.space import SarimaOrders, Season
 
 # A seasonal difference needs this many cycles to leave enough rows to judge by.
-_LEAST_CYCLES = 3
+CYCLES_FOR_A_DIFFERENCE = 3
 _LEAST_ROWS = 16
 _LEAST_ERRORS = 12
 # The median absolute value of a standard normal, and its 90% point.
@@ -41,7 +41,7 @@ class Pilot:
     @classmethod
     def of(cls, sample: Sample, lag: int) -> "Pilot":
         seasons: list[Season] = [((1,), 1, (1,), 1)]
-        if lag > 1 and sample.history.n_observed >= _LEAST_CYCLES * lag:
+        if lag > 1 and sample.history.n_observed >= CYCLES_FOR_A_DIFFERENCE * lag:
             seasons.append(((), 1, (1,), lag))
         orders = SarimaOrders(orders_of(tuple(seasons)), len(seasons) == 1, Settings())
         family = Sarima()

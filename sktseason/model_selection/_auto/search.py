@@ -14,8 +14,8 @@ from ...terms._design import count_rates, settle_terms
 from .cycles import LEAST_CYCLES, Cycles
 from .effects import Effects, calendar_effects
 from .heats import Heat
-from .members import Member, intermittent_members, made_safe, mixture
-from .pilot import Pilot
+from .members import Member, intermittent_members, made_safe, mixture, share_at
+from .pilot import CYCLES_FOR_A_DIFFERENCE, Pilot
 from .ranges import Limits
 from .results import UNPROMISING, Results
 from .shocks import Shocks, find_shocks
@@ -38,7 +38,7 @@ class Search:
         self.given = history
         self.history = history.up_to_last_value()
         self.limits = limits
-        self.cycles = Cycles.of(self.history, limits.period, limits.terms)
+        self.cycles = Cycles.of(self.history, limits)
         self.shift = _shift(limits.shift, self.history)
         self.faults: dict[float | None, str] = {}
         self.samples: list[Sample] = []
@@ -72,7 +72,7 @@ class Search:
         members = [tournament.best()]
         fit = members[0].fit
         if limits.combine and not fit.exact:
-            shocks = Shocks() if pilot is None else self._shocks(effects, pilot)
+            shocks = self._shocks(effects, pilot)
             members += tournament.runners_up()
             members += self._without_shocks(tournament, shocks.readings)
             members += intermittent_members(history, limits, cycles.first_row)
@@ -130,7 +130,7 @@ class Search:
             period=cycles.with_means if lags is None else longest,
             affordable=affordable,
         )
-        if self.history.n_observed < LEAST_CYCLES * longest:
+        if min(self.history.n_observed, cycles.n_rows) < LEAST_CYCLES * longest:
             # A seasonal coefficient would join a pair or two of rows, and fit them exactly.
             space = replace(space, P=space.P[:1], D=space.D[:1], Q=space.Q[:1])
         samples = enumerate(effects.removed_from(self.samples, self.history))
@@ -149,12 +149,17 @@ class Search:
                     heats.append(Heat(own, sample, effects, scale, space.lags))
         return heats
 
-    def _shocks(self, effects: Effects, pilot: Pilot) -> Shocks:
+    def _shocks(self, effects: Effects, pilot: Pilot | None) -> Shocks:
+        values = self.history.values[self.cycles.first_row :]
+        # Where most rows are at the floor, all the others would stand out.
+        if pilot is None or share_at(self.limits.floor, values) >= 0.5:
+            return Shocks()
         samples = effects.removed_from(self.samples, self.history)
-        lag = max(self.cycles.short_lags, default=1)
+        room = samples[0].history.n_observed / CYCLES_FOR_A_DIFFERENCE
+        lag = max((lag for lag in self.cycles.short_lags if lag <= room), default=1)
         if effects.terms or lag != pilot.lag:
             pilot = Pilot.best([samples[pilot.place(samples)]], lag) or pilot
-        return find_shocks(self.history, samples, pilot, self.cycles.horizon)
+        return find_shocks(self.history, samples, pilot, self.cycles)
 
     def _without_shocks(
         self, tournament: Tournament, shocks: tuple[Effects, ...]

@@ -1,6 +1,7 @@
 """Outliers and level shifts, found quickly and without refitting."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...models._history import History
 from ...models._sample import Sample
 from ...terms import Intervention
 from ...terms._intervention import Shape
+from .cycles import Cycles
 from .effects import Effects
 from .pilot import Pilot
 
@@ -19,6 +21,7 @@ MAX_SHOCKS = 20
 # clean series in a hundred has a shock.
 _MARGIN = 1.3
 _ROWS_FOR_A_SHOCK = 8  # if they come more often, they are the noise
+_RECURRING = 0.25  # of a season's rows
 _IN_DOUBT = 3  # rows: a change so recent may yet last or pass
 # Found shocks are often noise, or the start of more, so members that take the series as
 # it is keep up to this share of the weight.
@@ -43,7 +46,7 @@ class Shocks(NamedTuple):
 
 
 def find_shocks(
-    history: History, samples: list[Sample], pilot: Pilot, horizon: int
+    history: History, samples: list[Sample], pilot: Pilot, cycles: Cycles
 ) -> Shocks:
     found = _scan(pilot, pilot.errors)
     if not found:
@@ -54,6 +57,8 @@ def find_shocks(
     pilot = pilot.on(calm[place])
     values = samples[place].values - pilot.sample.regressors @ pilot.fit.slopes
     found, n_rows = _scan(pilot, pilot.whiten(values[:, None])[:, 0]), len(values)
+    for lag in cycles.lags:
+        found = _not_seasonal(found, n_rows, lag)
     if not found:
         return Shocks()
     old = [shock for shock in found if shock[0] < n_rows - _IN_DOUBT]
@@ -64,9 +69,18 @@ def find_shocks(
         readings = [old + [(row, shape) for row in rows] for shape in _SHAPES[::-1]]
     return Shocks(
         tuple(_sized(reading, history, samples, pilot) for reading in readings),
-        _AS_IT_IS * _bearable(found, n_rows, horizon),
-        any(shape == "step" and row >= n_rows - horizon for row, shape in found),
+        _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
+        any(shape == "step" and row >= n_rows - cycles.horizon for row, shape in found),
     )
+
+
+def _not_seasonal(
+    shocks: dict[Shock, float], n_rows: int, lag: int
+) -> dict[Shock, float]:
+    """Leave out pulses that keep coming in one season: they are its mean or its spread."""
+    counts = Counter(row % lag for row, shape in shocks if shape == "pulse")
+    least = max(_RECURRING * n_rows / lag, 2)
+    return {s: score for s, score in shocks.items() if counts[s[0] % lag] < least}
 
 
 def _bearable(shocks: dict[Shock, float], n_rows: int, horizon: int) -> float:

@@ -1,4 +1,7 @@
-"""Days that stand out every year, found from the data: dates, nth weekdays and Easter."""
+"""Days that stand out every year, found from the data: dates, nth weekdays and Easter.
+
+Paydays and the like, which stand out every month, are found with them.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +27,9 @@ _AROUND_WEEKDAY = (0, 1, -1, 2, -2)
 _WEEKDAYS = 12 * 5 * 7
 _AROUND_EASTER = range(-50, 62)  # from Carnival to Corpus Christi
 _FIRST_EASTER = _DATES + _WEEKDAYS * len(_AROUND_WEEKDAY)
-N_RULES = _FIRST_EASTER + len(_AROUND_EASTER)
+_FIRST_MONTHLY = _FIRST_EASTER + len(_AROUND_EASTER)
+_MONTH_END = _FIRST_MONTHLY + 31
+N_RULES = _MONTH_END + 1
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 _DAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()  # noqa: SIM905
@@ -45,7 +50,9 @@ def easter(years: Integers) -> Integers:
 def rules_of(days: Integers) -> Integers:
     """Return the rules that each day meets, a row for each kind; -1 is none."""
     months = day_numbers.months_of(days)
-    found = [months % 12 * 31 + days - day_numbers.first_days(months)]
+    dates = days - day_numbers.first_days(months)
+    ends = np.where(days + 1 == day_numbers.first_days(months + 1), _MONTH_END, -1)
+    found = [months % 12 * 31 + dates, _FIRST_MONTHLY + dates, ends]
     for kind, offset in enumerate(_AROUND_WEEKDAY):
         anchors = days - offset
         month = day_numbers.months_of(anchors)
@@ -67,6 +74,9 @@ def rules_of(days: Integers) -> Integers:
 def describe(rule: int) -> str:
     if rule < _DATES:
         return f"{rule % 31 + 1} {_MONTHS[rule // 31]}"
+    if rule >= _FIRST_MONTHLY:
+        date = "last day" if rule == _MONTH_END else f"day {rule - _FIRST_MONTHLY + 1}"
+        return f"{date} of each month"
     if rule >= _FIRST_EASTER:
         name, offset = "Easter", _AROUND_EASTER[rule - _FIRST_EASTER]
     else:

@@ -28,6 +28,7 @@ _FOR_SWELLING = 20.0
 # error cannot see how well a law places the mass there, so more zeros earn it more.
 SPARSE = 0.25
 _FOR_MORE_ZEROS = 80.0
+_MOST_FOR_ZEROS = 30.0  # so that a clear season of zeros still wins
 
 # Each member costs time in every forecast, so those that add little are left out.
 _LEAST_SHARE = 0.02
@@ -91,7 +92,7 @@ def weigh(
 
 def _prior(fit: Fit, floored: float) -> float:
     if isinstance(fit, IntermittentFit):
-        return _FOR_MORE_ZEROS * (floored - SPARSE)
+        return min(_FOR_MORE_ZEROS * (floored - SPARSE), _MOST_FOR_ZEROS)
     prior = FAMILIES[fit.family].head_start
     if any(times and lag == 1 for times, lag in fit.differencing):
         once = sum(times for times, _ in fit.differencing) == 1

@@ -12,7 +12,11 @@ from .summary import cautions
 
 
 def summarise_mixture(
-    page: Page, fits: Sequence[Fit], weights: Sequence[float], history: History
+    page: Page,
+    fits: Sequence[Fit],
+    weights: Sequence[float],
+    history: History,
+    period: int,
 ) -> Summary:
     """Finish a search's page. One member's equation and checks would not describe it."""
     members = [(w, fit) for w, fit in zip(weights, fits, strict=True) if w]
@@ -20,7 +24,7 @@ def summarise_mixture(
     sloped = [fit for _, fit in members if len(fit.slopes)]
     if sloped:
         _add_effects(page, sloped[0], history)
-    notes = cautions(members[0][1], history.n_observed, None)
+    notes = cautions(members[0][1], history.n_observed, period)
     notes += dropped_terms(fits[0], history)
     without = sum(weight for weight, fit in members if not len(fit.slopes))
     if without and _has_own_effects(fits[0], history):
