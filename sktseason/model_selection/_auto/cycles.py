@@ -126,6 +126,11 @@ class Cycles:
         usual = min(max(usual, 28 if len(self.periods) > 1 else 8), 96)
         return max(min(usual, self.n_rows // 4), 1)
 
+    @property
+    def far(self) -> int:
+        """A lead that users may well ask for: with months, three years of any series."""
+        return max(2 * self.horizon, 3 * min(round(min(self.periods, default=4)), 12))
+
     @cached_property
     def half_life(self) -> float:
         """The age in rows at which a forecast's error counts half."""

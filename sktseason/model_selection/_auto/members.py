@@ -25,7 +25,6 @@ from .weighing import SPARSE, Entry, weigh
 _DECAYS = (0.8, 0.9, 0.96, 0.99)
 _ROWS_FOR_A_TREND = 12
 _STEADY = 50  # a line that leaves 1% unexplained earns 60% of its rise, and 5% earns 8%
-_FAR = 36  # rows: however short the series, a user may well forecast so many
 
 
 @dataclass
@@ -126,7 +125,7 @@ def mixture(
     ]
     floor, values = limits.floor, seen.values[cycles.first_row :]
     floored = share_at(floor, values)
-    far = history.size - seen.size + max(2 * cycles.horizon, _FAR)
+    far = history.size - seen.size + cycles.far
     weights = weigh(entries, cycles, shocks, floor, floored, far, limits.temperature)
     kept, ready = sorted({0, *weights.nonzero()[0].tolist()}), []
     for i in kept:

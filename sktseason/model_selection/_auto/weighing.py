@@ -21,8 +21,8 @@ _MOST_EVIDENCE = 400
 # With a seasonal difference too, the slope wanders, and less is made up for.
 _FOR_A_WANDERING_LEVEL = 7.0
 _FOR_A_WANDERING_SLOPE = 4.0
-# A distant mean that the spread lifts by the largest value costs a factor of e squared.
-_FOR_SWELLING = 20.0
+# A distant mean that swells by the largest value seen costs a factor of about e squared.
+_FOR_SWELLING = 40.0
 
 # The share of rows at the floor from which an intermittent law joins in. A median's
 # error cannot see how well a law places the mass there, so more zeros earn it more.
@@ -101,19 +101,24 @@ def _prior(fit: Fit, floored: float) -> float:
 
 
 def _swelling(part: Predictor, far: int) -> float:
-    """Return about how far the spread alone lifts a distant mean, over the largest value.
+    """Return about how far the power's curve lifts a distant mean, over the curve's top.
 
-    The errors of medians cannot show it. It is large for a noisy random walk in logs.
+    Past errors cannot show it. It is large for a noisy or drifting random walk in logs.
     """
-    boxcox, history = part.fit.boxcox, part.history
-    if boxcox.is_linear or len(part.operator) == 1:
+    fit, history = part.fit, part.history
+    boxcox = fit.boxcox
+    if boxcox.curved is None or len(part.operator) == 1:
         return 0.0
-    least, most = history.extremes
-    middle = boxcox.forward(np.array([least, most])).mean()
-    low, usual, high = boxcox.inverse(middle + part.std_at(far) * np.array([-1, 0, 1]))
-    return max((max(low, -boxcox.shift) + high) / 2 - usual, 0.0) / max(
-        most + boxcox.shift, 1e-300
+    ends = boxcox.forward(np.array(history.extremes))
+    level = fit.level(history.calendar, history.size, history.size + far).offset
+    drift = max(level[-1] - level[0], 0.0) if isinstance(level, np.ndarray) else 0.0
+    reach = ends.mean() + drift + part.std_at(far) * np.array([-1, 1])
+    least, usual, most, low, high = boxcox.inverse(
+        np.r_[ends[0], ends.mean(), ends[1], reach]
     )
+    straight = usual + drift * (most - least) / (np.ptp(ends) or 1.0)
+    swelling = (max(low, -boxcox.shift) + high) / 2 - straight
+    return max(swelling, 0.0) / (boxcox.curved[1] * boxcox.scale)
 
 
 def _origins(parts: list[Predictor], cycles: Cycles) -> Integers:
