@@ -211,7 +211,7 @@ def test_importing_loads_no_optional_package_that_scikit_learn_does_not():
         before = set(sys.modules)
         import sktseason
         print(*{name.partition(".")[0] for name in set(sys.modules) - before})
-        assert "scipy.signal" not in sys.modules  # it takes long to import
+        assert not {"scipy.signal", "sklearn.compose"} & {*sys.modules}  # both slow
     """
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "sktseason" in loaded

@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import joblib
 import numpy as np
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
@@ -48,6 +47,9 @@ def takes_only_numbers(step: Estimator) -> bool:
         return any(takes_only_numbers(part.estimator) for part in flatten(step)[:1])
     if isinstance(step, FeatureUnion):
         return all(takes_only_numbers(inner) for _, inner in step.transformer_list)
+    # Not at the top: it loads the linear models, which take as long as this package.
+    from sklearn.compose import ColumnTransformer
+
     if isinstance(step, ColumnTransformer):
         return False
     if getattr(step, "strategy", None) in ("most_frequent", "constant"):  # an imputer's
