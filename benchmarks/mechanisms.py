@@ -34,6 +34,7 @@ SWITCHES = {
     "Shocks": ({}, {"search.find_shocks": lambda *_: shocks.Shocks()}),
     "Weights from past errors": ({}, {"weighing._SHARPNESS": 0.0}),
     "A spread from recent errors": ({}, {"members.spread_of": lambda *_: None}),
+    "A spread for each season": ({}, {"spread._BY_CHANCE": 0.0}),
     "Bounds on the mean": (
         {},
         {"members.made_safe": lambda fit, *_, **__: fit, "weighing._FOR_SWELLING": 0.0},

@@ -1,5 +1,7 @@
 """The default forecast on rough series: shocks, zeros, heavy tails and few rows."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import reference
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from sktseason import AutoSARIMA
+from sktseason import AutoSARIMA, SeasonalDifferencer, SeasonalPipeline
 from sktseason.datasets import load_airline, load_sea_temperature
 
 AIRLINE = load_airline().astype(float)
@@ -160,6 +162,60 @@ def test_a_peak_season_is_forecast_and_not_taken_for_outliers(base):
     ahead = AutoSARIMA().fit(dated(y)).forecast(6)
     assert ahead.mean.iloc[-1] == pytest.approx(y[11::12].mean(), rel=0.25)
     assert ahead.std.iloc[-1] > 10 and ahead.mean.iloc[0] < base + 30
+
+
+def noisy_mondays(seed, n=7 * 22):
+    """A steady series whose noise is 6 on Mondays, and 1 on other days."""
+    sizes = np.where(np.arange(n) % 7 == 0, 6.0, 1.0)
+    return dated(100 + sizes * np.random.default_rng(seed).normal(size=n), "D")
+
+
+def test_a_noisy_season_gets_its_own_interval():
+    found = [
+        AutoSARIMA(families="sarima").fit(noisy_mondays(seed)).forecast(14).std
+        for seed in range(8)
+    ]
+    std = np.median(found, axis=0)
+    assert_allclose(std[::7], 6, rtol=0.2)
+    assert_allclose(np.delete(std, [0, 7]), 1, rtol=0.3)
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "bootstrap"])
+def test_a_noisy_season_keeps_its_day_in_paths_updates_and_files(noise):
+    y = noisy_mondays(0)
+    model = AutoSARIMA(families="sarima").fit(y[:-10])
+    assert "over the cycle of 7 rows" in " ".join(str(model.summary()).split())
+    model = pickle.loads(pickle.dumps(model)).update(y[-10:-1])
+    ahead = model.forecast(7)
+    assert ahead.std.idxmax().day_name() == "Monday"
+    paths = model.simulate(7, n_paths=4000, noise=noise, random_state=0)
+    assert_allclose(paths.std(axis=1), ahead.std, rtol=0.07)
+
+
+def test_a_noisy_season_survives_an_outside_difference_and_a_last_gap():
+    y = noisy_mondays(0).cumsum()
+    y.iloc[-1] = np.nan
+    # The step can be undone over a gap only for members with a constant level.
+    search = AutoSARIMA(families="sarima", lmbda=1, d=0, D=0)
+    steps = [SeasonalDifferencer(d=1, D=0), search]
+    chain = SeasonalPipeline(list(zip("ab", steps, strict=True))).fit(y)
+    added = np.diff(chain.forecast(14).std ** 2)
+    assert added[6] > 10 * np.delete(added, 6).max()
+
+
+def test_one_outlier_does_not_make_its_season_noisy():
+    y = steady()[:96]
+    y.iloc[50] += 8
+    assert "The noise varies" not in str(AutoSARIMA().fit(y).summary())
+
+
+def test_a_move_that_comes_every_january_is_allowed_for():
+    rng = np.random.default_rng(0)
+    moves = rng.normal(size=96)
+    moves[11::12] = 15 * rng.normal(size=8)
+    ahead = AutoSARIMA().fit(dated(500 + moves.cumsum())[:-1]).forecast(1)
+    assert ahead.std.index[0].month == 1
+    assert 7 < ahead.std.item() < 25
 
 
 def test_one_sale_does_not_become_a_yearly_event():

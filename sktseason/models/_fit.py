@@ -32,12 +32,21 @@ class Spread:
 
     It is `usual` plus `share` times a running mean of the squared standard errors,
     which stood at `recent` after the training rows and fades by `decay` a row.
+    `by_season` multiplies the noise in each season of a cycle of `period` rows.
     """
 
     usual: float
     recent: float
     share: float
     decay: float
+    period: float = 1.0
+    by_season: Floats | None = None
+
+    def sizes(self, calendar: Calendar, start: int, stop: int) -> Floats | float:
+        """Return what the season multiplies the noise of these rows by."""
+        if self.by_season is None:
+            return 1.0
+        return self.by_season[calendar.seasons(np.arange(start, stop), self.period)]
 
     def after(self, scores: Floats) -> float:
         """Return the ratio once these further standard errors have been seen."""

@@ -232,8 +232,7 @@ class Predictor:
         start, dynamics = self.history.size, self.fit.dynamics
         if not stationary:
             law = self._joint(self._integrated, self._filtered.state, start, steps)
-            if self.fit.spread_ahead is not None:
-                law = replace(law, scale=self.spread_ahead)
+            law = self._spread_out(law)
         elif len(self.operator) > 1:
             raise ValueError(NO_STATIONARY_LAW)
         elif dynamics.stationary_covariance(0) is None:
@@ -253,6 +252,26 @@ class Predictor:
         )
         return self._distribution(self._placed(law, regressors, start))
 
+    @property
+    def takes_seasonal_noise(self) -> bool:
+        """Whether a `Spread` may size the coming noise by season."""
+        return not self.fit.dynamics.is_periodic
+
+    def _spread_out(self, law: Joint) -> Joint:
+        """Give the law of the coming rows the fit's rule for its spread, if any."""
+        rule = self.fit.spread_ahead
+        if rule is None:
+            return law
+        if rule.by_season is None:
+            return replace(law, scale=self.spread_ahead)
+        rows = self.history.size + np.arange(len(law.mean))
+        return replace(
+            law,
+            scale=self.spread_ahead,
+            dynamics=law.dynamics.with_noise(rule.by_season),
+            seasons=self.history.calendar.seasons(rows, rule.period),
+        )
+
     @cached_property
     def spread_ahead(self) -> float:
         """The size of the coming noise, which rows taken in by `update` change."""
@@ -263,6 +282,7 @@ class Predictor:
         if history.size > history.n_fitted:
             start = max(history.n_fitted, history.size - _REMEMBERED)
             scores = self.scores_since(start)
+            scores /= rule.sizes(history.calendar, start, history.size)
         return self.spread * math.sqrt(rule.after(scores))
 
     def scores_since(self, start: int) -> Floats:
@@ -327,10 +347,13 @@ class Predictor:
         seasons = self._seasons(0, size + steps)
         seasons = np.zeros(size + steps, np.intp) if seasons is None else seasons
         past, coming = seasons[:size], seasons[size : size + steps]
-        everything = self.innovations[self.covered]
+        innovations, rule = self.innovations, self.fit.spread_ahead
+        if rule is not None:  # the law puts each season's size back
+            innovations = innovations / rule.sizes(self.history.calendar, 0, size)
+        everything = innovations[self.covered]
         pools = {}
         for season in np.unique(coming):
-            pool = self.innovations[self.covered & (past == season)]
+            pool = innovations[self.covered & (past == season)]
             pool = pool if len(pool) > 1 else everything
             pools[season] = (pool - pool.mean()) / (pool.std() or 1.0)
 

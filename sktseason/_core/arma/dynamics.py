@@ -53,6 +53,11 @@ class Dynamics:
             ar[:, lag : lag + width] += operator[lag] * self.ar
         return replace(self, ar=ar)
 
+    def with_noise(self, std: Floats) -> "Dynamics":
+        """Return an equation without seasons, given a size of noise for each."""
+        ar, ma = (np.repeat(table, len(std), axis=0) for table in (self.ar, self.ma))
+        return Dynamics(ar, ma, std)
+
     def stationary_covariance(self, season: int) -> Floats | None:
         """Return that of the state before `season`, or None if there is none."""
         if self.is_periodic or self.fallback:

@@ -141,7 +141,9 @@ class Joint:
                 "The differences cannot be undone, because the last rows of the series "
                 "have gaps. Use SARIMAEstimator's own d and D in place of the step."
             )
-        dynamics = whole.dynamics.integrated(whole.operator)
+        dynamics = whole.dynamics.integrated(whole.operator).with_noise(
+            self.dynamics.std
+        )
         law = Joint.onward(dynamics, state, self.seasons, whole.sigma)
         return replace(
             law,

@@ -23,7 +23,7 @@ LEAST_CYCLES = 1.5
 _LONGEST_LAG = 360
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
 _LONGEST_WITHOUT_TERM = 24
-_MOST_SEASONS = 400
+MOST_SEASONS = 400
 _CYCLES_FOR_MEANS = 2
 # Rows times the longest lag, and times the ways to model the cycles, up to which every
 # order is tried: some milliseconds for each block.
@@ -54,9 +54,9 @@ class Cycles:
         span = history.size - max(int(np.isnan(history.values).argmin()), launch)
         periods = _periods(history.calendar, span, period)
         lags = tuple(round(p) for p in periods if p == int(p) and p <= _LONGEST_LAG)
-        if len(periods) == 1 and (period is not None or periods[0] <= _MOST_SEASONS):
+        if len(periods) == 1 and (period is not None or periods[0] <= MOST_SEASONS):
             lags = (round(periods[0]),)
-        seasons = max((p for p in periods if p <= _MOST_SEASONS), default=0)
+        seasons = max((p for p in periods if p <= MOST_SEASONS), default=0)
         wanted = max(_LEAST_ROWS, _CYCLES_FOR_A_LAG * max(lags, default=0))
         if seasons not in lags or len(periods) == 1:
             wanted = max(wanted, int(_CYCLES_FOR_A_CURVE * seasons))
@@ -95,7 +95,7 @@ class Cycles:
     @property
     def with_means(self) -> float:
         """The cycle that may be given a mean for each season."""
-        room = min(self.n_rows / _CYCLES_FOR_MEANS, _MOST_SEASONS)
+        room = min(self.n_rows / _CYCLES_FOR_MEANS, MOST_SEASONS)
         return max((period for period in self.periods if period <= room), default=1)
 
     @property

@@ -30,7 +30,7 @@ def findings(
         first = history.calendar.describe(fits[0].first_row)
         lines.append(f"Fitted to the rows from {first} on.")
     lines.append(_transforms(members))
-    lines += _calendar(found) + _shocks(found, history)
+    lines += _calendar(found) + _shocks(found, history) + _noise(members)
     leading = "; ".join(
         f"{_title(fit)}, {weight:.0%}" for weight, fit in members[:_LEADING]
     )
@@ -99,3 +99,16 @@ def _shocks(terms: Sequence[Term], history: History) -> list[str]:
             "allow for both."
         )
     return lines or ["Shocks: none."]
+
+
+def _noise(members: Sequence[tuple[float, Fit]]) -> list[str]:
+    """Tell of the leading member whose noise was sized by season, if any."""
+    for _, fit in members:
+        rule = fit.spread_ahead
+        if rule is not None and rule.by_season is not None:
+            ratio = rule.by_season.max() / rule.by_season.min()
+            return [
+                f"The noise varies {ratio:.1f}-fold over the cycle of {rule.period:.6g} "
+                "rows, and the intervals with it."
+            ]
+    return []

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arrays import Floats
 from ..._core.boxcox import BoxCox
 from ...models._candidate import predictor
-from ...models._fit import Fit
+from ...models._fit import Fit, Spread
 from ...models._history import History
 from ...models._intermittent.family import Intermittent
 from ...models._predictor import Predictor
@@ -18,7 +18,7 @@ from .cycles import Cycles
 from .heats import Heat
 from .ranges import Limits
 from .shocks import Shocks
-from .spread import spread_of
+from .spread import plain_spread, spread_of
 from .weighing import SPARSE, Entry, weigh
 
 # From a memory of five rows to one of a hundred.
@@ -128,9 +128,14 @@ def mixture(
     far = history.size - seen.size + cycles.far
     weights = weigh(entries, cycles, shocks, floor, floored, far, limits.temperature)
     kept, ready = sorted({0, *weights.nonzero()[0].tolist()}), []
+    # Members of one kind, on one scale, have much the same errors in each season.
+    plain: dict[object, Spread] = {}
     for i in kept:
-        member, spread = members[i], None
+        member, part, spread = members[i], parts[i], None
         if member.number is not None:
-            spread = spread_of(parts[i], cycles, member.n_fitted)
-        ready.append(parts[i].with_spread(spread, history))
+            kind = part.fit.family, part.fit.boxcox.power, member.reading
+            if kind not in plain:
+                plain[kind] = plain_spread(part, cycles)
+            spread = spread_of(part, cycles, member.n_fitted, plain[kind])
+        ready.append(part.with_spread(spread, history))
     return [members[i] for i in kept], ready, weights[kept]

@@ -77,10 +77,13 @@ def find_shocks(
 def _not_seasonal(
     shocks: dict[Shock, float], n_rows: int, lag: int
 ) -> dict[Shock, float]:
-    """Leave out pulses that keep coming in one season: they are its mean or its spread."""
-    counts = Counter(row % lag for row, shape in shocks if shape == "pulse")
+    """Leave out those that keep coming in one season: they are its mean or its spread."""
+    pulses = Counter(row % lag for row, shape in shocks if shape == "pulse")
+    either = Counter(row % lag for row, _ in shocks)
     least = max(_RECURRING * n_rows / lag, 2)
-    return {s: score for s, score in shocks.items() if counts[s[0] % lag] < least}
+    # Two steps are not enough, since a closure may well last just one cycle.
+    seasons = {s for s, n in either.items() if pulses[s] >= least or n >= max(least, 3)}
+    return {s: score for s, score in shocks.items() if s[0] % lag not in seasons}
 
 
 def _bearable(shocks: dict[Shock, float], n_rows: int, horizon: int) -> float:

@@ -1,11 +1,15 @@
 """How wide a member's intervals should be, from its errors and its parameters."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+from scipy import special
+
+from ..._core.arrays import Floats, Integers
 from ...models._fit import Spread
 from ...models._predictor import Predictor
 from ...terms import Intervention
-from .cycles import Cycles
+from .cycles import MOST_SEASONS, Cycles
 
 # The variance ahead is a blend of three: that of the last few errors, that of the last
 # few horizons, and that of the whole fit. The shares were tuned on the league.
@@ -19,14 +23,64 @@ _LARGEST_SHOCK = 10.0  # standard errors; a larger one says no more of what is c
 # The mixture's own disagreement already covers about half of that.
 _ESTIMATION_SHARE = 0.5
 
+_CYCLES = 16  # from which each season's noise is sized, to within about a fifth
+_BY_CHANCE = 0.01  # how often even noise may be taken for seasonal
+_QUIETEST = 0.05  # of the mean size: a season without errors may yet have some
+_NORMAL_SCATTER = np.pi / 2 - 1  # the variance of a normal's size over its mean size
 
-def spread_of(part: Predictor, cycles: Cycles, n_fitted: float) -> Spread | None:
+
+def plain_spread(part: Predictor, cycles: Cycles) -> Spread:
+    """Return a rule that sizes the noise by season of the shortest cycle, and no more."""
+    rule, history = Spread(0.0, 1.0, 1.0, _DECAY), part.history
+    period = min(cycles.periods, default=1)
+    if (
+        part.fit.exact
+        or not part.takes_seasonal_noise
+        or not 1 < period <= MOST_SEASONS
+    ):
+        return rule
+    start = max(cycles.first_row, history.size - max(_ROWS, int(_CYCLES * period)))
+    seasons = history.calendar.seasons(np.arange(start, history.size), period)
+    by_season = _by_season(np.abs(part.scores_since(start)), seasons, int(period))
+    return replace(rule, period=period, by_season=by_season)
+
+
+def _by_season(sizes: Floats, seasons: Integers, count: int) -> Floats | None:
+    """Return each season's size of error, or None if they may all be the same."""
+    # Without its largest error, so that one outlier does not make a season noisy.
+    largest = np.zeros(count)
+    np.fmax.at(largest, seasons, sizes)
+    usual = sizes < largest[seasons]
+    sizes, seasons = sizes[usual], seasons[usual]
+    rows = np.bincount(seasons, minlength=count)
+    n, k = len(sizes), np.count_nonzero(rows)
+    if k < 2 or n < 2 * k or not sizes.any():
+        return None
+    means = np.bincount(seasons, sizes, count) / np.maximum(rows, 1)
+    means += _QUIETEST * sizes.mean()
+    # An analysis of variance of the log means, each of variance `scatter / rows`.
+    scatter = max((sizes / means[seasons]).var() * n / (n - k), _NORMAL_SCATTER)
+    logs = np.log(means)
+    logs -= rows @ logs / n
+    statistic = rows @ logs**2 / scatter
+    if statistic < special.chdtri(k - 1, _BY_CHANCE):
+        return None
+    signal = (statistic - (k - 1)) * rows / n  # a season's, over its sampling variance
+    found = np.exp(logs * signal / (signal + 1))
+    return found / np.sqrt(rows @ found**2 / n)
+
+
+def spread_of(
+    part: Predictor, cycles: Cycles, n_fitted: float, plain: Spread
+) -> Spread | None:
     """Return the rule for a member's variance ahead; None if it has no noise."""
-    fit = part.fit
+    fit, history = part.fit, part.history
     if fit.exact:
         return None
-    start = max(cycles.first_row, part.history.size - _ROWS)
-    scores = part.scores_since(start)
+    start = max(cycles.first_row, history.size - _ROWS)
+    scores = part.scores_since(start) / plain.sizes(
+        history.calendar, start, history.size
+    )
     sizes = np.abs(scores[~np.isnan(scores)])
     weights = 0.5 ** (np.arange(len(sizes))[::-1] / (_HORIZONS * cycles.horizon))
     # A normal's variance is pi / 2 times its squared mean size, which outliers move less.
@@ -36,8 +90,12 @@ def spread_of(part: Predictor, cycles: Cycles, n_fitted: float) -> Spread | None
     for term, size in zip(found, fit.slopes[::-1].tolist(), strict=False):
         if isinstance(term, Intervention) and term.position_ >= start:
             scores[term.position_ - start] = min(abs(size) / fit.sigma, _LARGEST_SHOCK)
-    recent = Spread(0.0, 1.0, 1.0, _DECAY).after(scores)
     n, k = cycles.n_rows - len(fit.uncovered), _ESTIMATION_SHARE * n_fitted
     inflation = (n + k) / max(n - k, 1)
     usual = 1 - _LAST_ERRORS - _LAST_HORIZONS * (1 - float(lately))
-    return Spread(inflation * usual, float(recent), inflation * _LAST_ERRORS, _DECAY)
+    return replace(
+        plain,
+        usual=inflation * usual,
+        recent=float(plain.after(scores)),
+        share=inflation * _LAST_ERRORS,
+    )

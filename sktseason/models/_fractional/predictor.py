@@ -23,6 +23,7 @@ class FractionalPredictor(Predictor):
     """Every earlier row bears on a prediction, so new rows start the filter afresh."""
 
     fit: FractionalFit
+    takes_seasonal_noise = False
 
     def extended(self, history: History) -> "FractionalPredictor":
         # Too many rows are refused before they are taken in.
