@@ -195,12 +195,13 @@ def test_a_noisy_season_keeps_its_day_in_paths_updates_and_files(noise):
 def test_a_noisy_season_survives_an_outside_difference_and_a_last_gap():
     y = noisy_mondays(0).cumsum()
     y.iloc[-1] = np.nan
-    # The step can be undone over a gap only for members with a constant level.
-    search = AutoSARIMA(families="sarima", lmbda=1, d=0, D=0)
+    # With white noise for steps, each row adds just its own variance.
+    search = AutoSARIMA(families="sarima", lmbda=1, **dict.fromkeys("dDpqPQ", 0))
     steps = [SeasonalDifferencer(d=1, D=0), search]
     chain = SeasonalPipeline(list(zip("ab", steps, strict=True))).fit(y)
     added = np.diff(chain.forecast(14).std ** 2)
-    assert added[6] > 10 * np.delete(added, 6).max()
+    assert_allclose(added[6] ** 0.5, 6, rtol=0.2)
+    assert np.delete(added, 6).max() < 1.5**2
 
 
 def test_one_outlier_does_not_make_its_season_noisy():
