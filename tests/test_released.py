@@ -69,3 +69,11 @@ def test_results_saved_under_private_paths_load():
         assert repr(loaded[name]) == repr(fresh[name])
     limits = (results["forecast"].interval() for results in (loaded, fresh))
     np.testing.assert_allclose(*limits, 1e-5)
+
+
+def test_a_saved_search_with_wild_members_forecasts_as_it_did(tmp_path):
+    for search, expected in joblib.load(RELEASE / "lumpy.joblib"):
+        np.testing.assert_allclose(pin.far_ahead(search), expected, 1e-7)
+        joblib.dump(search, tmp_path / "again")
+        again = joblib.load(tmp_path / "again")
+        np.testing.assert_allclose(pin.far_ahead(again), expected, 1e-7)

@@ -141,7 +141,9 @@ class Model(Saved, RegressorMixin, BaseEstimator):
 
         A floor is in the series' own units, so after any steps it is `undo`'s to apply.
         """
-        law = laws[0] if len(laws) == 1 else Distribution._mixed(laws, self._weights)
+        law = laws[0]
+        if len(laws) > 1:
+            law = Distribution._mixed(laws, self._weights, self._search.settled)
         return law.floored(self._floor) if undo is None else undo(law)
 
     def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:

@@ -148,6 +148,18 @@ def results():
     }
 
 
+def lumpy_searches():
+    """Return searches whose members disagree wildly, each with its forecast."""
+    series = (np.random.default_rng(seed).lognormal(6, 2, 36) for seed in range(3))
+    searches = [sk.AutoSARIMA(12).fit(y) for y in series]
+    return [(search, far_ahead(search)) for search in searches]
+
+
+def far_ahead(model):
+    ahead = model.forecast(48)
+    return np.array([ahead.mean, ahead.std, ahead.median, ahead.quantile(0.9)])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error")
     folder = HERE / sys.argv[1]
@@ -160,3 +172,4 @@ if __name__ == "__main__":
         lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items())
         (folder / f"{kind}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     joblib.dump(results(), folder / "results.joblib", compress=3)
+    joblib.dump(lumpy_searches(), folder / "lumpy.joblib", compress=3)

@@ -104,11 +104,13 @@ class Distribution:
 
     @classmethod
     def _mixed(
-        cls, parts: Sequence["Distribution"], weights: Sequence[float]
+        cls, parts: Sequence["Distribution"], weights: Sequence[float], settled: bool
     ) -> "Distribution":
         """Mix laws that each have one component and no later stages."""
         pairs = zip(parts, weights, strict=True)
-        return cls(tuple(replace(part.components[0], weight=w) for part, w in pairs))
+        return cls(
+            tuple(replace(p.components[0], weight=w, settled=settled) for p, w in pairs)
+        )
 
     @property
     def _is_gaussian(self) -> bool:
@@ -116,7 +118,7 @@ class Distribution:
 
     def _with_laws(self, laws: Sequence[Law]) -> "Distribution":
         pairs = zip(self.components, laws, strict=True)
-        return Distribution(tuple(Component(c.weight, law) for c, law in pairs))
+        return Distribution(tuple(replace(c, law=law) for c, law in pairs))
 
     @cached_property
     def _mixture(self) -> Mixture:

@@ -13,14 +13,23 @@ from .moments import has_no_mean, moments, warn_of_no_mean
 
 IDENTITY = BoxCox(None)
 
+# An unsettled component is wild if it lies this many typical spreads from the rest and
+# moves the mean by more than one, or if it alone adds this many to the spread.
+_WILD = 10.0
+
 
 @dataclass(frozen=True)
 class Component:
-    """A Gaussian law on the scale of `boxcox`."""
+    """A Gaussian law on the scale of `boxcox`.
+
+    The members of a search saved in format 1 are not `settled`: nothing bounds their
+    means, so each is left out of the rows where it is wild.
+    """
 
     weight: float
     law: Law
     boxcox: BoxCox = IDENTITY
+    settled: bool = True
 
     def at_score(self, score: float) -> Floats:
         return self.boxcox.inverse(self.law.mean + score * self.law.std)
@@ -68,7 +77,24 @@ class Mixture:
     def weights(self) -> Floats:
         """The weights, less components with no prediction of a row."""
         given = np.array([c.weight for c in self.components])[:, None]
-        return _normalised(given * ~np.isnan([c.law.mean for c in self.components]))
+        weights = _normalised(given * ~np.isnan([c.law.mean for c in self.components]))
+        return weights if self.components[0].settled else self._without_wild(weights)
+
+    def _without_wild(self, weights: Floats) -> Floats:
+        means, stds = self._moments
+        medians = np.array([c.at_score(0) for c in self.components])
+        centre = _weighted_median(medians, weights)
+        with np.errstate(invalid="ignore", over="ignore"):
+            spread = np.hypot(
+                _weighted_median(self._spread, weights),
+                _weighted_median(np.abs(medians - centre), weights),
+            )
+            distance = np.abs(means - centre)
+            tame = np.minimum(distance / _WILD, weights * distance) <= spread
+            tame &= np.sqrt(weights) * stds <= _WILD * spread
+        # If most of the weight is wild, then wild is what the data says.
+        tame |= (weights * tame).sum(axis=0) < 0.5
+        return _normalised(weights * tame)
 
     def moments(self) -> tuple[Floats, Floats]:
         means, stds = self._moments

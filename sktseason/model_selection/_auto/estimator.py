@@ -23,7 +23,6 @@ from ...models._single import SingleModel
 from ...stats._identification.differences import disagreement
 from ...terms._design import check_terms
 from .findings import findings
-from .members import made_safe
 from .ranges import Limits
 from .results import Results
 from .search import Search
@@ -265,15 +264,8 @@ class AutoSARIMA(Model):
         self.floor = None
         if "_search" in vars(self):
             period = self._search.period
-            self._search = replace(self._search, periods=(period,) * (period > 1))
-            # Format 1 dropped exploding members lead by lead. This bounds them instead,
-            # so far out that a sound forecast is as it was.
-            self._fits = [
-                made_safe(fit, self._history, 1e-9, 10.0)
-                if len(self._fits) > 1
-                else fit
-                for fit in self._fits
-            ]
+            periods = (period,) * (period > 1)
+            self._search = replace(self._search, periods=periods, settled=False)
 
 
 def _estimator_for(fit: Fit, terms: Terms, floor: Floor) -> SingleModel:

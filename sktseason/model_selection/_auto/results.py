@@ -53,6 +53,7 @@ class Results:
     errors: dict[int, str]
     chosen: list[int]
     periods: tuple[float, ...] = ()
+    settled: bool = True  # as a mixture's `Component` may be
 
     def table(self, weights: list[float]) -> Any:
         """Return a row for each candidate, best first."""
