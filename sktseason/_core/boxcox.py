@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ class BoxCox:
         beyond = (ratios - inside) * inside ** (self.power - 1)
         return special.boxcox(inside, self.power) + beyond
 
-    @property
+    @cached_property
     def joints(self) -> Floats:
         """Where the curve meets its tangents, on the transformed scale."""
         return special.boxcox(self.curved or (), self.power or 0.0)

@@ -68,7 +68,10 @@ class Predictor:
     def with_spread(self, spread: Spread | None, history: History) -> "Predictor":
         """Return this with a rule for its spread, on a history that may end in a gap."""
         done = self._progress if history is self.history else None
-        return type(self)(replace(self.fit, spread_ahead=spread), history, done)
+        part = type(self)(replace(self.fit, spread_ahead=spread), history, done)
+        if "_integrated" in vars(self):
+            part._integrated = self._integrated
+        return part
 
     @cached_property
     def _integrated(self) -> Dynamics:
@@ -278,11 +281,11 @@ class Predictor:
         rule, history = self.fit.spread_ahead, self.history
         if rule is None or not self.spread:
             return self.spread
-        scores = np.zeros(0)
-        if history.size > history.n_fitted:
-            start = max(history.n_fitted, history.size - _REMEMBERED)
-            scores = self.scores_since(start)
-            scores /= rule.sizes(history.calendar, start, history.size)
+        if history.size == history.n_fitted:
+            return self.spread * math.sqrt(rule.usual + rule.share * rule.recent)
+        start = max(history.n_fitted, history.size - _REMEMBERED)
+        scores = self.scores_since(start)
+        scores /= rule.sizes(history.calendar, start, history.size)
         return self.spread * math.sqrt(rule.after(scores))
 
     def scores_since(self, start: int) -> Floats:

@@ -50,9 +50,7 @@ class Mixture:
             return mean[None], std[None]
         found = np.empty((2, len(self.components), len(self.components[0].law.mean)))
         for boxcox, members in self._scales.items():
-            laws = [self.components[i].law for i in members]
-            mean = np.concatenate([law.mean for law in laws])
-            std = np.concatenate([law.std for law in laws])
+            mean, std = (values[members].ravel() for values in self._laws)
             pair = moments(boxcox, mean, std, self.floor)
             found[:, members] = np.reshape(pair, (2, len(members), -1))
         return found[0], found[1]
@@ -66,23 +64,33 @@ class Mixture:
         return groups
 
     @cached_property
+    def _laws(self) -> tuple[Floats, Floats]:
+        laws = [component.law for component in self.components]
+        return np.array([law.mean for law in laws]), np.array([law.std for law in laws])
+
+    def _at_score(self, score: float) -> Floats:
+        means, stds = self._laws
+        values = means + score * stds
+        for boxcox, members in self._scales.items():
+            values[members] = boxcox.inverse(values[members])
+        return values
+
+    @cached_property
     def _spread(self) -> Floats:
         """Half the central 68% range of each component: a spread that is never wild."""
         with np.errstate(invalid="ignore"):
-            return (
-                np.array([c.at_score(1) - c.at_score(-1) for c in self.components]) / 2
-            )
+            return (self._at_score(1) - self._at_score(-1)) / 2
 
     @cached_property
     def weights(self) -> Floats:
         """The weights, less components with no prediction of a row."""
         given = np.array([c.weight for c in self.components])[:, None]
-        weights = _normalised(given * ~np.isnan([c.law.mean for c in self.components]))
+        weights = _normalised(given * ~np.isnan(self._laws[0]))
         return weights if self.components[0].settled else self._without_wild(weights)
 
     def _without_wild(self, weights: Floats) -> Floats:
         means, stds = self._moments
-        medians = np.array([c.at_score(0) for c in self.components])
+        medians = self._at_score(0)
         centre = _weighted_median(medians, weights)
         with np.errstate(invalid="ignore", over="ignore"):
             spread = np.hypot(
@@ -125,7 +133,7 @@ class Mixture:
         if len(self.components) == 1:
             return self.components[0].at_score(score)
         used = self.weights > 0
-        own = np.minimum([c.at_score(score) for c in self.components], 1e300)
+        own = np.minimum(self._at_score(score), 1e300)
         low = np.fmin.reduce(np.where(used, own, np.nan))
         high = np.fmax.reduce(np.where(used, own, np.nan))
         with np.errstate(all="ignore"):
@@ -160,8 +168,7 @@ class Mixture:
 
     @cached_property
     def _by_scale(self) -> list[tuple[BoxCox, Floats, Floats, Floats]]:
-        means = np.nan_to_num([c.law.mean for c in self.components])
-        stds = np.fmax([c.law.std for c in self.components], 1e-300)
+        means, stds = np.nan_to_num(self._laws[0]), np.fmax(self._laws[1], 1e-300)
         return [
             (b, self.weights[i], means[i], stds[i]) for b, i in self._scales.items()
         ]
