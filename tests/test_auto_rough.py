@@ -73,6 +73,27 @@ def test_a_lasting_collapse_is_followed(months):
     assert AutoSARIMA().fit(y).predict(3).max() < 25
 
 
+@pytest.mark.parametrize(("freq", "period"), [("D", 7), ("h", 24)])
+@pytest.mark.parametrize("rows", [4, 6])
+def test_a_step_after_a_long_steady_record_is_followed(freq, period, rows):
+    t = np.arange(1000 + period)
+    level = 100 + 10 * np.sin(2 * np.pi * t / period) - 20 * (t >= 1000 - rows)
+    y = dated(level + 3 * np.random.default_rng(0).normal(size=len(t)), freq)
+    median = AutoSARIMA().fit(y[:1000]).forecast(period).median
+    # The new level is the mean of so few rows that its standard error is 1.5.
+    assert abs((median - level[1000:]).mean()) < 4.5
+
+
+def test_a_long_outage_turns_the_week_into_a_term():
+    t = np.arange(2048)
+    level = 100 + 10 * np.sin(2 * np.pi * t / 24) + 10 * np.sin(2 * np.pi * t / 168)
+    y = dated(level + np.random.default_rng(0).normal(size=len(t)), "h")[:2000]
+    y.iloc[800:1700] = np.nan
+    model = AutoSARIMA().fit(y)
+    assert "smooth curve stands for the cycle of 168" in model.summary()
+    assert np.abs(model.predict(48) - level[2000:]).mean() < 1
+
+
 @pytest.mark.parametrize("months", [1, 2])
 def test_a_change_in_doubt_is_covered_either_way(months):
     y = steady()

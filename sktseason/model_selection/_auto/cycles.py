@@ -21,6 +21,9 @@ MAX_CYCLES = 8
 LEAST_CYCLES = 1.5
 # A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
 _LONGEST_LAG = 360
+# Beside a long lag, gaps cost their number cubed, and this many take some ten seconds.
+# Past it the longer cycles get terms, which forecast about a tenth worse.
+_MOST_GAPS = 800
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
 _LONGEST_WITHOUT_TERM = 24
 MOST_SEASONS = 400
@@ -68,6 +71,8 @@ class Cycles:
             first_row = -(-launch // step) * step
             if history.size - first_row < _ROWS_SINCE_A_LAUNCH:
                 first_row -= step
+        if _count_gaps(history, first_row) > _MOST_GAPS:
+            lags = lags[:1]
         return cls(
             periods,
             lags,
@@ -153,6 +158,11 @@ def _implied(calendar: Calendar, size: int) -> tuple[float, ...]:
     found = tuple(period for period in every if period * LEAST_CYCLES <= size)
     # A short cycle stays: candidates whose lags do not fit in rule themselves out.
     return found or tuple(p for p in every[:1] if p <= MAX_PERIOD)
+
+
+def _count_gaps(history: History, first_row: int) -> int:
+    missing = np.isnan(history.values[first_row:])
+    return int(np.count_nonzero(missing[missing.argmin() :]))
 
 
 def _launch(values: Floats, floor: float | None) -> int:

@@ -22,7 +22,7 @@ MAX_SHOCKS = 20
 _MARGIN = 1.3
 _ROWS_FOR_A_SHOCK = 8  # if they come more often, they are the noise
 _RECURRING = 0.25  # of a season's rows
-_IN_DOUBT = 3  # rows: a change so recent may yet last or pass
+IN_DOUBT = 3  # rows: a change so recent may yet last or pass
 # Found shocks are often noise, or the start of more, so members that take the series as
 # it is keep up to this share of the weight.
 _AS_IT_IS = 0.7
@@ -61,7 +61,7 @@ def find_shocks(
         found = _not_seasonal(found, n_rows, lag)
     if not found:
         return Shocks()
-    old = [shock for shock in found if shock[0] < n_rows - _IN_DOUBT]
+    old = [shock for shock in found if shock[0] < n_rows - IN_DOUBT]
     readings = [old]
     if len(old) < len(found):
         first = min(row for row, _ in set(found) - set(old))
@@ -95,7 +95,7 @@ def _bearable(shocks: dict[Shock, float], n_rows: int, horizon: int) -> float:
     """
     past, present = 0.0, 2.0 * n_rows
     for (row, shape), score in shocks.items():
-        half_life = _IN_DOUBT if shape == "pulse" else 1.5 * horizon
+        half_life = IN_DOUBT if shape == "pulse" else 1.5 * horizon
         fresh = 0.5 ** ((n_rows - 1 - row) / half_life)
         past += (1 - fresh) * score**2
         present += fresh * score**2

@@ -10,7 +10,7 @@ from ...models._fit import Fit
 from ...models._intermittent.family import IntermittentFit
 from ...models._predictor import Predictor
 from .cycles import Cycles
-from .shocks import Shocks
+from .shocks import IN_DOUBT, Shocks
 
 # The constants were tuned on the league. Scores are divided by the temperature, 10 by
 # default, and exponentiated. Each row of evidence sharpens the weights, up to a point:
@@ -23,6 +23,9 @@ _FOR_A_WANDERING_LEVEL = 7.0
 _FOR_A_WANDERING_SLOPE = 4.0
 # A distant mean that swells by the largest value seen costs a factor of about e squared.
 _FOR_SWELLING = 40.0
+# Members that lag behind a step keep this much of their weight, in case it is undone.
+_LEAST_IF_BEHIND = 0.05
+_BY_CHANCE = 2.0  # a mean of three errors is seldom twice the usual
 
 # The share of rows at the floor from which an intermittent law joins in. A median's
 # error cannot see how well a law places the mass there, so more zeros earn it more.
@@ -87,7 +90,24 @@ def weigh(
         most = max(round(share * _MOST_MEMBERS), _FEWEST_MEMBERS)
         found[found < max(_LEAST_WEIGHT, np.sort(found)[-most:][0])] = 0.0
         weights[own] = (share or 1.0) * found / found.sum()
+    if shocks.level_has_just_moved and len(shocks.readings) == 1:
+        as_it_is = readings == 0
+        weights[as_it_is] *= _caught_up(errors[:, 0], weights, as_it_is)
     return weights / weights.sum()
+
+
+def _caught_up(errors: Floats, weights: Floats, as_it_is: Mask) -> float:
+    """Return 1 if members not told of a step now forecast as well as those told; else less.
+
+    After a long steady record they are slow to follow, which their past errors hide.
+    """
+    if not weights[as_it_is].any() or not weights[~as_it_is].any():
+        return 1.0
+    errors = errors[:, ~np.isnan(errors).any(axis=0)]
+    own, told = (np.average(errors, 0, weights * s) for s in (as_it_is, ~as_it_is))
+    excused = _BY_CHANCE * max(told[-IN_DOUBT:].mean(), told.mean())
+    last = own[-IN_DOUBT:].mean()
+    return max((excused / last) ** 4, _LEAST_IF_BEHIND) if last > excused else 1.0
 
 
 def _prior(fit: Fit, floored: float) -> float:
