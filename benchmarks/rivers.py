@@ -114,10 +114,20 @@ def race(name, n_records):
     print(json.dumps([time.process_time() - start, common.peak_megabytes()]))
 
 
-def speed_rows(n_records, peer_python):
-    ours = common.in_child(__file__, "--race", "sktseason", n_records)
-    theirs = common.in_child(
-        __file__, "--race", "kirsch", n_records, python=peer_python
+def speed_rows(n_records, peer_python, rounds=7):
+    """The two take turns, so that a change in the host's load falls on both."""
+    runs = [
+        (
+            common.in_child(__file__, "--race", "sktseason", n_records),
+            common.in_child(
+                __file__, "--race", "kirsch", n_records, python=peer_python
+            ),
+        )
+        for _ in range(rounds)
+    ]
+    ours, theirs = (
+        next((run for run in own if isinstance(run, str)), None) or np.median(own, 0)
+        for own in zip(*runs, strict=True)
     )
     for name, found in (("sktseason", ours), ("SynHydro's Kirsch generator", theirs)):
         if isinstance(found, str):
