@@ -105,8 +105,7 @@ class _Scales:
             values = values.astype(np.float64, copy=False)
         values *= self.outer[rows]
         values += self.offset[rows]
-        np.maximum(values, self.floors, out=values)
-        flows[:] = values
+        np.maximum(values, self.floors, out=flows)
 
 
 class _Generator:
