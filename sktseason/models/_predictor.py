@@ -281,11 +281,11 @@ class Predictor:
         rule, history = self.fit.spread_ahead, self.history
         if rule is None or not self.spread:
             return self.spread
-        if history.size == history.n_fitted:
-            return self.spread * math.sqrt(rule.usual + rule.share * rule.recent)
-        start = max(history.n_fitted, history.size - _REMEMBERED)
-        scores = self.scores_since(start)
-        scores /= rule.sizes(history.calendar, start, history.size)
+        scores = np.zeros(0)
+        if history.size > history.n_fitted:
+            start = max(history.n_fitted, history.size - _REMEMBERED)
+            scores = self.scores_since(start)
+            scores /= rule.sizes(history.calendar, start, history.size)
         return self.spread * math.sqrt(rule.after(scores))
 
     def scores_since(self, start: int) -> Floats:

@@ -47,7 +47,7 @@ def takes_only_numbers(step: Estimator) -> bool:
         return any(takes_only_numbers(part.estimator) for part in flatten(step)[:1])
     if isinstance(step, FeatureUnion):
         return all(takes_only_numbers(inner) for _, inner in step.transformer_list)
-    # Not at the top: it loads the linear models, which take as long as this package.
+    # Not at the top: it loads the linear models, which would slow every import.
     from sklearn.compose import ColumnTransformer
 
     if isinstance(step, ColumnTransformer):

@@ -54,7 +54,7 @@ class Dynamics:
         return replace(self, ar=ar)
 
     def with_noise(self, std: Floats) -> "Dynamics":
-        """Return an equation without seasons, given a size of noise for each."""
+        """Return this equation, which has no seasons, with noise of a size for each."""
         ar, ma = (np.repeat(table, len(std), axis=0) for table in (self.ar, self.ma))
         return Dynamics(ar, ma, std)
 

@@ -98,10 +98,7 @@ class Distribution:
             return self.affine(boxcox.scale, float(boxcox.inverse(np.zeros(1))[0]))
         if self._is_gaussian:
             return Distribution(
-                tuple(
-                    Component(c.weight, c.law, boxcox, c.settled)
-                    for c in self.components
-                )
+                tuple(replace(c, boxcox=boxcox) for c in self.components)
             )
         return self.map(boxcox.inverse)
 

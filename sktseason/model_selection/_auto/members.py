@@ -51,18 +51,16 @@ class Member:
         return cls(fit, number, n_fitted)
 
 
-def made_safe(
-    fit: Fit, history: History, below: float = 0.5, above: float = 2.0
-) -> Fit:
+def made_safe(fit: Fit, history: History, above: float) -> Fit:
     """Return the fit with its transform curved only near the values seen.
 
-    The likelihood is the same, but no mean can explode, and a zero can arrive. By
-    default the curve runs from half the least value to twice the largest.
+    The likelihood is the same, but no mean can explode, and a zero can arrive. The
+    curve runs from half the least value to `above` times the largest.
     """
     if fit.boxcox.is_linear:
         return fit
     least, most = history.extremes
-    return replace(fit, boxcox=_straightened(fit.boxcox, least, most, below, above))
+    return replace(fit, boxcox=_straightened(fit.boxcox, least, most, above))
 
 
 def _headroom(values: Floats) -> float:
@@ -83,11 +81,9 @@ def _headroom(values: Floats) -> float:
 
 
 @lru_cache(maxsize=16)
-def _straightened(
-    boxcox: BoxCox, least: float, most: float, below: float, above: float
-) -> BoxCox:
+def _straightened(boxcox: BoxCox, least: float, most: float, above: float) -> BoxCox:
     low, high = ((value + boxcox.shift) / boxcox.scale for value in (least, most))
-    return replace(boxcox, curved=(below * low, min(above * high, 1e100)))
+    return replace(boxcox, curved=(0.5 * low, min(above * high, 1e100)))
 
 
 def intermittent_members(

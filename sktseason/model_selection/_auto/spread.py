@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..._core.arrays import Floats, Integers
+from ..._core.periodic.moments import season_moments
 from ...models._fit import Spread
 from ...models._predictor import Predictor
 from ...terms import Intervention
@@ -52,12 +53,11 @@ def _by_season(sizes: Floats, seasons: Integers, count: int) -> Floats | None:
     np.fmax.at(largest, seasons, sizes)
     usual = sizes < largest[seasons]
     sizes, seasons = sizes[usual], seasons[usual]
-    rows = np.bincount(seasons, minlength=count)
+    rows, means, _ = season_moments(sizes, seasons, count)
     n, k = len(sizes), np.count_nonzero(rows)
     if k < 2 or n < 2 * k or not sizes.any():
         return None
-    means = np.bincount(seasons, sizes, count) / np.maximum(rows, 1)
-    means += _QUIETEST * sizes.mean()
+    means = np.nan_to_num(means) + _QUIETEST * sizes.mean()
     # An analysis of variance of the log means, each of variance `scatter / rows`.
     scatter = max((sizes / means[seasons]).var() * n / (n - k), _NORMAL_SCATTER)
     logs = np.log(means)

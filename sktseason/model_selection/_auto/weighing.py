@@ -25,7 +25,7 @@ _FOR_A_WANDERING_SLOPE = 4.0
 _FOR_SWELLING = 40.0
 # Members that lag behind a step keep this much of their weight, in case it is undone.
 _LEAST_IF_BEHIND = 0.05
-_BY_CHANCE = 2.0  # a mean of three errors is seldom twice the usual
+_EXCUSED_RATIO = 2.0  # a mean of three errors is seldom twice the usual
 
 # The share of rows at the floor from which an intermittent law joins in. A median's
 # error cannot see how well a law places the mass there, so more zeros earn it more.
@@ -105,7 +105,7 @@ def _caught_up(errors: Floats, weights: Floats, as_it_is: Mask) -> float:
         return 1.0
     errors = errors[:, ~np.isnan(errors).any(axis=0)]
     own, told = (np.average(errors, 0, weights * s) for s in (as_it_is, ~as_it_is))
-    excused = _BY_CHANCE * max(told[-IN_DOUBT:].mean(), told.mean())
+    excused = _EXCUSED_RATIO * max(told[-IN_DOUBT:].mean(), told.mean())
     last = own[-IN_DOUBT:].mean()
     return max((excused / last) ** 4, _LEAST_IF_BEHIND) if last > excused else 1.0
 
