@@ -1,68 +1,127 @@
 """Programs written against a release keep working, and give the same numbers."""
 
 import importlib
+import io
 import json
-from functools import reduce
+import pickle
+from functools import cache, reduce
 
 import joblib
 import numpy as np
 import pytest
 from released import pin
 
-RELEASE = pin.HERE / "be6d6eb"
-INTERFACE, NUMBERS = (
-    json.loads((RELEASE / f"{kind}.json").read_text())
-    for kind in ("interface", "numbers")
-)
+RELEASES = FIRST, SECOND = "be6d6eb", "5f1db52"
 # Users receive these, and never build them.
 RESULTS = ("Forecast", "PanelForecast", "Backtest")
 # The search may choose better, and so may its defaults.
 OF_THE_SEARCH = ("families", "shift")
+# What the `**options` of a released `simulate` passed on.
+OPTIONS = {"X", "noise", "parameter_uncertainty"}
 
 
-@pytest.mark.parametrize("path", INTERFACE)
-def test_every_name_takes_its_released_arguments(path):
-    module, _, name = path.partition(":")
-    *owners, last = name.split(".")
-    owner = reduce(getattr, owners, importlib.import_module(module))
-    assert hasattr(owner, last) or last in pin.members(owner)
-    if INTERFACE[path] is None or name in RESULTS:
-        return
-    old, new = INTERFACE[path], pin.parameters(getattr(owner, last))
-    if name == "AutoSARIMA":
-        old, new = (
-            [[*p[:2], ""] if p[0] in OF_THE_SEARCH else p for p in ps]
-            for ps in (old, new)
-        )
-    positional = [p for p in old if p[1].startswith("POSITIONAL")]
-    assert new[: len(positional)] == positional
-    assert all(p in new for p in old)
-    assert all(p[2] is not None or "VAR" in p[1] for p in new if p not in old)
+@cache
+def pinned(release, kind):
+    return json.loads((pin.HERE / release / f"{kind}.json").read_text())
 
 
-def test_the_river_search_finds_the_released_model_once_its_orders_are_allowed():
-    """The release let periodic orders pass `p`, which now binds every family."""
+def each(kind, releases=RELEASES):
+    pairs = [(release, name) for release in releases for name in pinned(release, kind)]
+    return pytest.mark.parametrize(("release", "name"), pairs)
+
+
+def load(release, kind):
+    pytest.importorskip("pandas")
+    return joblib.load(pin.HERE / release / f"{kind}.joblib")
+
+
+def assert_released(name, found, expected):
+    for key, values in expected.items():
+        if name.startswith("search") and release_may_differ(key):
+            continue
+        # The optimiser stops within 1e-9 of the likelihood, so about 1e-4 of the optimum.
+        tolerance = 1e-8 if key == "criterion" else 1e-4
+        np.testing.assert_allclose(found[key], values, tolerance, tolerance, True, key)
+
+
+def release_may_differ(key):
+    return False
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_takes_its_released_arguments(release):
+    for path, old in pinned(release, "interface").items():
+        module, _, name = path.partition(":")
+        *owners, last = name.split(".")
+        owner = reduce(getattr, owners, importlib.import_module(module))
+        assert hasattr(owner, last) or last in pin.members(owner), path
+        if old is None or name in RESULTS:
+            continue
+        new = pin.parameters(getattr(owner, last))
+        if name == "AutoSARIMA":
+            old, new = (
+                [[*p[:2], ""] if p[0] in OF_THE_SEARCH else p for p in ps]
+                for ps in (old, new)
+            )
+        if last == "simulate" and {p[0] for p in new} >= OPTIONS:
+            old = [p for p in old if p[0] != "options"]
+        positional = [p for p in old if p[1].startswith("POSITIONAL")]
+        assert new[: len(positional)] == positional, path
+        assert all(p in new for p in old), path
+        assert all(p[2] is not None or "VAR" in p[1] for p in new if p not in old), path
+
+
+def test_the_river_search_finds_the_first_model_once_its_orders_are_allowed():
+    """The first release let periodic orders pass `p`, which now binds every family."""
     search, river, _ = pin.cases()["search river"]
     search.set_params(p=range(4), q=0, max_order=None, families="periodic")
     found = search.fit(river[:-5]).best_estimator_.criterion()
-    assert found == pytest.approx(NUMBERS["search river"]["criterion"][0], rel=1e-8)
+    expected = pinned(FIRST, "numbers")["search river"]["criterion"][0]
+    assert found == pytest.approx(expected, rel=1e-8)
 
 
-@pytest.mark.parametrize("name", [name for name in NUMBERS if name != "search river"])
+@pytest.mark.parametrize("name", pinned(SECOND, "numbers"))
 def test_fits_forecasts_and_paths_are_those_released(name):
     found = pin.numbers(name)
-    for key, values in NUMBERS[name].items():
-        if name.startswith("search") and key not in ("criterion", "params"):
-            continue  # the mixture may improve, but its best candidate stands
-        # The optimiser stops within 1e-9 of the likelihood, so about 1e-4 of the optimum.
-        tolerance = 1e-8 if key == "criterion" else 1e-4
-        np.testing.assert_allclose(
-            found[key], values, tolerance, tolerance, err_msg=key
-        )
+    assert_released(name, found, pinned(SECOND, "numbers")[name])
+    first = pinned(FIRST, "numbers")[name]
+    if name.startswith("search"):  # the mixture improved, but its best candidate stands
+        first = {key: first[key] for key in ("criterion", "params")}
+    if name != "search river":
+        assert_released(name, found, first)
 
 
-def test_results_saved_under_private_paths_load():
-    loaded, fresh = joblib.load(RELEASE / "results.joblib"), pin.results()
+@each("dated", [SECOND])
+def test_dated_models_answer_as_released(release, name):
+    pytest.importorskip("pandas")
+    model, X, y = pin.dated_cases()[name]
+    found = pin.answers(pin.fitted(model, X, y), X, y)
+    assert_released(name, found, pinned(release, "dated")[name])
+
+
+def test_saved_searches_answer_as_they_did_even_once_saved_again():
+    saved, cases = load(SECOND, "searches"), pin.dated_cases()
+    for name, (search, expected) in saved.items():
+        for model in pickle.loads(pickle.dumps(search)), search:
+            found = pin.answers(model, *cases[name][1:])
+            for key, values in expected.items():
+                tolerance = (
+                    1e-4 if key in ("drawn", "stderr") else 1e-8
+                )  # by optimisers
+                np.testing.assert_allclose(
+                    found[key], values, tolerance, 1e-9, True, f"{key} of {name}"
+                )
+
+
+def test_saved_forecasts_give_their_tables_even_once_saved_again():
+    for name, (ahead, table) in load(SECOND, "forecasts").items():
+        for own in pickle.loads(pickle.dumps(ahead)), ahead:
+            np.testing.assert_allclose(pin.table_of(own), table, 1e-9, 1e-9, True, name)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_results_saved_under_private_paths_load(release):
+    loaded, fresh = load(release, "results"), pin.results()
     for name, result in loaded.items():
         assert type(result) is type(fresh[name])
     for name in ("forecast", "check", "acf", "outliers", "backtest"):
@@ -71,9 +130,16 @@ def test_results_saved_under_private_paths_load():
     np.testing.assert_allclose(*limits, 1e-5)
 
 
-def test_a_saved_search_with_wild_members_forecasts_as_it_did(tmp_path):
-    for search, expected in joblib.load(RELEASE / "lumpy.joblib"):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_saved_search_with_wild_members_forecasts_as_it_did(release, tmp_path):
+    for search, expected in joblib.load(pin.HERE / release / "lumpy.joblib"):
         np.testing.assert_allclose(pin.far_ahead(search), expected, 1e-7)
         joblib.dump(search, tmp_path / "again")
         again = joblib.load(tmp_path / "again")
         np.testing.assert_allclose(pin.far_ahead(again), expected, 1e-7)
+
+
+@each("paths", [SECOND])
+def test_every_private_path_in_a_release_s_files_resolves(release, name):
+    for item in pinned(release, "paths")[name]:
+        assert callable(pickle.Unpickler(io.BytesIO()).find_class(name, item))

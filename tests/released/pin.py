@@ -5,7 +5,9 @@ Run it once, with the released code on the path: `python pin.py <commit>`.
 
 import importlib
 import inspect
+import io
 import json
+import pickle
 import sys
 import warnings
 from pathlib import Path
@@ -17,7 +19,7 @@ import sktseason as sk
 
 HERE = Path(__file__).parent
 MODULES = ["", "datasets", "model_selection", "models", "panel", "pipeline"]
-MODULES += ["plot", "preprocessing", "stats"]
+MODULES += ["plot", "preprocessing", "stats", "terms", "hydrology"]
 
 
 def parameters(function):
@@ -148,6 +150,154 @@ def results():
     }
 
 
+def dated_cases():
+    """Return, by name, an estimator, its regressors or None, and its series."""
+    import pandas as pd
+
+    data, terms = sk.datasets, sk.terms
+    air, nile, river = data.load_airline(), data.load_nile(), data.load_river()[:360]
+    births, load = data.load_births()[-1500:], data.load_electricity()[:2400]
+    noise = np.random.RandomState(2).standard_normal((2, len(air)))
+    X = pd.DataFrame({"x": noise[0], "sky": np.where(noise[1] > 0, "wet", "dry")})
+    X.index = air.index
+    sparse = np.maximum(np.rint(2 * X["x"]), 0)
+    stepped = air.where(np.arange(len(air)) < 128, air + 250)
+    spiked = air.where(np.arange(len(air)) != 131, 900)
+    airline = (0, 1, 1), (0, 1, 1, 12)
+    event = terms.Intervention("1899", "gradual")
+    calendar = [terms.Fourier(365.25), terms.Holidays({"x": ["2001-12-25"]})]
+
+    def behind(step, model):
+        return sk.SeasonalPipeline([("step", step), ("model", model)])
+
+    small = {"p": (0, 1), "q": (0, 1), "P": 0}
+    return {
+        "rate": (sk.SARIMAEstimator((1, 0, 0), terms=event), None, nile),
+        "calendar": (sk.SARIMAEstimator((1, 0, 1), terms=calendar), None, births),
+        "categories": (sk.SARIMAEstimator(*airline, lmbda=0), X, air),
+        "floor": (sk.SARIMAEstimator((1, 0, 0), floor=0), None, sparse),
+        "fixed": (sk.SARIMAEstimator(*airline, fixed={"ma1": -0.4}), None, air),
+        "memory": (sk.PeriodicAR(1, lmbda=0, memory=24), None, river),
+        "fractional": (sk.FractionalARMA((0, 1), lmbda=0), None, _gappy(nile)),
+        "fractional pipeline": (
+            behind(sk.FourierDeseasonalizer(), sk.FractionalARMA(floor="auto")),
+            None,
+            river,
+        ),
+        "search drivers": (sk.AutoSARIMA(terms=terms.Trend()), X, air),
+        "search gaps": (sk.AutoSARIMA(), None, _gappy(air)),
+        "search step": (sk.AutoSARIMA(), None, stepped),
+        "search spike": (sk.AutoSARIMA(), None, spiked),
+        "search sparse": (sk.AutoSARIMA(), None, sparse),
+        "search seasons": (sk.AutoSARIMA(), None, river),
+        "search days": (sk.AutoSARIMA(), None, births),
+        "search window": (sk.AutoSARIMA(48), None, load),
+        "search fractional": (
+            sk.AutoSARIMA(1, 1, families=["sarima", "fractional"], **small),
+            None,
+            nile,
+        ),
+        "search behind a power": (
+            behind(sk.BoxCoxTransformer(0.5), sk.AutoSARIMA(**small)),
+            None,
+            air,
+        ),
+        "search behind a difference": (
+            behind(sk.SeasonalDifferencer(12), sk.AutoSARIMA(**small)),
+            None,
+            air.cumsum(),
+        ),
+    }
+
+
+HELD_OUT = 12
+
+
+def fitted(model, X, y):
+    n = len(y) - HELD_OUT
+    return model.fit(y[:n]) if X is None else model.fit(X[:n], y[:n])
+
+
+def answers(model, X, y):
+    """Return what a model from `fitted` forecasts and draws, and then once updated."""
+    n = len(y) - HELD_OUT
+    first, second = (None if X is None else X[at : at + 6] for at in (n, n + 6))
+    ahead, single = model.forecast(6, first), getattr(model, "best_estimator_", model)
+    found = {
+        "criterion": [single.criterion()],
+        "params": list(single.params_.values()),
+        "stderr": np.nan_to_num(list(single.stderr_.values())),
+        "mean": ahead.mean,
+        "std": ahead.std,
+        "upper": ahead.quantile(0.9),
+        "fitted": model.fitted_values_[-3:],
+        "paths": model.simulate(6, 3, random_state=0, X=first),
+        "resampled": model.simulate(6, 3, "end", 1, X=first, noise="bootstrap"),
+        "drawn": model.simulate(6, 2, "end", 2, X=first, parameter_uncertainty=True),
+    }
+    if not isinstance(model, sk.SeasonalPipeline):
+        found["components"] = model.components(6, first)[-8:]
+    model.update(*([] if X is None else [first]), y[n : n + 6])
+    ahead = model.forecast(6, second)
+    found["updated"] = [ahead.mean, ahead.std, ahead.quantile(0.1)]
+    return {key: np.ravel(values).tolist() for key, values in found.items()}
+
+
+def saved_searches():
+    """Return each search as a file would hold it, with its answers."""
+    found = {}
+    for name, (model, X, y) in dated_cases().items():
+        if name.startswith("search"):
+            kept = pickle.loads(pickle.dumps(fitted(model, X, y)))
+            found[name] = kept, answers(model, X, y)
+    return found
+
+
+def saved_forecasts():
+    """Return a forecast of every build, with its table."""
+    import pandas as pd
+
+    found = {
+        name: fitted(model, X, y).forecast(4, None if X is None else X[-HELD_OUT:])
+        for name, (model, X, y) in dated_cases().items()
+        if len(y) < 500
+    }
+    basin = sk.datasets.load_basin()[:120]
+    found["sites"] = sk.MultisitePeriodicAR(lmbda=0).fit(basin).forecast(4)
+    for name, model in ("panel", sk.SARIMAEstimator()), ("searches", sk.AutoSARIMA()):
+        found[name] = sk.PanelForecaster(model).fit(basin.iloc[:, :2]).forecast(4)
+    long = pd.DataFrame({"unique_id": "a", "ds": basin.index, "x": basin.iloc[:, 1]})
+    panel = sk.PanelForecaster(sk.SARIMAEstimator(lmbda=0))
+    panel.fit(long.assign(y=basin.iloc[:, 0])[:-4])
+    found["panel drivers"] = panel.forecast(4, long[-4:])
+    # The tables fill caches, which a user's file would hold too.
+    return {name: (ahead, table_of(ahead)) for name, ahead in found.items()}
+
+
+def table_of(ahead):
+    return ahead.to_frame(0.8).select_dtypes(float).to_numpy()
+
+
+def private_paths(item):
+    """Return the names in the package's private modules that loading it asks for."""
+    found = {}
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("sktseason.") and "._" in module:
+                found.setdefault(module, set()).add(name)
+            return super().find_class(module, name)
+
+    Watcher(io.BytesIO(pickle.dumps(item))).load()
+    return {module: sorted(found[module]) for module in sorted(found)}
+
+
+def public_items():
+    modules = (importlib.import_module(f"sktseason.{m}".rstrip(".")) for m in MODULES)
+    items = [getattr(module, name) for module in modules for name in module.__all__]
+    return [item for item in items if callable(item)]
+
+
 def lumpy_searches():
     """Return searches whose members disagree wildly, each with its forecast."""
     series = (np.random.default_rng(seed).lognormal(6, 2, 36) for seed in range(3))
@@ -164,12 +314,22 @@ if __name__ == "__main__":
     warnings.simplefilter("error")
     folder = HERE / sys.argv[1]
     folder.mkdir()
+    files = {
+        "results": results(),
+        "lumpy": lumpy_searches(),
+        "searches": saved_searches(),
+        "forecasts": saved_forecasts(),
+    }
+    panel = sk.PanelForecaster(sk.SARIMAEstimator())
+    others = [sk.backtest(panel, {"a": _series("nile")}, steps=1, first=-2)]
     pins = {
         "interface": interface(),
         "numbers": {name: numbers(name) for name in cases()},
+        "dated": {n: answers(fitted(*c), *c[1:]) for n, c in dated_cases().items()},
+        "paths": private_paths([files, others, public_items()]),
     }
     for kind, content in pins.items():
         lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items())
         (folder / f"{kind}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    joblib.dump(results(), folder / "results.joblib", compress=3)
-    joblib.dump(lumpy_searches(), folder / "lumpy.joblib", compress=3)
+    for kind, content in files.items():
+        joblib.dump(content, folder / f"{kind}.joblib", compress=("xz", 6))
