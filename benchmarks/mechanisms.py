@@ -15,9 +15,9 @@ import pandas as pd
 from league import QUICK, geometric_mean
 
 from sktseason import AutoSARIMA
-from sktseason.model_selection._auto import cycles, shocks
+from sktseason._auto import cycles, shocks
 
-PACKAGE = "sktseason.model_selection._auto"
+PACKAGE = "sktseason._auto"
 
 
 def shortest_cycle(*arguments, implied=cycles._implied):
@@ -33,11 +33,11 @@ SWITCHES = {
     "Trading days, and the month": ({}, {"effects._RARELY": 0.0}),
     "Shocks": ({}, {"search.find_shocks": lambda *_: shocks.Shocks()}),
     "Weights from past errors": ({}, {"weighing._SHARPNESS": 0.0}),
-    "A spread from recent errors": ({}, {"members.spread_of": lambda *_: None}),
-    "A spread for each season": ({}, {"spread._BY_CHANCE": 0.0}),
+    "A spread from recent errors": ({}, {"safeguards._spread_of": lambda *_: None}),
+    "A spread for each season": ({}, {"safeguards._BY_CHANCE": 0.0}),
     "Bounds on the mean": (
         {},
-        {"members.made_safe": lambda fit, *_, **__: fit, "weighing._FOR_SWELLING": 0.0},
+        {"safeguards._straightened": lambda boxcox, *_: boxcox},
     ),
     "The floor": ({"floor": None}, {}),
     "The intermittent law": (

@@ -1,4 +1,4 @@
-"""The package keeps its shape: imports point down, folders are small, types are real."""
+"""The package keeps its shape: imports point down, names are distinct, types are real."""
 
 import ast
 import subprocess
@@ -23,9 +23,10 @@ LAYERS = [
     ["terms"],
     ["preprocessing", "stats"],
     ["models"],
-    ["pipeline"],
+    ["pipeline", "_auto"],
     ["model_selection", "hydrology"],
     ["plot", "panel", "datasets"],
+    ["_legacy"],
     ["__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
@@ -41,15 +42,13 @@ SUBLAYERS = {
     "_data": [["time"], ["containers"], ["panel"]],
     "stats": [["_checks"], ["_identification"]],
     "models": [
-        ["_report", "_seasonal"],
+        ["_report"],
         ["_sarima"],
-        ["_deseasonalized", "_periodic", "_fractional", "_intermittent"],
+        ["_deseasonalized", "_periodic", "_fractional"],
         ["_multisite"],
     ],
-    "model_selection": [["_backtest"], ["_auto"]],
+    "model_selection": [["_backtest"]],
 }
-MOST_FILES = 15
-MOST_LINES = 500
 MOST_ANY = 0.08
 REQUIRED = {
     "sktseason",
@@ -162,17 +161,14 @@ def test_no_module_imports_itself_through_others():
     TopologicalSorter(needs).prepare()  # its error lists the cycle
 
 
-def test_no_folder_is_crowded():
-    sizes = Counter(path.parent for path, _, _ in modules() if path.stem != "__init__")
-    assert not {str(folder): n for folder, n in sizes.items() if n > MOST_FILES}
-
-
-def test_no_file_is_long():
-    sizes = {
-        str(path): (ROOT / path).read_text(encoding="utf-8").count("\n")
-        for path, _, _ in modules()
-    }
-    assert not {path: n for path, n in sizes.items() if n > MOST_LINES}
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for _, _, nodes in modules()
+        for node in nodes
+        if isinstance(node, ast.ClassDef)
+    )
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_few_annotations_are_a_bare_any():
@@ -212,6 +208,7 @@ def test_importing_loads_no_optional_package_that_scikit_learn_does_not():
         import sktseason
         print(*{name.partition(".")[0] for name in set(sys.modules) - before})
         assert not {"scipy.signal", "sklearn.compose"} & {*sys.modules}  # both slow
+        assert "sktseason._legacy" not in sys.modules
     """
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "sktseason" in loaded

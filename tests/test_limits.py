@@ -15,7 +15,7 @@ pytest.importorskip("resource")
 
 @pytest.fixture(scope="module")
 def report():
-    script = Path(__file__).with_name("limit_cases.py")
+    script = Path(__file__).parent / "support" / "limit_cases.py"
     path = os.pathsep.join([str(Path(sktseason.__file__).parents[1]), *sys.path])
     child = subprocess.run(
         [sys.executable, "-W", "error", script],

@@ -1,119 +1,96 @@
-"""A family defined here, in one file, is searched with no edit to the search."""
+"""A member that is no Kalman filter, with a law of counts, joins the search from here."""
 
-import math
 import pickle
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy.signal import lfilter
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import poisson
 
-from sktseason import AutoSARIMA
-from sktseason._core.arma.dynamics import Dynamics
+from sktseason import AutoSARIMA, PanelForecaster
+from sktseason._core.predictive.law import Tabled
 from sktseason._runtime.saving import record
-from sktseason.models._candidate import Family
-from sktseason.models._fit import Fit, Level, Parameter
-from sktseason.models._single import SingleModel
+from sktseason.models._family import Family, register
+from sktseason.models._member import Member
 
 
-@record("echo")
-@dataclass(frozen=True, kw_only=True)
-class EchoFit(Fit):
-    """Each row repeats nine tenths of the one `lag` rows before it."""
+@record("tally")
+@dataclass(frozen=True, eq=False)
+class Tally(Member):
+    """Poisson counts, at the mean of the earlier rows in the same season."""
 
-    family = "echo"
-
-    lag: int
-    mean: float
-
-    @property
-    def dynamics(self):
-        ar = np.append(np.zeros(self.lag - 1), 0.9)
-        return Dynamics(ar[None], np.zeros((1, 0)), np.ones(1))
-
-    def level(self, calendar, start, stop):
-        return Level(self.mean)
-
-    def refit(self, sample):
-        return Echo().fit(sample, self.lag)
-
-    def parameters(self, sample):
-        return [Parameter("sigma2", (self.sigma * self.boxcox.unit) ** 2, math.nan)]
+    period: int
 
     def title(self):
-        return f"Echo({self.lag})"
+        return f"Tally({self.period})"
 
-    def equation(self, left):
-        return [f"z[t] = {left} - mean", f"z[t] = 0.9 z[t-{self.lag}] + e[t]"]
+    def _law(self, values, origins, targets):
+        past = [
+            values[t % self.period : o : self.period]
+            for o, t in zip(origins, targets, strict=True)
+        ]
+        rates = [own.mean() if len(own) else 1.0 for own in past]
+        return Tabled.of_counts(poisson.pmf(np.arange(80), np.c_[rates]))
 
+    def onward(self, rows):
+        return self.one_step(rows)
 
-class Echo(Family):
-    name = "echo"
+    def one_step(self, rows, values=None):
+        known = self.history.values
+        if values is not None:
+            known = np.append(known[: rows.positions[0]], values)
+        return self._law(known, rows.positions, rows.positions)
 
-    def fit(self, sample, lag):
-        mean, n = sample.values.mean(), len(sample.values)
-        z = sample.values - mean
-        errors = np.append(z[:lag] * math.sqrt(0.19), z[lag:] - 0.9 * z[:-lag])
-        variance = np.mean(errors**2)
-        return EchoFit(
-            **sample.shared_fields(np.zeros(0, int)),
-            slopes=np.zeros(0),
-            kept=np.zeros(0, bool),
-            sigma=math.sqrt(variance),
-            exact=False,
-            loglik=(
-                lag * math.log(0.19) - n * math.log(2 * math.pi * math.e * variance)
-            )
-            / 2,
-            n_own=2,
-            converged=True,
-            n_iter=1,
-            lag=lag,
-            mean=mean,
-        )
-
-    def propose(self, space):
-        return [range(3, 9)]
-
-    def describe(self, fit):
-        return {"lag": fit.lag}
-
-    def arguments(self, fit):
-        return {"lag": fit.lag}
+    def from_origins(self, origins, leads):
+        targets = (origins + leads[:, None]).ravel()
+        return self._law(self.history.values, np.tile(origins, len(leads)), targets)
 
 
-class EchoModel(SingleModel):
-    _family = Echo()
+class Tallies(Family):
+    name = "tally"
+    uses_drivers = False
 
-    def __init__(self, lag=1, lmbda=None, shift=0, terms=None, floor=None):
-        self.lag, self.lmbda, self.shift = lag, lmbda, shift
-        self.terms, self.floor = terms, floor
-
-    def _orders(self, history):
-        return self.lag
+    def members(self, brief):
+        return [Tally(round(period)) for period in (1, *brief.periods)]
 
 
-NOISE = np.random.default_rng(0).normal(size=300)
-Y = 50 + lfilter([1], [1, 0, 0, 0, 0, -0.9], NOISE)
+register(Tallies())
+
+Y = np.random.default_rng(0).poisson(np.resize([1, 1, 2, 9, 20, 4], 246)).astype(float)
 
 
-@pytest.fixture(scope="module")
-def search():
-    return AutoSARIMA(1, lmbda=1, families=["sarima", "echo"]).fit(Y)
+def rates(n):
+    return Y[:n].reshape(-1, 6).mean(axis=0)
 
 
-def test_the_search_finds_it(search):
-    best = search.best_estimator_
-    assert isinstance(best, EchoModel) and best.lag == 5
-    table = {name: np.asarray(search.results_[name]) for name in ("lag", "weight")}
-    assert table["lag"][0] == 5 and table["weight"].argmax() == 0
-    assert "Echo(5)" in search.summary()
+def test_alone_it_forecasts_and_updates():
+    search = AutoSARIMA(6, families="tally").fit(Y[:240])
+    ahead = search.forecast(6)
+    assert_allclose([ahead.mean, ahead.std**2], [rates(240)] * 2)
+    assert_array_equal(ahead.quantile(0.9), poisson.ppf(0.9, rates(240)))
+    assert_allclose(search.fitted_values_[-6:], rates(234))
+    assert "Tally(6), 100%" in search.summary()
+    loaded = pickle.loads(pickle.dumps(search))
+    assert_allclose(loaded.update(Y[240:]).predict(6), rates(246))
+    with pytest.raises(AttributeError, match="likelihood"):
+        _ = search.best_estimator_
+    with pytest.raises(ValueError, match="only with the default"):
+        search.simulate(6, noise="bootstrap")
 
 
-def test_it_gets_every_verb(search):
-    model = EchoModel(5).fit(Y)
-    assert_allclose(model.predict(5), Y.mean() + 0.9 * (Y[-5:] - Y.mean()))
-    assert_allclose(model.criterion(), search.best_estimator_.criterion())
-    assert model.simulate(3, 2, parameter_uncertainty=True).shape == (3, 2)
-    assert_allclose(pickle.loads(pickle.dumps(search)).predict(5), search.predict(5))
+def test_it_is_mixed_with_gaussian_members():
+    search = AutoSARIMA(6, families=["sarima", "tally"]).fit(Y)
+    table = {name: np.asarray(search.results_[name]) for name in ("family", "weight")}
+    (share,) = table["weight"][table["family"] == "tally"]
+    assert 0.02 < share < 1
+    ahead, paths = search.forecast(6), search.simulate(6, 20_000, random_state=0)
+    is_whole = (paths % 1 == 0).all(axis=0)
+    assert is_whole.mean() == pytest.approx(share, abs=0.015)
+    assert_allclose(paths.mean(axis=1), ahead.mean, atol=0.1)
+    assert_allclose(np.quantile(paths, 0.9, axis=1), ahead.quantile(0.9), atol=0.25)
+
+
+def test_a_panel_applies_it_to_many():
+    panel = PanelForecaster(AutoSARIMA(6, families="tally")).fit({"a": Y[:240], "b": Y})
+    assert_allclose([*panel.predict(6).values()], [rates(240), rates(246)])

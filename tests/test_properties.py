@@ -112,8 +112,8 @@ def part_in_a_corner(first, second):
 
     The likelihood is flat there and the forecast is not, so rounding moves the forecast.
     """
-    for fits in zip(first._fits, second._fits, strict=False):
-        one, other = (fit.shared_arma for fit in fits)
+    for pair in zip(first._member.members, second._member.members, strict=False):
+        one, other = (hasattr(m, "fit") and m.fit.shared_arma for m in pair)
         if one and other and one.terms == other.terms:
             in_corner = (
                 np.maximum(abs(one.values), abs(other.values)) > 0.99

@@ -93,6 +93,9 @@ class BoxCox:
         return (self.power - 1) * np.log(ratios) - math.log(self.scale)
 
 
+IDENTITY = BoxCox(None)
+
+
 def _ratios(values: Floats, power: float) -> Floats:
     if power == 0:
         return np.exp(values)

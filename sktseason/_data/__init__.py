@@ -11,11 +11,18 @@ from .containers.reading import (
 from .containers.table import Table
 from .time.calendar import Calendar
 from .time.labels import has_pandas
+from .types import Frame, Labelled, Name, PanelLike, SeriesLike, TableLike
 
 __all__ = [
     "Calendar",
+    "Frame",
+    "Labelled",
     "Layout",
+    "Name",
+    "PanelLike",
+    "SeriesLike",
     "Table",
+    "TableLike",
     "check_width",
     "has_pandas",
     "match_columns",

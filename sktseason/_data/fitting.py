@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from .._core.arrays import Floats, Integers
+from .._core.arrays import Integers
 from .._core.periodic.profile import Cycle
 from .._runtime.checks import MAX_ROWS, check_limit, check_period
 from .containers.table import Table
@@ -35,16 +35,6 @@ def rows_skipped(table: Table, end: int) -> int:
         )
     check_limit(table.start + len(table.values), MAX_ROWS, "The number of rows")
     return table.start - end
-
-
-def window(history: Floats, start: int, stop: int) -> Floats:
-    """Return the rows at positions `start` to `stop`, NaN outside the history."""
-    check_limit(stop - start, MAX_ROWS, "The number of rows that the dates span")
-    result = np.full((stop - start, *history.shape[1:]), np.nan)
-    first, last = max(start, 0), min(stop, len(history))
-    if first < last:
-        result[first - start : last - start] = history[first:last]
-    return result
 
 
 def note_features(

@@ -10,7 +10,7 @@ from .._core.arrays import Integers
 from .._data import Calendar
 from .._data.time.day_numbers import DAY, HOUR
 from .._data.time.schedule import DAY_NAMES, clock
-from .._data.time.zones import to_utc, zone_info
+from .._data.time.stamps import to_utc, zone_info
 from .style import literal, matplotlib
 
 if TYPE_CHECKING:

@@ -1,16 +1,17 @@
-"""The stated limits, and checks of the arguments that every layer shares."""
+"""The stated limits, and the checks and warnings that every layer shares."""
 
 import math
 import numbers
-from collections.abc import Sequence
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from importlib import import_module
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Literal, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from .warning import warn as warn
 
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
@@ -154,3 +155,21 @@ def optional(module: str, purpose: str) -> ModuleType:
         raise ImportError(
             f"{purpose} needs {package}. Install it with `pip install {package}`."
         ) from error
+
+
+# Set while a job runs, and seen by its thread alone. It says whether it took a warning.
+COLLECTOR: ContextVar[Callable[[str, type[Warning]], bool] | None] = ContextVar(
+    "collector", default=None
+)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's code that led here."""
+    collect = COLLECTOR.get()
+    if collect is not None and collect(message, category):
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("sktseason."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

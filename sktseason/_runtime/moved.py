@@ -5,14 +5,16 @@ a model, name the module that their class was in.
 """
 
 import sys
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 
 MODULES = {
-    "_core.distribution": "_core.predictive.distribution",
+    "_core.distribution": "_legacy",
     "_core.dynamics": "_core.arma.dynamics",
     "_core.gaussian": "_core.predictive.gaussian",
-    "_core.mixture": "_core.predictive.mixture",
+    "_core.mixture": "_legacy",
+    "_core.predictive.distribution": "_legacy",
     "_core.seasonal": "_core.periodic.profile",
     "_series": "_data",
     "_series.calendar": "_data.time.calendar",
@@ -36,15 +38,21 @@ MODULES = {
 }
 # Classes that did not keep their name, or did not go with their module.
 RENAMED = {
+    "_core.mixture:Mixture": "_legacy:Unused",
     "_core.gaussian:Recipe": "_core.predictive.gaussian:Undifferenced",
-    "panel._batch:Batch": "panel._format1:Unused",
-    "panel._laws:Laws": "panel._format1:Unused",
+    "_core.predictive.mixture:Component": "_legacy:Component",
+    "panel._rows:Rows": "panel._rows:PanelRows",
+    "panel._work:Rows": "panel._rows:PanelRows",
+    "panel._batch:Batch": "_legacy:Unused",
+    "panel._laws:Laws": "_legacy:Unused",
     "pipeline._steps:Scaling": "pipeline._steps:ScalerStep",
 }
 
 
 def _find(old_module: str, old_name: str) -> object:
     path = RENAMED.get(f"{old_module}:{old_name}")
+    if path is None and (old_module not in MODULES or old_name.startswith("__")):
+        raise AttributeError(f"module 'sktseason.{old_module}' has no {old_name!r}")
     module, name = path.split(":") if path else (MODULES[old_module], old_name)
     return getattr(import_module(f"sktseason.{module}"), name)
 
@@ -53,8 +61,6 @@ class _MovedModule(ModuleType):
     """Stands at an old path, and finds each name only when a file asks for it."""
 
     def __getattr__(self, name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
         return _find(self.__name__.removeprefix("sktseason."), name)
 
 
@@ -63,7 +69,6 @@ def install() -> None:
     for old in MODULES:
         name = f"sktseason.{old}"
         sys.modules.setdefault(name, _MovedModule(name))
-    for path in RENAMED:
-        old, name = path.split(":")
-        if old not in MODULES:  # the module is still there, without the name
-            setattr(import_module(f"sktseason.{old}"), name, _find(old, name))
+    for old in {path.partition(":")[0] for path in RENAMED} - MODULES.keys():
+        # The module is still there, without the name.
+        vars(import_module(f"sktseason.{old}"))["__getattr__"] = partial(_find, old)

@@ -2,7 +2,7 @@
 
 A private class never reaches a file. Each is a `record`, written as a dictionary
 under a fixed tag, so its module may move. Its tag and field names are part of the
-format: changing them needs a new `FORMAT`, and a migration beside the class.
+format: changing them needs a new `FORMAT`, and a migration in `_legacy.py`.
 A field or constructor parameter may be added without one, if its default means what
 older files meant.
 """
@@ -10,11 +10,13 @@ older files meant.
 import inspect
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 
 _T = TypeVar("_T")
 _CLASSES: dict[str, Any] = {}
@@ -94,7 +96,15 @@ def _encode(item: Any) -> Any:
     return item
 
 
+@cache
+def legacy() -> ModuleType:
+    """Load what only old files need, and with it their records and migrations."""
+    return import_module("sktseason._legacy")
+
+
 def _build(tag: str, fields: dict[str, Any], found: int) -> Any:
+    if found < FORMAT or tag not in _CLASSES:
+        legacy()
     for old_format in range(found, FORMAT):
         if (tag, old_format) in _MIGRATIONS:
             fields = _MIGRATIONS[tag, old_format](fields)
@@ -153,7 +163,4 @@ class Saved:
         kind: type = type(self)
         vars(self).update(_defaults(kind), **_decode(state, found))
         if found < FORMAT:
-            self._migrate(found)
-
-    def _migrate(self, old_format: int) -> None:
-        """Bring the attributes just loaded from an older format up to date."""
+            legacy().upgrade(self, found)

@@ -25,7 +25,7 @@ class NotSupported(TypeError, AttributeError):
 
 
 @dataclass(frozen=True)
-class Part:
+class Unwrapped:
     """A step or a model, out of its wrappers.
 
     Attributes
@@ -57,9 +57,12 @@ def is_frozen(estimator: object) -> bool:
     return isinstance(estimator, FrozenEstimator)
 
 
+class OwnModel:
+    """Marks a model of one series, for the layers below the models."""
+
+
 def is_own_model(estimator: object) -> bool:
-    """Ask the class, as a wrapper may pass on its estimator's attributes."""
-    return hasattr(type(estimator), "_residual_record")
+    return isinstance(estimator, OwnModel)
 
 
 def is_pipeline(estimator: object) -> bool:
@@ -82,12 +85,12 @@ def thawed(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def flatten(estimator: Estimator) -> list[Part]:
+def flatten(estimator: Estimator) -> list[Unwrapped]:
     """List what really runs, in order."""
-    return list(_parts(Part(estimator)))
+    return list(_parts(Unwrapped(estimator)))
 
 
-def _parts(part: Part) -> Iterator[Part]:
+def _parts(part: Unwrapped) -> Iterator[Unwrapped]:
     outer = part.estimator
     if outer is None or (isinstance(outer, str) and outer == "passthrough"):
         return
@@ -104,16 +107,16 @@ def _parts(part: Part) -> Iterator[Part]:
         yield from _parts(replace(inside, estimator=outer.best_estimator_))
     elif hasattr(outer, "regressor_") and hasattr(outer, "transformer_"):
         yield from _parts(
-            Part(outer.transformer_, "transformer", inside.wrappers, True)
+            Unwrapped(outer.transformer_, "transformer", inside.wrappers, True)
         )
         yield from _parts(replace(inside, estimator=outer.regressor_))
     else:
         yield part
 
 
-def unwrap(estimator: Estimator) -> tuple[list[Part], Part]:
+def unwrap(estimator: Estimator) -> tuple[list[Unwrapped], Unwrapped]:
     """Return the steps, and the fitted sktseason model after them; or refuse."""
-    *steps, last = flatten(estimator) or [Part(estimator)]
+    *steps, last = flatten(estimator) or [Unwrapped(estimator)]
     for wrapper in filter(is_search, last.wrappers):
         require_scored(wrapper)
     model = last.estimator

@@ -5,8 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from .._data import Layout, has_pandas, read_observations
-from .._data.types import Frame, Labelled
+from .._data import Frame, Labelled, Layout, has_pandas, read_observations
 from .._runtime.checks import check_flag
 
 

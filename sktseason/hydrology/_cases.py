@@ -14,7 +14,7 @@ DEMAND_SHARES = (0.7, 0.9)
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Statistics:
     """`values` is row by site by record. `seasons` has each row's season."""
 
     values: Floats
@@ -50,7 +50,7 @@ def _at_sites(
     return Found(group, statistic, has_units, values, sites, nowhere, season)
 
 
-def _monthly(ensemble: Ensemble) -> Iterator[Found]:
+def _monthly(ensemble: Statistics) -> Iterator[Found]:
     values = ensemble.values
     for season in range(int(ensemble.period)):
         rows = np.flatnonzero(ensemble.seasons == season)
@@ -89,7 +89,7 @@ def _storages(group: str, values: Floats) -> Iterator[Found]:
         yield _at_sites(group, f"storage for {share:.0%}", True, needed)
 
 
-def _cross(ensemble: Ensemble, years: Floats) -> Iterator[Found]:
+def _cross(ensemble: Statistics, years: Floats) -> Iterator[Found]:
     first, second = np.triu_indices(years.shape[1], 1)
     for season in range(int(ensemble.period)):
         own = _statistics.pair_correlations(ensemble.values[ensemble.seasons == season])
@@ -98,7 +98,7 @@ def _cross(ensemble: Ensemble, years: Floats) -> Iterator[Found]:
     yield Found("cross", "annual correlation", False, annual, first, second, -1)
 
 
-def all_cases(ensemble: Ensemble) -> Iterator[Found]:
+def all_cases(ensemble: Statistics) -> Iterator[Found]:
     """Yield every statistic, a few cases at a time, so that memory stays small."""
     values, year = ensemble.values, ensemble.year
     years = _statistics.block_means(values, year)

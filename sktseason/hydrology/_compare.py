@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._data import results_table
+from .._data import Frame, Name, PanelLike, results_table
 from .._data.fitting import settle_period
-from .._data.types import Frame, Name, PanelLike
 from .._runtime.checks import MAX_CELLS, check_limit, check_probability
-from ._cases import Ensemble, Found, all_cases
+from ._cases import Found, Statistics, all_cases
 from ._records import Records, as_ensemble, read_records
 
 MAX_CASES = 10_000_000
@@ -250,7 +249,7 @@ def compare_records(
 
 def _like_with_like(
     real: Records, synthetic: Records, period: float | None
-) -> tuple[Ensemble, Ensemble]:
+) -> tuple[Statistics, Statistics]:
     """Cut the synthetic records to the real one's first season, length and gaps."""
     drawn, size = as_ensemble(synthetic, real), len(real.values)
     calendar, theirs = real.calendar, synthetic.calendar
@@ -283,10 +282,8 @@ def _like_with_like(
     if (np.isnan(drawn) & ~gaps).any():
         raise ValueError("The synthetic records have gaps. Pass complete ones.")
     drawn = np.where(gaps, np.nan, drawn) if gaps.any() else drawn
-    return (
-        Ensemble(values, seasons[:size], period),
-        Ensemble(drawn, their_seasons[first : first + size], period),
-    )
+    own = Statistics(values, seasons[:size], period)
+    return own, Statistics(drawn, their_seasons[first : first + size], period)
 
 
 def _banded(real: Found, drawn: Floats, level: float) -> list[Floats]:

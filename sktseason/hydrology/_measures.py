@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
-from .._data import results_table
-from .._data.types import Frame, Labelled, Name, PanelLike
+from .._data import Frame, Labelled, Name, PanelLike, results_table
 from .._runtime.checks import MAX_PERIOD, check_count, check_number
 from . import _statistics
 from ._records import Records, read_records
@@ -34,7 +33,7 @@ def _measure(
     if empty.any():
         name = records.name(int(empty.argmax()))
         raise ValueError(f"The record {name!r} has no values. Leave it out.")
-    return records.dress(function(records))
+    return records.labelled(function(records))
 
 
 def _by_label(given: Any, records: Records, name: str) -> Floats | None:

@@ -8,11 +8,10 @@ from typing import Any, cast
 import numpy as np
 
 from .._core.arrays import Floats
-from .._data import Calendar, read_table, to_frame
+from .._data import Calendar, Labelled, Name, PanelLike, read_table, to_frame
 from .._data.containers.libraries import eager, wrap
 from .._data.panel.reading import read_long, read_panel
-from .._data.types import Labelled, Name, PanelLike
-from ..models._multisite.grid import on_one_grid, require_numbers, stack_tables
+from ..models._multisite.basin import on_one_grid, require_numbers, stack_tables
 
 _LONG_KEYS = "unique_id", "ds"
 
@@ -47,7 +46,7 @@ class Records:
             return tuple(map(int, np.unravel_index(record, self.shape)))
         return record
 
-    def dress(self, found: Floats) -> float | Labelled:
+    def labelled(self, found: Floats) -> float | Labelled:
         """Return one number for each record, labelled if the records were."""
         if not self.shape:
             return float(found[0])

@@ -1,6 +1,6 @@
 """Scorers, searches and backtests."""
 
-from ._auto.estimator import AutoSARIMA
+from .._auto.estimator import AutoSARIMA
 from ._backtest.result import Backtest
 from ._backtest.run import backtest
 from ._ranking import ranking

@@ -4,8 +4,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
-from .._data import results_table
-from .._data.types import Frame
+from .._data import Frame, results_table
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator, flatten, mean_scores, require_scored, thawed
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer

@@ -1,5 +1,6 @@
 """The model families, on one shared base."""
 
+from . import _intermittent as _intermittent  # which registers its family
 from ._deseasonalized.estimator import DeseasonalizedARMA
 from ._forecast import Forecast
 from ._fractional.estimator import FractionalARMA

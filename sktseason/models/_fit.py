@@ -1,60 +1,27 @@
-"""One fitted model: its transform, terms and estimates, as plain data."""
+"""The estimates of a model with a Gaussian likelihood, as plain data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._core.arma.dynamics import Dynamics
-from .._core.arma.factors import Arma
+from .._core.arma.factors import Arma, mirror
 from .._core.arma.likelihood import Differences
 from .._core.arrays import Floats, Integers, Mask
 from .._core.boxcox import BoxCox
 from .._core.criteria import Totals
-from .._core.predictive.mirror import mirror as mirror
 from .._data import Calendar
-from .._runtime.saving import migration, record
-from ..terms._design import Term, count_rates, term_widths
-from ._history import History
-from ._sample import Sample
+from ..terms._base import Term
+from ..terms._design import free_parameters, term_widths
+from ._history import History, Sample
 
 
 class Parameter(NamedTuple):
     name: str
     value: float
     stderr: float
-
-
-@record("spread")
-@dataclass(frozen=True)
-class Spread:
-    """The variance of coming noise over sigma squared, which follows recent errors.
-
-    It is `usual` plus `share` times a running mean of the squared standard errors,
-    which stood at `recent` after the training rows and fades by `decay` a row.
-    `by_season` multiplies the noise in each season of a cycle of `period` rows.
-    """
-
-    usual: float
-    recent: float
-    share: float
-    decay: float
-    period: float = 1.0
-    by_season: Floats | None = None
-
-    def sizes(self, calendar: Calendar, start: int, stop: int) -> Floats | float:
-        """Return what the season multiplies the noise of these rows by."""
-        if self.by_season is None:
-            return 1.0
-        return self.by_season[calendar.seasons(np.arange(start, stop), self.period)]
-
-    def after(self, scores: Floats) -> float:
-        """Return the ratio once these further standard errors have been seen."""
-        squares = scores[~np.isnan(scores)][::-1] ** 2
-        fresh = (1 - self.decay) * (self.decay ** np.arange(len(squares)) @ squares)
-        return self.usual + self.share * (
-            self.decay ** len(squares) * self.recent + fresh
-        )
 
 
 class Level(NamedTuple):
@@ -66,9 +33,9 @@ class Level(NamedTuple):
 
 
 def shared_parameters(scale: "Sample | Fit", kept: Mask) -> int:
-    """Count the parameters that are no family's own: slopes, rates and the power."""
+    """Count the parameters that are no family's own: slopes, the terms' and the power."""
     has_power = scale.power_estimated or not scale.boxcox.is_linear
-    return int(np.count_nonzero(kept)) + count_rates(scale.terms) + has_power
+    return int(np.count_nonzero(kept)) + len(free_parameters(scale.terms)) + has_power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,13 +65,6 @@ class Fit:
     converged: bool
     n_iter: int
 
-    # An automatic search sets these three. It may fit only the rows from `first_row`,
-    # from which `uncovered` then counts; its last `n_preset` terms had their slopes set
-    # beforehand; and its forecasts may have a `spread_ahead` other than `sigma`.
-    first_row: int = 0
-    n_preset: int = 0
-    spread_ahead: Spread | None = None
-
     @property
     def n_parameters(self) -> int:
         return self.n_own + shared_parameters(self, self.kept)
@@ -113,7 +73,7 @@ class Fit:
         """Return the likelihood of the training rows, in their original units."""
         n = history.n_observed
         loglik = self.loglik + self.log_jacobian
-        n_covered = history.recent(self.first_row).n_observed - len(self.uncovered)
+        n_covered = n - len(self.uncovered)
         return Totals(loglik, self.n_parameters, n, n_covered)
 
     def criterion(self, name: str, history: History) -> float:
@@ -123,30 +83,40 @@ class Fit:
         """Return the training rows as this fit saw them."""
         sample = Sample.of(history.training(), self.boxcox).with_terms(self.terms)
         sample.power_estimated = self.power_estimated
-        return sample.recent(self.first_row)
+        return sample
 
-    def with_preset(self, terms: tuple[Term, ...], slopes: Floats) -> Self:
-        """Return the fit to a series from which these terms had been taken."""
+    @property
+    def places(self) -> list[slice]:
+        """The place of each term among the slopes."""
+        widths = term_widths(self.terms)
+        stops = len(self.slopes) - sum(widths) + np.cumsum(widths, dtype=int)
+        return list(map(slice, (stops - widths).tolist(), stops.tolist()))
+
+    def with_terms(self, terms: Sequence[Term], slopes: Floats | None = None) -> Self:
+        """Return the model with more settled terms. Without slopes, they await a refit."""
+        width = sum(term_widths(terms))
         return replace(
             self,
             terms=(*self.terms, *terms),
-            slopes=np.append(self.slopes, slopes),
-            kept=np.append(self.kept, slopes != 0),
-            n_preset=len(terms),
+            slopes=np.append(
+                self.slopes, np.zeros(width) if slopes is None else slopes
+            ),
+            kept=np.append(
+                self.kept, np.ones(width, bool) if slopes is None else slopes != 0
+            ),
         )
 
-    def without_preset(self) -> tuple[Self, tuple[Term, ...], Floats]:
-        """Undo `with_preset`, and return its arguments too."""
-        own = len(self.terms) - self.n_preset
+    def split(self, count: int) -> tuple[Self, tuple[Term, ...], Floats]:
+        """Undo `with_terms` for the last few terms, and return its arguments too."""
+        own = len(self.terms) - count
         width = len(self.slopes) - sum(term_widths(self.terms[own:]))
         slopes, kept = self.slopes[:width], self.kept[:width]
-        fit = replace(
-            self, terms=self.terms[:own], slopes=slopes, kept=kept, n_preset=0
-        )
+        fit = replace(self, terms=self.terms[:own], slopes=slopes, kept=kept)
         return fit, self.terms[own:], self.slopes[width:]
 
     @property
     def dynamics(self) -> Dynamics:
+        """The difference equation, if the process has a finite state."""
         raise NotImplementedError
 
     @property
@@ -205,21 +175,3 @@ class Fit:
     def notes(self) -> list[str]:
         """Return what the reader of a summary should know about this fit."""
         return []
-
-
-@migration("sarima", 1)
-@migration("deseasonalized", 1)
-@migration("periodic", 1)
-def _estimate_from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 kept the transform in a "fit" record round the family's own."""
-    fields["n_own"] = fields.pop("n_parameters") - int(fields["kept"].sum())
-    if "deaf" in fields:
-        fields["unaffected"] = fields.pop("deaf")
-    unset = {"boxcox": None, "power_estimated": False, "log_jacobian": 0.0}
-    return {**fields, **unset, "terms": ()}
-
-
-@migration("fit", 1)
-def _fit_from_format_1(fields: dict[str, Any]) -> Fit:
-    fit = fields.pop("estimate")
-    return replace(fit, log_jacobian=fields.pop("loglik") - fit.loglik, **fields)

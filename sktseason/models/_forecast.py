@@ -1,18 +1,18 @@
-"""A forecast: the distribution of the coming rows, in original units."""
+"""A forecast: a law with labels, for one series or for many."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.predictive.distribution import Distribution
+from .._core.arrays import Floats, Integers
+from .._core.predictive.law import Law
 from .._data import read_series, to_frame
-from .._data.types import Frame, Labelled, Labels, SeriesLike
+from .._data.panel.layout import Ends, PanelLayout
+from .._data.types import Frame, Labelled, Labels, Name, SeriesLike
 from .._drawing.axis import time_axis
-from .._drawing.fan import draw_actual, draw_fan
-from .._drawing.lines import recent
+from .._drawing.lines import draw_actual, draw_fan, recent
 from .._drawing.style import add_legend, literal, one_axes
 from .._runtime.checks import (
     MAX_CELLS,
@@ -23,10 +23,101 @@ from .._runtime.checks import (
 )
 from .._runtime.saving import public
 from ._history import History
-from ._predictive import Predictive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+ResultT = TypeVar("ResultT")
+
+
+class Predictive(Generic[ResultT]):
+    """A subclass finds the numbers as arrays, and labels them."""
+
+    def _moments(self) -> tuple[Floats, Floats]:
+        """Return the means and the standard deviations."""
+        raise NotImplementedError
+
+    def _quantiles(self, probabilities: list[float]) -> Floats:
+        """Return the quantiles, with the probabilities along a last axis."""
+        raise NotImplementedError
+
+    def _labelled(self, values: Floats, columns: list[float] | None = None) -> ResultT:
+        """Return values in the user's container; `columns` names a last axis."""
+        raise NotImplementedError
+
+    def _table(self, columns: dict[str, Floats]) -> Frame:
+        raise NotImplementedError
+
+    @property
+    def mean(self) -> ResultT:
+        """The forecast with the least mean squared error."""
+        return self._labelled(self._moments()[0])
+
+    @property
+    def std(self) -> ResultT:
+        """The standard deviation of each row."""
+        return self._labelled(self._moments()[1])
+
+    @property
+    def median(self) -> ResultT:
+        """The forecast with the least mean absolute error."""
+        return self.quantile(0.5)
+
+    def quantile(self, q: float | Sequence[float] | Floats) -> ResultT:
+        """Return the value that each row stays below with probability `q`.
+
+        Parameters
+        ----------
+        q : float or sequence of float
+            Between 0 and 1. A sequence gives one column for each. In a wide table of
+            many series they are a last level of the header (pandas), a suffix (other
+            libraries) or a third axis.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+        """
+        if np.ndim(q) == 0:
+            return self._labelled(self._quantiles([check_probability(q, "q")])[..., 0])
+        levels = [check_probability(level, "q") for level in np.asarray(q, object)]
+        return self._labelled(self._quantiles(levels), levels)
+
+    def interval(self, level: float = 0.95) -> tuple[ResultT, ResultT]:
+        """Return the central interval that holds each row with probability `level`.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+
+        Returns
+        -------
+        lower, upper : ndarray, Series or DataFrame
+        """
+        tail = (1 - check_probability(level)) / 2
+        limits = self._quantiles([tail, 1 - tail])
+        return self._labelled(limits[..., 0]), self._labelled(limits[..., 1])
+
+    def to_frame(self, level: float = 0.95) -> Frame:
+        """Return a table of the mean, median, std, lower and upper limits.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The probability of the interval.
+
+        Returns
+        -------
+        DataFrame
+            For many series it is long: they and their times are in the columns that
+            were fitted, or in `unique_id` and `ds`.
+        """
+        tail = (1 - check_probability(level)) / 2
+        mean, std = self._moments()
+        found = self._quantiles([0.5, tail, 1 - tail])
+        median, lower, upper = np.moveaxis(found, -1, 0)
+        return self._table(
+            {"mean": mean, "median": median, "std": std, "lower": lower, "upper": upper}
+        )
 
 
 @public
@@ -57,15 +148,17 @@ class Forecast(Predictive[Labelled]):
 
     def __init__(
         self,
-        distribution: Distribution,
+        law: Law,
         history: History,
         restore: Callable[[History], Floats] | None = None,
+        positions: Integers | None = None,
     ) -> None:
-        self._distribution = distribution
-        self._history = history
-        self._restore = restore
-        self._positions = history.size + np.arange(len(distribution))
-        self._mean, self._std = distribution.moments()
+        """`positions` label the rows, which by default follow the history."""
+        self._distribution, self._history, self._restore = law, history, restore
+        if positions is None:
+            positions = history.size + np.arange(len(law))
+        self._positions = positions
+        self._mean, self._std = law.moments()
 
     def __len__(self) -> int:
         return len(self._positions)
@@ -78,7 +171,7 @@ class Forecast(Predictive[Labelled]):
         values = np.array([self._distribution.quantile(p) for p in probabilities])
         return values.reshape(len(probabilities), len(self)).T
 
-    def _dress(self, values: Floats, columns: list[float] | None = None) -> Labelled:
+    def _labelled(self, values: Floats, columns: list[float] | None = None) -> Labelled:
         layout, calendar = self._history.layout, self._history.calendar
         if columns is not None:
             return layout.frame(values, calendar, self._positions, columns)
@@ -145,12 +238,14 @@ class Forecast(Predictive[Labelled]):
         levels = sorted(map(check_probability, np.ravel(level).tolist()))
         bands = {p: (quantile((1 - p) / 2), quantile((1 + p) / 2)) for p in levels}
         centre = self._mean if point == "mean" else quantile(0.5)
-        past, history = recent(self._past(), n_past, 6 * len(self)), self._history
+        history, first = self._history, int(self._positions[0])
+        past = recent(self._past()[: max(first, 0)], n_past, 6 * len(self))
         seen = None
         if actual is not None:
             seen = read_series(actual, history.calendar, history.size)
         ax = one_axes(ax)
-        positions = history.size + np.arange(-len(past), len(self))
+        before = min(first, history.size) + np.arange(-len(past), 0)
+        positions = np.append(before, self._positions)
         count = len(positions)
         if seen is not None:
             positions = np.append(positions, seen.positions)
@@ -167,3 +262,45 @@ class Forecast(Predictive[Labelled]):
         first, last = map(self._history.calendar.describe, self._positions[[0, -1]])
         mean = np.array2string(self._mean, precision=4, threshold=6, separator=", ")
         return f"Forecast({first} to {last}, mean={mean})"
+
+
+class ManyForecasts(Predictive[Frame]):
+    """A subclass gives moments and quantiles by series and step, and one's `Forecast`."""
+
+    __iter__ = None  # or Python would iterate by looking up 0, 1, 2, ...
+
+    def __init__(self, layout: PanelLayout, ends: Ends) -> None:
+        self._layout = layout
+        self._ends = ends
+
+    def __getitem__(self, name: Name) -> Forecast:
+        raise NotImplementedError
+
+    def __len__(self) -> int:
+        return self._moments()[0].shape[1]
+
+    def _labelled(self, values: Floats, columns: list[float] | None = None) -> Frame:
+        return self._layout.labelled(values, self._ends, columns)
+
+    def _table(self, columns: dict[str, Floats]) -> Frame:
+        return self._layout.long(columns, self._ends)
+
+    def plot(self, name: Name, *arguments: Any, **options: Any) -> "Axes":
+        """Draw the forecast of one series.
+
+        Parameters
+        ----------
+        name : hashable
+            The series.
+        *arguments, **options
+            As for `Forecast.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self[name].plot(*arguments, **options)
+
+    def __repr__(self) -> str:
+        count = len(self._layout.names)
+        return f"{type(self).__name__}({count:,} series, {len(self)} steps)"

@@ -1,21 +1,28 @@
-"""The rows that a model has seen."""
+"""The rows that a model has seen, as they came and on the scale of a fit."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers, appended, joined, rows_from
+from .._core.arrays import Floats, Integers, appended, joined, rows_from, window
+from .._core.boxcox import BoxCox, geometric_mean, require_positive
+from .._core.criteria import rounding_error
 from .._core.periodic.profile import Cycle
 from .._data import Calendar, Layout, Table, match_columns, read_observations
+from .._data.containers.levels import Regressors
+from .._data.containers.reading import require_known
 from .._data.containers.slices import moved
-from .._data.fitting import cycle_of, rows_skipped, window
+from .._data.fitting import cycle_of, rows_skipped
 from .._data.types import Labelled, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
-from ..terms._design import Term, term_columns
+from ..terms import Rows, Term
+from ..terms._design import design, term_labels
 
-_MOST_KEPT = 8  # blocks of terms' columns: a mixture has a few sets of terms
+_MOST_KEPT = 4  # spans of rows, each with its terms' columns
 
 
 @record("history")
@@ -24,7 +31,7 @@ class History:
     """The series and its regressors on the grid, in blocks so that they grow cheaply.
 
     The first `n_fitted` rows gave the parameters; `update` brought the rest. A regressor
-    is NaN where it was never given, which is only where the series is missing.
+    is NaN where it is not known.
     """
 
     calendar: Calendar
@@ -81,9 +88,9 @@ class History:
             self._cycles[period] = cycle_of(self.calendar, self.positions, period)
         return self._cycles[period]
 
-    def since(self, start: int) -> tuple[Floats, Floats]:
-        """Return the series and the regressors from a row on."""
-        return rows_from(self.blocks, start), rows_from(self.regressor_blocks, start)
+    def since(self, start: int) -> Floats:
+        """Return the series from a row on."""
+        return rows_from(self.blocks, start)
 
     def training(self) -> "History":
         """Return the rows that gave the parameters."""
@@ -106,7 +113,7 @@ class History:
         """Return the training rows from one on, as a history of their own."""
         if not start:
             return self
-        values, regressors = self.since(start)
+        values, regressors = self.since(start), rows_from(self.regressor_blocks, start)
         size = self.size - start
         return replace(
             self,
@@ -118,19 +125,25 @@ class History:
         )
 
     @cached_property
-    def _term_columns(self) -> dict[tuple[int, ...], tuple[object, Floats]]:
+    def _spans(self) -> dict[tuple[int, int], Rows]:
         return {}
 
-    def term_columns(self, terms: tuple[Term, ...], start: int, stop: int) -> Floats:
-        """Return the terms' columns, which the members of a mixture share."""
-        known, key = self._term_columns, (start, stop, *map(id, terms))
-        found = known.get(key)
-        if found is None:
-            if len(known) >= _MOST_KEPT:
-                known.clear()
-            # Holding the terms keeps their identities from being used again.
-            found = known[key] = terms, term_columns(terms, self.calendar, start, stop)
-        return found[1]
+    def rows(self, start: int, stop: int, given: Floats | None = None) -> Rows:
+        """Return some rows, past or future, with any regressors `given` for them."""
+        known, is_own = self._spans, given is None or not self.n_regressors
+        rows = known.get((start, stop)) if is_own else None
+        if rows is None:
+            columns = self.regressor_blocks, self.names, self.layout.encoding
+            regressors = Regressors(*columns, None if is_own else given, start)
+            rows = Rows(self.calendar, start, stop, regressors)
+            if is_own:
+                if len(known) >= _MOST_KEPT:
+                    known.clear()
+                known[start, stop] = rows
+        return rows
+
+    def rows_from(self, start: int = 0) -> Rows:
+        return self.rows(start, self.size)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -153,8 +166,8 @@ class History:
         gap, count = rows_skipped(table, self.size), len(table.values)
         values, regressors = table.values[:, 0].copy(), table.regressors.copy()
         if gap:
-            values = window(values, -gap, count)
-            regressors = window(regressors, -gap, count)
+            values = window([values], -gap, count)
+            regressors = window([regressors], -gap, count)
         return replace(
             self,
             blocks=appended(self.blocks, values),
@@ -162,7 +175,7 @@ class History:
             size=self.size + gap + count,
         )
 
-    def dress(self, values: Floats) -> Labelled:
+    def labelled(self, values: Floats) -> Labelled:
         """Return one value for each row, in the user's kind of container."""
         return self.layout.series(values, self.calendar, self.positions)
 
@@ -179,4 +192,116 @@ def _refuse_self_regression(values: Floats, regressor: Floats) -> None:
                 "The only regressor in X is the series y itself, or a linear function "
                 "of it. Pass the series once, as in `fit(y)`; `fit(X, y)` is for other "
                 "regressors or for dates."
+            )
+
+
+@dataclass(slots=True)
+class Sample:
+    """A history after a Box-Cox transform, with the columns that explain it.
+
+    `regressors` holds the user's columns and then those of the `terms`. `rounding` is
+    the rounding error of `values`, which no fit can beat. `log_slopes` is the
+    transform's on each row, or None without a power.
+    """
+
+    history: History
+    boxcox: BoxCox
+    values: Floats
+    rounding: float
+    log_slopes: Floats | None
+    regressors: Floats
+    terms: tuple[Term, ...] = ()
+    power_estimated: bool = False
+
+    @classmethod
+    def of(cls, history: History, boxcox: BoxCox) -> "Sample":
+        values = boxcox.forward(history.values)
+        rounding = rounding_error(values, float(boxcox.power is not None))
+        if not 1e-149 < rounding < 1e134:  # spares the usual case a pass over the rows
+            at = "" if boxcox.power is None else f" at lmbda={boxcox.power:g}"
+            check_magnitude(values, f"The values{at}")
+        log_slopes = None
+        if boxcox.power is not None:
+            log_slopes = np.fmax(boxcox.log_jacobian(history.values), -np.inf)
+            log_slopes[np.isnan(values)] = 0.0
+        regressors = history.regressors
+        if history.n_regressors:  # where the series is missing, they are never read
+            seen = ~np.isnan(values)
+            require_known(regressors, seen, history.names, history.calendar.describe)
+            regressors = np.nan_to_num(regressors)
+        return cls(history, boxcox, values, rounding, log_slopes, regressors)
+
+    @classmethod
+    def at(
+        cls, history: History, power: float | None, shift: float, rescale: bool = True
+    ) -> "Sample":
+        """Without a mean or a difference a model sees the origin, and cannot rescale."""
+        if power is None:
+            return cls.of(history, BoxCox(None, shift))
+        if power != 1:
+            require_positive(history.values, shift, history.calendar.describe)
+        scale = geometric_mean(np.abs(history.values + shift)) if rescale else 1.0
+        if abs(power * math.log10(scale)) > 149:  # the variance could not be reported
+            raise ValueError(
+                f"At lmbda={power:g}, values near {scale:.3g} become too "
+                f"{'large' if power * math.log(scale) > 0 else 'small'} to square. "
+                "Rescale them to lie nearer 1."
+            )
+        return cls.of(history, BoxCox(power, shift, scale))
+
+    def with_terms(self, terms: tuple[Term, ...]) -> "Sample":
+        """Return the sample with the columns of these settled terms, and no others'."""
+        if not terms and not self.terms:
+            return self
+        regressors = design(terms, self.history.rows_from())
+        if self.history.n_regressors:
+            regressors = np.nan_to_num(regressors)
+        return replace(self, terms=terms, regressors=regressors)
+
+    def recent(self, start: int) -> "Sample":
+        """Return the rows from one on, as a sample of their own."""
+        if not start:
+            return self
+        return replace(
+            self,
+            history=self.history.recent(start),
+            values=self.values[start:],
+            log_slopes=None if self.log_slopes is None else self.log_slopes[start:],
+            regressors=self.regressors[start:],
+        )
+
+    def with_values(self, values: Floats) -> "Sample":
+        return replace(self, values=values)
+
+    @property
+    def n_regressors(self) -> int:
+        return int(self.regressors.shape[1])
+
+    @property
+    def labels(self) -> list[str]:
+        return self.history.regressor_labels + term_labels(self.terms)
+
+    def log_jacobian(self, uncovered: Integers) -> float:
+        """Return what takes a likelihood of the other rows to the original units."""
+        if self.log_slopes is None:
+            return 0.0
+        return float(self.log_slopes.sum() - self.log_slopes[uncovered].sum())
+
+    def shared_fields(self, uncovered: Integers) -> dict[str, Any]:
+        """Return the fields of a `Fit` that come from its sample."""
+        return {
+            "boxcox": self.boxcox,
+            "power_estimated": self.power_estimated,
+            "terms": self.terms,
+            "uncovered": uncovered,
+            "log_jacobian": self.log_jacobian(uncovered),
+        }
+
+    def require_rows(self, needed: int, what: str) -> None:
+        """Refuse a series with fewer observed rows than a model needs."""
+        n = self.history.n_observed
+        if n < needed:
+            raise ValueError(
+                f"{what} needs at least {needed} observed rows, but the series has {n} "
+                f"(n_samples={n}). Use a smaller model, or more data."
             )

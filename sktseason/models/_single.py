@@ -1,36 +1,36 @@
 """What the families that hold one model report about it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar, Generic, cast
 
+from .._core.arma.factors import AR, MA
 from .._core.arrays import Floats
 from .._core.boxcox import check_power, choose_shift
 from .._core.criteria import Totals
 from .._data.types import Labelled
-from ..terms._design import check_terms
-from ._arguments import Power, Shift, Terms
-from ._base import Model
-from ._candidate import ESTIMATORS, Candidate, Family, FitT, predictor
-from ._fitting import fit_candidate
-from ._history import History
-from ._predictor import Predictor
-from ._report.parameters import Parameters, list_parameters
-from ._report.summary import Summary, summarise
-from ._report.trial import EventTrial
-from ._scored import Scored
+from ..stats._residuals import Residuals
+from ..terms._design import Terms, check_terms
+from ..terms._intervention import Intervention
+from ._base import Model, Power, Shift
+from ._family import Candidate, GaussianFamily, fit_candidate
+from ._free import FitT
+from ._gaussian import GaussianMember
+from ._history import History, Sample
+from ._report.effects import Parameters, list_parameters, warn_of_faults
+from ._report.page import Summary
+from ._report.summary import summarise
+from ._verbs import Scored
 
 
 class SingleModel(Scored, Model, Generic[FitT]):
     """A family's estimator. It reads its arguments into a candidate, and fits that."""
 
-    _family: ClassVar[Family]
+    _family: ClassVar[GaussianFamily]
     lmbda: Power
     shift: Shift
     terms: Terms
-
-    def __init_subclass__(cls, **options: object) -> None:
-        super().__init_subclass__(**options)
-        if "_family" in vars(cls):
-            ESTIMATORS.setdefault(cls._family.name, cls)
 
     def _orders(self, history: History) -> object:
         """Check the family's own arguments, and return them as its orders."""
@@ -39,21 +39,19 @@ class SingleModel(Scored, Model, Generic[FitT]):
     def _power(self) -> float | str | None:
         return check_power(self.lmbda, (None, "mle"))
 
-    def _learn(self, history: History) -> tuple[list[Predictor], list[float], None]:
+    def _learn(self, history: History) -> GaussianMember:
         power = self._power()
         orders = self._orders(history)
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
         candidate = Candidate(self._family, orders, power, shift, terms)
-        return [predictor(fit_candidate(candidate, history), history)], [1.0], None
-
-    @property
-    def _part(self) -> Predictor:
-        return self._parts[0]
+        member = self._family.member(fit_candidate(candidate, history)).on(history)
+        warn_of_faults(member, type(self).__name__)
+        return member
 
     @property
     def _fit(self) -> FitT:
-        return cast(FitT, self._part.fit)
+        return cast(FitT, self._best.fit)
 
     @property
     def _unit(self) -> float:
@@ -61,13 +59,13 @@ class SingleModel(Scored, Model, Generic[FitT]):
 
     @property
     def _totals(self) -> Totals:
-        return self._part.totals()
+        return self._best.totals()
 
     @property
     def _parameters(self) -> Parameters:
-        fit = self._fit
+        member = self._best
         if "parameters" not in self._cache:
-            self._cache["parameters"] = list_parameters(fit, self._history.training())
+            self._cache["parameters"] = list_parameters(member)
         return self._cache["parameters"]
 
     @property
@@ -106,14 +104,19 @@ class SingleModel(Scored, Model, Generic[FitT]):
 
         NaN on rows that the likelihood does not cover.
         """
-        return self._seen.dress(self._part.innovations * self._residual_unit)
+        return self._seen.labelled(self._best.innovations * self._residual_unit)
 
     @property
     def _residual_unit(self) -> Floats | float:
         return self._unit
 
-    def _trial(self) -> EventTrial:
-        return EventTrial.of(self._part)
+    def _trial(self) -> "EventTrial":
+        """Begin from all the rows seen, those that `update` brought among them."""
+        member = self._best
+        history = replace(member.history, n_fitted=member.history.size)
+        sample = member.fit.sample(history)
+        # Every later fit is a refit, so the first must be one too to compare with them.
+        return EventTrial(type(member)(member.fit.refit(sample)).on(history), sample)
 
     def summary(self) -> Summary:
         """Return the estimates, equation, criteria and checks, with what they suggest.
@@ -123,4 +126,44 @@ class SingleModel(Scored, Model, Generic[FitT]):
         str
             It shows as a table in a notebook.
         """
-        return summarise(self, self)
+        return summarise(self._best, self._parameters, self)
+
+
+class ArmaModel(SingleModel[FitT]):
+    """A model whose seasons all share their ARMA factors and their noise."""
+
+    def _factor(self, number: int) -> Floats:
+        return self._fit.arma.factor(number)[1]  # type: ignore[attr-defined]
+
+    @property
+    def ar_(self) -> Floats:
+        return self._factor(AR)
+
+    @property
+    def ma_(self) -> Floats:
+        return self._factor(MA)
+
+    @property
+    def sigma2_(self) -> float:
+        return float(self._best.sigma * self._residual_unit) ** 2
+
+
+class EventTrial:
+    """A model to be fitted again with events, keeping its orders, power and terms."""
+
+    def __init__(self, member: GaussianMember, sample: Sample) -> None:
+        self.member, self.sample = member, sample
+        self.loglik, self.n_parameters = member.fit.loglik, member.fit.n_parameters
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return self.member.residuals()
+
+    def with_events(self, terms: Sequence[Intervention]) -> "EventTrial | None":
+        start = self.member.fit.with_terms(terms)
+        sample = self.sample.with_terms(start.terms)
+        try:
+            fit = start.refit(sample)
+        except ValueError:  # an event may repeat the other regressors
+            return None
+        return EventTrial(replace(self.member, fit=fit).on(self.member.history), sample)

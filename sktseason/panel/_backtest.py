@@ -12,19 +12,17 @@ from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.reading import ManySeries
 from .._data.types import Frame, Name
 from .._runtime import checks
-from .._runtime.job_warnings import Listener, listed, reason
-from ..model_selection._backtest.origins import forecasts_from, read_record
-from ..model_selection._backtest.plan import Plan
+from .._runtime.jobs import Listener, listed, reason
+from ..model_selection._backtest.origins import Plan, forecasts_from, read_record
 from ..model_selection._backtest.result import Backtest
-from ._rows import Rows
-from ._run import Runner, gathered, report
-from ._work import Failures
+from ._rows import PanelRows
+from ._work import Failures, Runner, gathered, report
 
 
 def backtest_panel(
     estimator: BaseEstimator, data: ManySeries, plan: Plan, runner: Runner
 ) -> Backtest:
-    names, rows = data.layout.names, Rows.all(data)
+    names, rows = data.layout.names, PanelRows.all(data)
     plan.check_size(len(names))  # each has at least one origin
     spans = runner.spans(len(names))
     tasks = ((span.start, estimator, rows.of(span), plan) for span in spans)
@@ -36,7 +34,11 @@ def backtest_panel(
 
 
 def _backtest_batch(
-    listener: Listener, first: int, estimator: BaseEstimator, rows: Rows, plan: Plan
+    listener: Listener,
+    first: int,
+    estimator: BaseEstimator,
+    rows: PanelRows,
+    plan: Plan,
 ) -> tuple[dict[int, Backtest], Failures]:
     results, failures = {}, {}
     for i in range(len(rows.names)):

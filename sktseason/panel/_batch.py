@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._data import Calendar, Name
 from .._data.panel.layout import Ends
-from .._data.time.calendar import Calendar
-from .._data.types import Name
 from .._runtime.saving import record
 from ._stack import Stack, stack
 

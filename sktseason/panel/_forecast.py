@@ -1,23 +1,18 @@
 """The forecast of many series."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from .._core.arrays import Floats
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.types import Name
-from .._runtime.job_warnings import run_one
 from .._runtime.jobs import run_jobs
+from .._runtime.saving import legacy
 from ..models import Forecast
-from ..models._many import ManyForecasts
+from ..models._forecast import ManyForecasts
 from ..pipeline._chain import Chain
 from ._batch import Estimators
-from ._format1 import opened
 from ._laws import BatchLaws
-from ._rows import Rows
-from ._work import forecast_batch
+from ._rows import PanelRows
 
 
 class PanelForecast(ManyForecasts):
@@ -48,7 +43,7 @@ class PanelForecast(ManyForecasts):
         layout: PanelLayout,
         ends: Ends,
         estimators: Estimators,
-        future: Rows | None,
+        future: PanelRows | None,
         laws: list[BatchLaws],
         failures: dict[Name, str],
         n_jobs: int | None,
@@ -61,23 +56,10 @@ class PanelForecast(ManyForecasts):
         self._solved: dict[float, Floats] = {}
         self.failures = failures
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
-        if "_rows" not in state:
-            return
-        # It is of format 1, and held its laws in another way.
-        old, steps = state["_rows"], state["_laws"][0].mean.shape[1]
-        batches = [opened(b, None) for b in state["_estimators"]._batches]
-        self._estimators._batches = batches
-        future = old and Rows(
-            replace(old.series), old.places, old.names, old.regressors, ()
-        )
-        self._laws = [
-            run_one(forecast_batch, b, future and future.of(b.span), steps)[0][0]
-            for b in batches
-        ]
-        self._future, self._solved = future, {}
-        del vars(self)["_rows"]
+        if "_rows" in state:
+            legacy().upgrade_panel_forecast(self)
 
     def __len__(self) -> int:
         return self._laws[0].moments.shape[2]

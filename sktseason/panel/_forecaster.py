@@ -1,7 +1,7 @@
 """One estimator, cloned over many series."""
 
 from collections.abc import Callable
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
@@ -9,25 +9,35 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import Tags
 
 from .._data.fitting import not_fitted
-from .._data.panel.layout import Ends, PanelLayout
+from .._data.panel.layout import Ends, PanelLayout, require_same_series
 from .._data.panel.lazy import is_dask
-from .._data.panel.matching import require_same_series
 from .._data.panel.reading import Keys, ManySeries, read_more, read_panel
 from .._data.types import Frame, Name, PanelLike, TableLike
 from .._runtime import checks
-from .._runtime.job_warnings import Note, listed
+from .._runtime.jobs import Note, listed
 from .._runtime.saving import Saved, public
-from ..model_selection._backtest.plan import Plan
+from ..model_selection._backtest.origins import Plan
 from ..model_selection._backtest.result import Backtest
+from ..models._member import Sampling
+from ..models._verbs import Forecaster
 from ._backtest import backtest_panel
 from ._batch import Estimators, FittedBatch
 from ._forecast import PanelForecast
-from ._format1 import opened
 from ._one_pass import OnePass
-from ._rows import Rows
-from ._run import Runner, check_steps, gathered, report, warn_by_series
+from ._rows import PanelRows
 from ._stack import stack
-from ._work import Failures, fit_batch, forecast_batch, simulate_batch, update_batch
+from ._work import (
+    Failures,
+    Runner,
+    check_steps,
+    fit_batch,
+    forecast_batch,
+    gathered,
+    report,
+    simulate_batch,
+    update_batch,
+    warn_by_series,
+)
 
 _T = TypeVar("_T")
 
@@ -35,7 +45,9 @@ _REASONS = "the panel's `failures_` or a forecast's `failures`"
 
 
 @public
-class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
+class PanelForecaster(
+    Forecaster[PanelForecast], Saved, MetaEstimatorMixin, BaseEstimator
+):
     """Fit a clone of one estimator to each of many series.
 
     The series come in one of three forms, and results go back in the same one.
@@ -48,7 +60,8 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     - A mapping holds series of any lengths and kinds, each going on from its last row.
 
     A series that fails is named in a warning and in `failures_`, and its results are
-    NaN. Only if all fail is that an error.
+    NaN. Only if all fail is that an error. `simulate` draws each series' paths
+    independently of the others'.
 
     Parameters
     ----------
@@ -129,7 +142,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         """
         estimator = clone(self.estimator)
         data = self._read(_only(X, y))
-        names, rows = data.layout.names, Rows.all(data)
+        names, rows = data.layout.names, PanelRows.all(data)
         spans = self._runner.spans(len(names))
         tasks = ((span.start, estimator, rows.of(span)) for span in spans)
         done, notes = self._runner.run(fit_batch, tasks, spans)
@@ -245,7 +258,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         """
         layout, old = self._fitted, self._batches
         data = read_more(_only(X, y), layout, old[0].ends.each()[0])
-        rows = Rows.matched(data, layout)
+        rows = PanelRows.matched(data, layout)
         require_same_series(layout, data.layout, rows.places)
         due = [batch for batch in old if rows.places[batch.span].max() >= 0]
         tasks = ((batch, rows.of(batch.span)) for batch in due)
@@ -268,7 +281,7 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
     def _ahead(
         self,
         function: Callable[..., tuple[_T, Failures]],
-        future: Rows | None,
+        future: PanelRows | None,
         *arguments: object,
     ) -> tuple[list[_T], dict[Name, str]]:
         """Return each batch's result, and all the failures."""
@@ -279,64 +292,25 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         new = report(self._layout.names, failures, notes, "forecast", _REASONS, known)
         return results, {**self.failures_, **new}
 
-    def forecast(self, steps: int, X: TableLike | None = None) -> PanelForecast:
-        """Forecast the rows after the last one of each series.
-
-        Parameters
-        ----------
-        steps : int
-        X : DataFrame, optional
-            A long table of the regressors on those rows, if there are any.
-
-        Returns
-        -------
-        PanelForecast
-        """
+    def _forecast(self, steps: int, X: TableLike | None) -> PanelForecast:
         layout = self._fitted
         steps = check_steps(steps, len(layout.names))
-        future = Rows.future(X, layout)
+        future = PanelRows.future(X, layout)
         laws, failures = self._ahead(forecast_batch, future, steps)
         return PanelForecast(
             layout, self._ends, self.estimators_, future, laws, failures, self.n_jobs
         )
 
-    def predict(self, steps: int, X: TableLike | None = None) -> Frame:
+    def predict(self, steps: int, X: TableLike | None = None) -> Frame:  # type: ignore[override]
         """Return ``forecast(steps, X).mean``."""
         return self.forecast(steps, X).mean
 
-    def simulate(
-        self,
-        steps: int,
-        n_paths: int = 1,
-        start: Literal["end", "stationary"] = "end",
-        random_state: int | np.random.Generator | np.random.RandomState | None = None,
-        *,
-        X: TableLike | None = None,
-        **options: str | bool,
-    ) -> Frame:
-        """Draw paths of each series, independently of the other series.
-
-        Parameters
-        ----------
-        steps, n_paths, start, random_state
-            As in `SARIMAEstimator.simulate`.
-        X : DataFrame, optional
-            As in `forecast`.
-        **options
-            The models' `noise` and `parameter_uncertainty`.
-
-        Returns
-        -------
-        ndarray, DataFrame or dict
-            With a column for each path, laid out as several quantiles are.
-        """
-        n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
-        layout = self._fitted
-        steps = check_steps(steps, len(layout.names) * n_paths)
-        seed = checks.check_generator(random_state).integers(2**32, size=4).tolist()
-        asked = steps, n_paths, start, seed, options
-        paths, _ = self._ahead(simulate_batch, Rows.future(X, layout), *asked)
-        return layout.dress(np.concatenate(paths), self._ends, list(range(n_paths)))
+    def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
+        layout, n_paths = self._fitted, sampling.n_paths
+        check_steps(steps, len(layout.names) * n_paths)
+        asked = steps, sampling, sampling.rng.integers(2**32, size=4).tolist()
+        paths, _ = self._ahead(simulate_batch, PanelRows.future(X, layout), *asked)
+        return layout.labelled(np.concatenate(paths), self._ends, list(range(n_paths)))
 
     def __getstate__(self) -> dict[str, Any]:
         # Loading with `mmap_mode` opens a file for each array, so all batches share theirs.
@@ -350,10 +324,6 @@ class PanelForecaster(Saved, MetaEstimatorMixin, BaseEstimator):
         super().__setstate__(state)
         if "_stacked" in vars(self):
             (self._batches,) = self.__dict__.pop("_stacked").take(np.zeros(1, np.intp))
-
-    def _migrate(self, old_format: int) -> None:
-        if old_format == 1 and "_batches" in vars(self):
-            self._batches = [opened(b, self.estimator) for b in vars(self)["_batches"]]
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_layout" in vars(self)

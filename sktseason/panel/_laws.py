@@ -5,9 +5,9 @@ from typing import cast
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.predictive.distribution import Distribution
+from .._core.predictive.law import Law
 from .._data.types import Frame
-from ..models._predictive import Predictive
+from ..models._forecast import Predictive
 
 
 class BatchLaws(Predictive[Floats]):
@@ -18,10 +18,10 @@ class BatchLaws(Predictive[Floats]):
 
     def __init__(self, count: int, steps: int) -> None:
         self.moments = np.full((2, count, steps), np.nan)
-        self.parts: list[tuple[list[int], Distribution]] = []
+        self.parts: list[tuple[list[int], Law]] = []
         self.is_slow = False  # whether a series has a law to itself, such as a mixture
 
-    def put(self, series: list[int], law: Distribution) -> None:
+    def put(self, series: list[int], law: Law) -> None:
         self.moments[:, series] = np.reshape(law.moments(), (2, len(series), -1))
         self.parts.append((series, law.marginals()))
 

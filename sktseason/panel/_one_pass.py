@@ -11,11 +11,17 @@ from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.lazy import map_series
 from .._data.panel.reading import Keys, ManySeries, read_long
 from .._data.types import Frame, PanelLike, TableLike
-from .._runtime.job_warnings import Note
-from .._runtime.jobs import Settings
-from ._rows import Rows
-from ._run import Runner, check_steps, gathered, report, warn_by_series
-from ._work import Failures, fit_forecast_batch
+from .._runtime.jobs import Context, Note
+from ._rows import PanelRows
+from ._work import (
+    Failures,
+    Runner,
+    check_steps,
+    fit_forecast_batch,
+    gathered,
+    report,
+    warn_by_series,
+)
 
 _STATISTICS = ["mean", "median", "std", "lower", "upper"]
 _FAILURE = "failure"
@@ -31,7 +37,8 @@ class OnePass:
 
     def in_memory(self, data: ManySeries, X: TableLike | None, runner: Runner) -> Frame:
         layout = data.layout
-        values, ends, failures, notes = self._run(data, Rows.future(X, layout), runner)
+        future = PanelRows.future(X, layout)
+        values, ends, failures, notes = self._run(data, future, runner)
         report(layout.names, failures, notes, "forecast", f"the column {_FAILURE!r}")
         return _table(layout, values, ends, failures or None)
 
@@ -41,29 +48,29 @@ class OnePass:
         # Dask has the cores, so each task keeps to one.
         runner = Runner(1, batch_size)
         runner.spans(1)  # refuses a bad size now, and not on the workers
-        work = partial(self._partition, keys, runner, Settings.current())
+        work = partial(self._partition, keys, runner, Context.current())
         return map_series(work, table, X, keys, _STATISTICS, _FAILURE)
 
     def _partition(
         self,
         keys: Keys,
         runner: Runner,
-        settings: Settings,
+        settings: Context,
         table: TableLike,
         X: TableLike | None,
     ) -> Frame:
         """Return the result for some whole series. All of them may fail."""
         with settings.applied():
             data = read_long(table, keys)
-            future = Rows.future(X, data.layout)
+            future = PanelRows.future(X, data.layout)
             values, ends, failures, notes = self._run(data, future, runner)
         warn_by_series(notes, data.layout.names)
         return _table(data.layout, values, ends, failures)
 
     def _run(
-        self, data: ManySeries, future: Rows | None, runner: Runner
+        self, data: ManySeries, future: PanelRows | None, runner: Runner
     ) -> tuple[dict[str, Floats], Ends, Failures, list[Note]]:
-        rows, count = Rows.all(data), len(data.layout.names)
+        rows, count = PanelRows.all(data), len(data.layout.names)
         asked = check_steps(self.steps, count), self.level
         spans = runner.spans(count)
         tasks = (

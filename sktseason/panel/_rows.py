@@ -12,8 +12,7 @@ from .._data.containers.cells import plain
 from .._data.containers.libraries import Container
 from .._data.containers.slices import Slice, moved
 from .._data.fitting import note_features
-from .._data.panel.layout import PanelLayout
-from .._data.panel.matching import places_of
+from .._data.panel.layout import PanelLayout, places_of
 from .._data.panel.parts import (
     Part,
     is_ordinary,
@@ -31,7 +30,7 @@ from ..pipeline._fitting import fit_clone
 
 
 @dataclass(slots=True)
-class Rows:
+class PanelRows:
     """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1.
 
     A regressor with `levels` holds their numbers. They are `familiar` if the fitted panel
@@ -46,13 +45,13 @@ class Rows:
     familiar: bool = True
 
     @classmethod
-    def all(cls, data: ManySeries) -> "Rows":
+    def all(cls, data: ManySeries) -> "PanelRows":
         layout = data.layout
         places = np.arange(len(layout.names))
         return cls(data.series, places, layout.names, layout.regressors, layout.levels)
 
     @classmethod
-    def matched(cls, data: ManySeries, fitted: PanelLayout) -> "Rows":
+    def matched(cls, data: ManySeries, fitted: PanelLayout) -> "PanelRows":
         """Line new data up with the fitted series."""
         places, levels = places_of(fitted, data.layout), data.layout.levels
         pairs = zip(levels, fitted.levels, strict=False)  # older panels had no levels
@@ -62,14 +61,14 @@ class Rows:
         )
 
     @classmethod
-    def future(cls, X: TableLike | None, fitted: PanelLayout) -> "Rows | None":
+    def future(cls, X: TableLike | None, fitted: PanelLayout) -> "PanelRows | None":
         """Read the future regressors, if the fitted series have any."""
         require_future(X is not None, fitted.regressors, fitted.keys)
         if X is None:
             return None
         return cls.matched(read_long(X, fitted.keys, fitted, target=False), fitted)
 
-    def of(self, span: slice) -> "Rows":
+    def of(self, span: slice) -> "PanelRows":
         """Return only what some consecutive series need."""
         places = self.places[span]
         given = places >= 0
@@ -158,7 +157,7 @@ class Rows:
         X = self._regressors(Slice(end, steps, table.kind), values)
         # Sound rows may yet have a category that is new to this series, which is no slip.
         if not is_sound:
-            chain.model._future(steps, chain.future(steps, X))
+            chain.ahead(steps, X)
         return X
 
     def refusal(self, i: int, error: Exception) -> Exception:

@@ -1,6 +1,5 @@
 """Scores and forecasts through a chain of steps."""
 
-from ._functions import forecast, simulate
-from ._seasonal import SeasonalPipeline
+from ._seasonal import SeasonalPipeline, forecast, simulate
 
 __all__ = ["SeasonalPipeline", "forecast", "simulate"]

@@ -1,31 +1,34 @@
 """A model with the steps before it, working in the series' original units."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property, partial
-from itertools import compress
-from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.predictive.distribution import Distribution
-from .._data import Calendar, read_series
+from .._core.predictive.law import Law
+from .._data import Calendar, Labelled, SeriesLike, TableLike, read_series
 from .._data.containers.carrying import find_dates, has_dates, in_order_of
 from .._data.containers.libraries import Container
-from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime.checks import warn
-from .._runtime.wrappers import Estimator, NotSupported, Part, unwrap
+from .._runtime.wrappers import Estimator, NotSupported, Unwrapped, unwrap
 from ..models import Forecast
-from ..models._base import Model, Undo
+from ..models._base import Route, settle_floor
 from ..models._history import History
+from ..models._member import Ensemble, Member, in_own_units
 from ..preprocessing._base import SeriesTransformer
-from ._fitting import restored_on_error
-from ._rows import KEEP_THE_DATES, Passage, counts_rows, require_countable
+from ..terms._rows import Rows
+from ._fitting import KeepsSeries, restored_on_error
 from ._steps import (
+    KEEP_THE_DATES,
+    Passage,
     ScalerStep,
+    counts_rows,
     depends_on_time,
     differences,
     on_series,
+    require_countable,
     require_suited,
     unfrozen,
 )
@@ -36,7 +39,7 @@ _ROUNDING = 1e-9
 _ROWS_FOR_A_GRID = 3
 
 
-class Chain:
+class Chain(Route):
     """Any fitted model, pipeline, search or wrapper, seen as steps and a model.
 
     Attributes
@@ -53,7 +56,7 @@ class Chain:
 
     def __init__(self, estimator: Estimator) -> None:
         self._parts, self._last = unwrap(estimator)
-        self.model: Model = self._last.estimator
+        super().__init__(self._last.estimator)
         self.steps: list[Estimator] = []
         self.regressor_steps: list[Estimator] = []
         for part in self._parts:
@@ -68,30 +71,18 @@ class Chain:
         self._warn_of_steps_on_regressors()
 
     @property
-    def history(self) -> History:
-        return self.model._seen
+    def member(self) -> Member:
+        """Only Gaussian differences have an exact sum, and a Box-Cox power's are not."""
+        member = self.model._member
+        if isinstance(member, Ensemble) and any(map(differences, self.steps)):
+            return member.only(lambda each: each.transform.is_linear)
+        return member
 
     @property
-    def _forecaster(self) -> Model:
-        """The model, less any members whose forecasts a differencing step cannot sum.
+    def series(self) -> History:
+        return (self.steps and self.original) or self.history
 
-        Only Gaussian differences have an exact sum, and a Box-Cox power's are not.
-        """
-        model = self.model
-        linear = [fit.boxcox.is_linear for fit in model._fits]
-        if all(linear) or not any(linear) or not any(map(differences, self.steps)):
-            return model
-        weights = np.compress(linear, model._weights)
-        narrowed = object.__new__(type(model))
-        narrowed.__dict__ = {
-            **vars(model),
-            "_fits": list(compress(model._fits, linear)),
-            "_weights": list(weights / weights.sum()),
-            "_cache": {"parts": list(compress(model._parts, linear))},
-        }
-        return narrowed
-
-    def _usable(self, part: Part) -> Estimator:
+    def _usable(self, part: Unwrapped) -> Estimator:
         frozen = self._last.frozen_by
         if part.frozen_by is frozen:
             return part.estimator
@@ -138,7 +129,7 @@ class Chain:
         """Each SeasonalPipeline that keeps the series, after the number of steps before it."""
         found = []
         for wrapper in self._last.wrappers:
-            if hasattr(type(wrapper), "_series") and wrapper._series is not None:
+            if isinstance(wrapper, KeepsSeries) and wrapper._series is not None:
                 inside = [any(w is wrapper for w in p.wrappers) for p in self._parts]
                 found.append((inside.count(False), wrapper))
         return found
@@ -183,7 +174,7 @@ class Chain:
         dates = passage.dates
         if dates is None or len(dates) < _ROWS_FOR_A_GRID:
             return
-        seasonal = [self.model._best, *filter(counts_rows, self.regressor_steps)]
+        seasonal = [self.model._single, *filter(counts_rows, self.regressor_steps)]
         for own in [*seasonal, *filter(counts_rows, self.steps)]:
             if hasattr(type(own), "seasonal_mean_"):
                 positions = np.arange(-passage.expected, len(dates))
@@ -220,7 +211,7 @@ class Chain:
         # A target's steps take bare values, and the model wants the labels back.
         table = read_series(series, self.history.calendar, allow_empty=True)
         inputs = self._passage(table.to_given(table.values)).inputs(self.steps)
-        target = table.dress_given(np.ravel(inputs.pop()))
+        target = table.labelled(np.ravel(inputs.pop()))
         return [*inputs, passage.dates.onto(target) if passage.dates else target]
 
     def arguments(
@@ -236,31 +227,30 @@ class Chain:
             )
         return X, in_order_of(X, y) if self._parts else y
 
-    def undo(self, inputs: list[Container] | None = None) -> Undo | None:
-        """Return the way back for rows ahead, or for one-step predictions of `inputs`."""
-        return partial(self._undone, inputs) if self.steps else None
-
-    def _undone(
-        self, inputs: list[Container] | None, law: Distribution
-    ) -> Distribution:
+    def undone(self, law: Law, inputs: list[Container] | None = None) -> Law:
+        """Undo the steps, on the rows ahead or on one-step predictions of `inputs`."""
+        if not self.steps:
+            return super().undone(law)
         for i, step in reversed(list(enumerate(self.steps))):
             rows = () if inputs is None else (inputs[i],)
             law = step.inverse_distribution(law, *rows)
         return law.floored(self._floor())
+
+    def _undone_past(self, law: Law) -> Law:
+        return self.undone(law, self.inputs(self.restored()) if self.steps else None)
 
     def _floor(self) -> float | None:
         """Settle floor="auto" on the series itself, which the model has not seen."""
         if self.model.floor is None:
             return None
         if self.original is not None:
-            return self.model._floor_of(self.original)
+            return settle_floor(self.model.floor, self.original)
         if not all(hasattr(step, "inverse_transform") for step in self.steps):
             return None
         values = self.restored()
         return None if (values < -_ROUNDING * np.nanmax(np.abs(values))).any() else 0.0
 
     def restored(self) -> Floats:
-        """Return the rows seen so far in original units, as one undated column."""
         if self.original is not None:
             return self.original.values[:, None].copy()
         return _restored(self.steps, self.history)
@@ -269,7 +259,7 @@ class Chain:
         """Return the model's regressors, refusing any that seem to start in the past."""
         passed = self.regressors(X)
         if self._lost(X, passed) and self.history.n_regressors:
-            rows = self.model._read_rows(passed).values
+            rows = self.read_rows(passed).regressors
             last = np.isclose(rows, self.history.regressors[-1], 1e-9, 0).all(axis=1)
             # A step that counts rows has changed those of the past beyond recognition.
             doubtful = last.any() or any(map(counts_rows, self.regressor_steps))
@@ -280,44 +270,41 @@ class Chain:
                 )
         return passed
 
-    def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
-        return self.forecast_from(steps, self.future(steps, X))
-
-    def forecast_from(self, steps: int, regressors: TableLike | None) -> Forecast:
-        """Forecast from regressors that have been through their steps already."""
-        law = self._forecaster._onward(steps, regressors, self.undo())
+    def forecast_of(self, rows: Rows) -> Forecast:
         restore = partial(_restored, [copy(step) for step in self.steps])
+        law = self.undone(self.member.onward(rows))
         return Forecast(law, self.history, restore if self.steps else None)
 
-    def simulate(self, steps: int, *arguments: Any, **options: Any) -> Frame:
-        """The arguments are those of the model's own `simulate`."""
-        options["X"] = self.future(steps, options.get("X"))
-        return self._forecaster._simulate(self.undo(), steps, *arguments, **options)
-
-    def predict(self, X: TableLike) -> Labelled:
-        if self.history.with_target:
-            regressors: Container = self.regressors(X)
-            return self.model._predict(regressors, self.undo())
+    def _predict_series(self, X: TableLike, undo: Callable[[Law], Law]) -> Labelled:
         inputs = self.inputs(X)
-        return self.model._predict(inputs[-1], self.undo(inputs))
+        return super()._predict_series(inputs[-1], partial(self.undone, inputs=inputs))
 
-    def fitted_values(self) -> Labelled:
-        """Return the mean of each row given the earlier ones."""
+    def _effects(self, rows: Rows, series: Floats) -> dict[str, Floats]:
         if not self.steps:
-            return self.model.fitted_values_
-        laws = [part.fitted() for part in self.model._parts]
-        law = self.model._mix(laws, self.undo(self.inputs(self.restored())))
-        return (self.original or self.history).dress(law.moments()[0])
+            return super()._effects(rows, series)
+        seen = np.ravel(self.inputs(series[:, None])[-1])
+        effects = super()._effects(rows, seen)
+        if effects and any(map(differences, self.steps)):
+            raise NotSupported(
+                "The effects that the model found are on the differences, and have no size "
+                "in the series' own units. Pass transformed=True, or use the model's own d "
+                "and D in place of SeasonalDifferencer."
+            )
+        if effects and not all(hasattr(s, "inverse_transform") for s in self.steps):
+            raise NotSupported(
+                "A step has no inverse_transform, so the effects cannot be put in the "
+                "series' own units. Give it one, or pass transformed=True."
+            )
+        return in_own_units(effects, seen, lambda x: undo_steps(self.steps, x).ravel())
 
     def held_out(
         self, X: TableLike | None, y: SeriesLike | None
     ) -> tuple[Floats, Floats]:
-        """Return later rows of the series, and their forecasts from the end of training."""
         X, series = self.arguments(X, y)
         regressors = self.regressors(X, series)
         if self._parts and not self.history.calendar.dated:
             self._require_placed(X, regressors, series)
-        return self._forecaster._forecast_rows(regressors, series, self.undo())
+        return super().held_out(regressors, series)
 
     def _require_placed(
         self, X: TableLike | None, regressors: TableLike | None, series: TableLike
@@ -341,7 +328,7 @@ class Chain:
                 f"how far after them the test rows start. {KEEP_THE_DATES}"
             )
 
-    def update(self, X: TableLike | None, y: SeriesLike | None = None) -> None:
+    def take(self, X: TableLike | None, y: SeriesLike | None) -> None:
         """Take later rows into the model, every step and every record of the series."""
         if self._last.frozen_by is not None:
             raise TypeError(

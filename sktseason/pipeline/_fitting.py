@@ -16,8 +16,9 @@ from .._data.containers.carrying import (
 )
 from .._data.types import SeriesLike, TableLike
 from .._runtime.wrappers import Estimator, flatten, is_own_model, is_pipeline, nested
+from ..models._history import History
 from ..preprocessing._base import SeriesTransformer
-from ._rows import protected, takes_only_numbers
+from ._steps import protected, takes_only_numbers
 
 
 class _Handover(BaseEstimator):
@@ -31,6 +32,24 @@ class _Handover(BaseEstimator):
 
     def transform(self, X: TableLike) -> TableLike:
         return self.prepare(X)
+
+
+class KeepsSeries:
+    """A pipeline whose own `fit` carries the dates, and keeps the series as it came."""
+
+    _original: History | None
+
+    @property
+    def _series(self) -> History | None:
+        """The series before the steps, after `fit(series)`."""
+        return vars(self).get("_original")
+
+    def _extend(self, rows: TableLike) -> None:
+        seen = self._original
+        assert seen is not None
+        self._original = seen.extended(
+            seen.read(rows, None, seen.size, type(self).__name__)
+        )
 
 
 def fit_clone(
@@ -47,10 +66,9 @@ def fit_clone(
             "in a backtest, say refit=False."
         )
     fitted = clone(estimator)
-    if _carries(fitted):
-        return fitted.fit(X, y)
-    X = protected(X, list(nested(fitted)))
-    if not is_pipeline(fitted):
+    carries = isinstance(fitted, KeepsSeries)
+    X = X if carries else protected(X, list(nested(fitted)))
+    if carries or not is_pipeline(fitted):
         return fitted.fit(X, y)
     with dates_carried(fitted, X, y) as paired:
         return fitted.fit(X, paired)
@@ -95,7 +113,9 @@ def _places(pipeline: Estimator) -> Iterator[tuple[Estimator, int]]:
     for i, (_, step) in enumerate(pipeline.steps):
         if not flatten(step):
             continue
-        if is_pipeline(step) and not (_carries(step) and _holds_model(step)):
+        if is_pipeline(step) and not (
+            isinstance(step, KeepsSeries) and _holds_model(step)
+        ):
             yield from _places(step)
         else:
             yield pipeline, i
@@ -119,11 +139,6 @@ def _preparation(
 def _keeps_dates(step: Estimator) -> bool:
     """polars has no index, so asking even our own steps for it can drop the dates."""
     return isinstance(step, SeriesTransformer) and step._output != "polars"
-
-
-def _carries(estimator: Estimator) -> bool:
-    """Whether its own `fit` carries the dates: whether it is a SeasonalPipeline."""
-    return hasattr(type(estimator), "_series")
 
 
 def _holds_model(estimator: Estimator) -> bool:

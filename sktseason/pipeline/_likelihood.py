@@ -6,8 +6,7 @@ import numpy as np
 
 from .._core.arrays import Floats, joined
 from .._core.criteria import Totals
-from .._data import Table, read_series
-from .._data.types import SeriesLike, TableLike
+from .._data import SeriesLike, Table, TableLike, read_series
 from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ._chain import Chain
 from ._steps import ScalerStep, differences
@@ -44,7 +43,7 @@ def _with_jacobians(
     chain: Chain, inputs: list[TableLike], to_given: Callable[[Floats], Floats]
 ) -> Totals:
     """`to_given` puts the model's rows in the order of the steps' `inputs`."""
-    best = chain.model._parts[0]
+    best = chain.model._best
     totals = best.totals()
     if not chain.steps:
         return totals
@@ -66,7 +65,7 @@ def _with_jacobians(
 
 def _has_unshared_mean(chain: Chain) -> bool:
     """Say whether a scaler's mean is the only thing that sets the level."""
-    fit = chain.model._parts[0].fit
+    fit = chain.model._best.fit
     if getattr(fit, "constant", 0) is not None or any(d for d, _ in fit.differencing):
         return False
     if any(differences(s) or isinstance(s, FourierDeseasonalizer) for s in chain.steps):

@@ -1,32 +1,29 @@
-"""A pipeline with the models' own methods."""
+"""A pipeline with the models' own verbs, and those verbs for any stock one."""
 
-import numbers
+from functools import partial
 from typing import Self
 
 from sklearn.pipeline import Pipeline
 
 from .._core.criteria import Totals
-from .._data import read_observations
-from .._data.containers.carrying import find_dates, with_reshape
-from .._data.types import Frame, Labelled, SeriesLike, TableLike
+from .._data import Frame, Labelled, SeriesLike, TableLike, read_observations
+from .._data.containers.carrying import find_dates
 from .._runtime.checks import Seed
 from .._runtime.saving import Saved, public
-from .._runtime.wrappers import flatten, is_own_model
+from .._runtime.wrappers import Estimator, flatten, is_own_model
 from ..models import Forecast
-from ..models._base import USE_A_SCORER, r_squared
 from ..models._history import History
-from ..models._report.summary import Summary, summarise
-from ..models._scored import Scored
+from ..models._report.page import Summary
+from ..models._report.summary import summarise
+from ..models._verbs import Scored, SeriesForecaster
 from ._chain import Chain
-from ._components import components
-from ._fitting import dates_carried, restored_on_error
+from ._fitting import KeepsSeries, dates_carried, restored_on_error
 from ._likelihood import own_totals
-from ._rows import Passage, counts_rows, protected
-from ._steps import require_suited
+from ._steps import Passage, counts_rows, protected, require_suited
 
 
 @public
-class SeasonalPipeline(Scored, Saved, Pipeline):
+class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
     """A `Pipeline` with the models' own methods, all in the series' original units.
 
     A stock pipeline works too, through `forecast`, `simulate` and the scorers, but its
@@ -69,8 +66,6 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
     >>> round(pipe.fit(y).criterion(), 2), pipe.predict(1).round(2).tolist()
     (1086.57, [450.73])
     """
-
-    _original: History | None
 
     def fit(
         self, X: TableLike | None, y: SeriesLike | None = None, **params: object
@@ -124,98 +119,99 @@ class SeasonalPipeline(Scored, Saved, Pipeline):
                 "and give the dates to X as well as to y."
             )
 
-    def forecast(self, steps: int, X: TableLike | None = None) -> Forecast:
-        """Forecast the rows after the last one seen, as `sktseason.forecast` does."""
-        return Chain(self).forecast(steps, X)
-
-    def simulate(
-        self,
-        steps: int,
-        n_paths: int = 1,
-        start: str = "end",
-        random_state: Seed = None,
-        **options: TableLike | str | bool | None,
-    ) -> Frame:
-        """Draw paths, as `sktseason.simulate` does."""
-        return Chain(self).simulate(steps, n_paths, start, random_state, **options)
-
-    def predict(self, X: int | TableLike) -> Labelled:
-        """Return predicted means in original units, as a model's `predict` does."""
-        if isinstance(X, int | numbers.Number):
-            return self.forecast(X).mean
-        return with_reshape(Chain(self).predict(X))
-
-    def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
-        """Take later rows into every step, keeping the parameters; return self."""
-        Chain(self).update(X, y)
-        return self
-
-    def score(
-        self,
-        X: TableLike | None,
-        y: SeriesLike | None = None,
-        sample_weight: SeriesLike | None = None,
-    ) -> float:
-        """Return the R squared of ``predict(X)`` against `y`, in original units."""
-        chain = Chain(self)
-        if y is None:
-            raise ValueError(USE_A_SCORER)
-        if not chain.history.with_target and X is not None:
-            return r_squared(y, self.predict(X), sample_weight)
-        if not chain.history.with_target:
-            return r_squared(*chain.held_out(None, y), sample_weight)
-        regressors = chain.regressors(X, y)
-        rows = chain.model._forecast_rows(regressors, y, chain.undo(), anywhere=True)
-        return r_squared(*rows, sample_weight)
-
-    def components(
-        self, steps: int = 0, X: TableLike | None = None, *, transformed: bool = False
-    ) -> Frame:
-        """Return each term's effect, the regressors' and the rest, as a model does.
-
-        They are in original units, or with `transformed` on the model's own scale. What
-        a step takes out, such as the seasonal mean, is part of the rest.
-        """
-        return components(Chain(self), steps, X, transformed)
-
     def summary(self) -> Summary:
         """Return the model's summary, with criteria that allow for the steps."""
         chain = Chain(self)
+        single = chain.model._single
         steps = [" ".join(repr(step).split()) for step in chain.steps]
-        return summarise(chain.model._best, self, steps)
+        return summarise(single._best, single._parameters, self, steps)
 
     @property
-    def _series(self) -> History | None:
-        """The series before the steps, after `fit(series)`."""
-        return vars(self).get("_original")
-
-    def _extend(self, rows: TableLike) -> None:
-        seen = self._original
-        assert seen is not None
-        self._original = seen.extended(
-            seen.read(rows, None, seen.size, type(self).__name__)
-        )
+    def _route(self) -> Chain:
+        return Chain(self)
 
     @property
     def _totals(self) -> Totals:
         return own_totals(Chain(self))
 
     @property
-    def fitted_values_(self) -> Labelled:
-        return Chain(self).fitted_values()
-
-    @property
     def residuals_(self) -> Labelled:
-        return Chain(self).model._best.residuals_
+        return Chain(self).model._single.residuals_
 
     @property
     def params_(self) -> dict[str, float]:
-        return Chain(self).model._best.params_
+        return Chain(self).model._single.params_
 
     @property
     def stderr_(self) -> dict[str, float]:
-        return Chain(self).model._best.stderr_
+        return Chain(self).model._single.stderr_
 
     @property
     def converged_(self) -> bool:
-        return Chain(self).model._best.converged_
+        return Chain(self).model._single.converged_
+
+
+@public
+def forecast(model: Estimator, steps: int, X: TableLike | None = None) -> Forecast:
+    """Forecast in the series' original units, undoing a pipeline's steps.
+
+    Parameters
+    ----------
+    model : fitted model, Pipeline or search
+    steps : int
+    X : array-like or DataFrame, optional
+        The regressors on those rows, as the first step takes them.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktseason import BoxCoxTransformer, SARIMAEstimator, forecast
+    >>> from sktseason.datasets import load_airline
+    >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12))
+    >>> pipe = make_pipeline(BoxCoxTransformer(0), model).fit(load_airline())
+    >>> forecast(pipe, 1).mean.round(2).tolist()
+    [450.73]
+    """
+    return Chain(model).forecast(steps, X)
+
+
+@public
+def simulate(
+    model: Estimator,
+    steps: int,
+    n_paths: int = 1,
+    start: str = "end",
+    random_state: Seed = None,
+    *,
+    X: TableLike | None = None,
+    noise: str = "gaussian",
+    parameter_uncertainty: bool = False,
+) -> Frame:
+    """Draw paths in the series' original units, undoing a pipeline's steps.
+
+    Parameters
+    ----------
+    model : fitted model, Pipeline or search
+    steps, n_paths, start, random_state, X, noise
+        As in `SARIMAEstimator.simulate`.
+    parameter_uncertainty : bool, default=False
+        It redraws the model's parameters, and not those of the steps.
+
+    Returns
+    -------
+    ndarray or DataFrame of shape (steps, n_paths)
+
+    Examples
+    --------
+    >>> from sktseason import PeriodicAR, simulate
+    >>> from sktseason.datasets import load_sea_temperature
+    >>> model = PeriodicAR().fit(load_sea_temperature())
+    >>> simulate(model, 120, 50, start="stationary", random_state=0).shape
+    (120, 50)
+    """
+    verb = partial(Chain(model).simulate, steps, n_paths, start, random_state)
+    return verb(X=X, noise=noise, parameter_uncertainty=parameter_uncertainty)

@@ -7,20 +7,11 @@ from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
 from .._data.types import TableLike
+from .._drawing import style
 from .._drawing.axis import time_axis
 from .._drawing.lines import draw_series
-from .._drawing.style import (
-    BLUE,
-    GREY,
-    INK,
-    PALE,
-    AxesArray,
-    AxesLike,
-    add_title,
-    literal,
-    several_axes,
-)
-from .._runtime.checks import MAX_ROWS, check_count
+from .._runtime.checks import MAX_ROWS, check_count, check_flag
+from ..models._base import Route
 from ..pipeline._chain import Chain
 from ._shared import scale_label
 
@@ -36,8 +27,8 @@ def plot_components(
     *,
     transformed: bool = False,
     n_past: int | None = None,
-    axes: AxesLike | None = None,
-) -> AxesArray:
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
     """Draw the series, each column of the model's `components`, and their forecasts.
 
     Past six effects, the smallest share a panel.
@@ -73,15 +64,14 @@ def plot_components(
     """
     chain = Chain(model)
     history = chain.history
-    *effects, rest = chain.model._components(
-        steps, chain.regressors(X), transformed
-    ).items()
+    transformed, X = check_flag(transformed, "transformed"), chain.regressors(X)
+    *effects, rest = Route(chain.model).split(steps, X, transformed).items()
     series = rest[1] + sum(values for _, values in effects)
     name = "Series" if history.layout.name is None else str(history.layout.name)
     if chain.steps:
         name += ", after the pipeline's steps"
     if transformed:
-        boxcox = chain.model._parts[0].fit.boxcox
+        boxcox = chain.model._member.transform
         name = scale_label(name, boxcox.power, boxcox.shift)
     panels = [(name, series), *_largest(effects), rest]
     shown = (
@@ -90,20 +80,20 @@ def plot_components(
     positions = np.arange(max(history.size - shown, 0), len(series))
     past = positions < history.size
     mosaic = [[row] for row in range(len(panels))]
-    drawn = several_axes(axes, mosaic, (9, 0.5 + _PANEL_HEIGHT * len(panels)))
+    drawn = style.several_axes(axes, mosaic, (9, 0.5 + _PANEL_HEIGHT * len(panels)))
     for row, (ax, (title, values)) in enumerate(zip(drawn, panels, strict=True)):
         times, values = time_axis(ax, history.calendar, positions), values[positions]
         is_effect = 0 < row < len(panels) - 1
         if is_effect:
-            ax.axhline(0, color=GREY, linewidth=0.6)
-        draw_series(ax, times, values, color=BLUE if is_effect else INK)
+            ax.axhline(0, color=style.GREY, linewidth=0.6)
+        draw_series(ax, times, values, color=style.BLUE if is_effect else style.INK)
         if not past.all():
             ax.axvspan(
-                times[past][-1], times[-1], color=PALE, alpha=0.6, lw=0, zorder=0
+                times[past][-1], times[-1], color=style.PALE, alpha=0.6, lw=0, zorder=0
             )
         if len(times) > 1:  # or a gap at either end would move one panel along
             ax.set_xlim(times[0], times[-1])
-        add_title(ax, literal(title))
+        style.add_title(ax, style.literal(title))
         if row < len(panels) - 1:
             ax.set_xlabel("")
             ax.tick_params(labelbottom=False)

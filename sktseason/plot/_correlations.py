@@ -8,19 +8,10 @@ import numpy as np
 
 from .. import stats
 from .._core.arma.polynomials import apply_operator
-from .._data import read_series
-from .._data.types import SeriesLike
+from .._data import SeriesLike, read_series
+from .._drawing import style
 from .._drawing.axis import season_axis, time_axis, whole_numbers
 from .._drawing.lines import draw_series
-from .._drawing.style import (
-    INK,
-    AxesArray,
-    AxesLike,
-    add_legend,
-    add_title,
-    one_axes,
-    several_axes,
-)
 from .._runtime.checks import check_flag
 from ..stats._input import differencing
 from ._shared import SERIES_AND_FOUR, draw_correlogram, on_scale
@@ -40,8 +31,8 @@ def plot_identification(
     period: int | None = None,
     ar_order: int | None = None,
     level: float = 0.95,
-    axes: AxesLike | None = None,
-) -> AxesArray:
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
     """Draw a transformed, differenced series and its four correlation functions.
 
     The ACF and the inverse PACF cut off for a moving average. The PACF and the inverse
@@ -80,22 +71,22 @@ def plot_identification(
     table = read_series(y)
     operator, period = differencing(table.calendar, d, D, period)
     values, label = on_scale(table, lmbda, shift)
-    axes = several_axes(axes, SERIES_AND_FOUR, (9, 8))
+    axes = style.several_axes(axes, SERIES_AND_FOUR, (9, 8))
     times = time_axis(axes[0], table.calendar, table.positions[len(operator) - 1 :])
-    draw_series(axes[0], times, apply_operator(operator, values), color=INK)
+    draw_series(axes[0], times, apply_operator(operator, values), color=style.INK)
     axes[0].set_ylabel(label)
     taken = [f"d = {d:g}"] * bool(d) + [f"D = {D:g} at lag {period or 1}"] * bool(D)
     title = f"Differenced series ({', '.join(taken)})" if taken else "Series"
-    add_title(axes[0], title)
+    style.add_title(axes[0], title)
     # One scale for the four, so that their heights can be compared.
     heights = np.concatenate([(r.values[1:], r.limits[1:]) for r in results], axis=1)
     low = np.nanmin([heights[0], -heights[1]])
     high = np.nanmax(heights)
     for ax, result in zip(axes[1:], results, strict=True):
         draw_correlogram(ax, result)
-        add_title(ax, result.name)
+        style.add_title(ax, result.name)
         ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
-    add_legend(axes[1])
+    style.add_legend(axes[1])
     for ax in axes[2:]:  # the legend made room for itself
         ax.set_ylim(axes[1].get_ylim())
     return axes
@@ -141,7 +132,7 @@ def plot_periodic_acf(
     find = stats.periodic_pacf if check_flag(partial, "partial") else stats.periodic_acf
     result = find(y, nlags, period, lmbda=lmbda, shift=shift, level=level)
     values = result.values[:, 1:].T
-    ax = one_axes(ax)
+    ax = style.one_axes(ax)
     image = ax.imshow(
         values,
         cmap="RdBu_r",
@@ -155,10 +146,10 @@ def plot_periodic_acf(
     ax.set_facecolor("#BBBBBB")
     lags, seasons = np.nonzero(np.abs(values) > result.limits[:, 1:].T)
     size = min(5, 200 / max(values.shape))
-    ax.plot(seasons, lags + 1, "o", ms=size, color="white", mec=INK, mew=size / 8)
+    ax.plot(seasons, lags + 1, "o", ms=size, color="white", mec=style.INK, mew=size / 8)
     ax.figure.colorbar(image, ax=ax, label="Correlation")
     season_axis(ax, read_series(y).calendar, result.period)
     ax.yaxis.set_major_locator(whole_numbers())
     ax.set_ylabel("Lag")
-    add_title(ax, f"{result.name} (dots lie outside the {100 * level:g}% limits)")
+    style.add_title(ax, f"{result.name} (dots lie outside the {100 * level:g}% limits)")
     return ax

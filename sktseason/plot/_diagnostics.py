@@ -12,21 +12,9 @@ from .. import stats
 from .._core.arrays import Floats
 from .._core.periodic.moments import periodic_autocovariances
 from .._data.types import SeriesLike
+from .._drawing import style
 from .._drawing.axis import season_axis, time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, outline
-from .._drawing.style import (
-    BLUE,
-    GREY,
-    INK,
-    PALE,
-    RED,
-    AxesArray,
-    AxesLike,
-    Style,
-    add_legend,
-    add_title,
-    several_axes,
-)
 from ..stats import CheckResult, CumulativePeriodogram, Diagnosis
 from ..stats._correlogram import normal_limit
 from ..stats._residuals import is_model
@@ -35,7 +23,13 @@ from ._shared import SERIES_AND_FOUR, draw_correlogram, draw_stems
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DOTS: Style = {"marker": "o", "linestyle": "none", "ms": 3, "mew": 0, "color": BLUE}
+_DOTS: style.Style = {
+    "marker": "o",
+    "linestyle": "none",
+    "ms": 3,
+    "mew": 0,
+    "color": style.BLUE,
+}
 
 
 def plot_diagnostics(
@@ -44,8 +38,8 @@ def plot_diagnostics(
     level: float = 0.95,
     *,
     period: int | None = None,
-    axes: AxesLike | None = None,
-) -> AxesArray:
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
     """Draw a model's residuals, with the checks' p-values in the titles.
 
     Parameters
@@ -84,11 +78,11 @@ def plot_diagnostics(
         # In two steps, so that the squares cannot overflow.
         values = values / np.nanmax(np.abs(values))
         values /= np.sqrt(np.nanmean(values**2))
-    axes = several_axes(axes, SERIES_AND_FOUR, (9, 8))
+    axes = style.several_axes(axes, SERIES_AND_FOUR, (9, 8))
     _draw_residuals(axes[0], values, found)
     draw_correlogram(axes[1], found.residual_acf)
     _entitle(axes[1], "Residual ACF", "Ljung-Box", found.ljung_box)
-    add_legend(axes[1])
+    style.add_legend(axes[1])
     if found.periodic_correlation is None:
         _draw_periodogram(axes[2], values, found.level)
     else:
@@ -104,18 +98,20 @@ def _entitle(
     if check is not None:
         pvalue = "< 0.001" if check.pvalue < 0.001 else f"= {check.pvalue:.2g}"
         title += f" ({test} p {pvalue})"
-    add_title(ax, title)
+    style.add_title(ax, title)
 
 
 def _draw_residuals(ax: Axes, values: Floats, found: Diagnosis) -> None:
     times = time_axis(ax, found.residuals.calendar, found.residuals.positions)
-    draw_series(ax, times, values, color=INK, linewidth=0.8)
-    ax.axhline(0, color=GREY, linewidth=0.8)
+    draw_series(ax, times, values, color=style.INK, linewidth=0.8)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.set_ylabel("Standardised residual")
     _entitle(ax, "Residuals", "trend in variance", found.variance_trend)
     if found.outliers is not None and len(rows := found.outliers.rows):
-        ax.plot(times[rows], values[rows], "o", color=RED, mfc="none", label="Outlier")
-        add_legend(ax)
+        ax.plot(
+            times[rows], values[rows], "o", color=style.RED, mfc="none", label="Outlier"
+        )
+        style.add_legend(ax)
 
 
 def _draw_seasons(ax: Axes, values: Floats, found: Diagnosis) -> None:
@@ -138,13 +134,13 @@ def _draw_periodogram(ax: Axes, values: Floats, level: float) -> None:
     try:
         curve = stats.cumulative_periodogram(values, level=level)
     except ValueError:
-        add_title(ax, "Cumulative periodogram (too few residuals)")
+        style.add_title(ax, "Cumulative periodogram (too few residuals)")
         return
     rows = outline(curve.values)
     x = curve.frequencies[rows]
     lower, upper = curve.band
-    ax.fill_between(x, lower[rows], upper[rows], color=PALE, linewidth=0)
-    ax.plot(x, curve.values[rows], color=BLUE)
+    ax.fill_between(x, lower[rows], upper[rows], color=style.PALE, linewidth=0)
+    ax.plot(x, curve.values[rows], color=style.BLUE)
     _entitle(ax, "Cumulative periodogram", "white noise", curve)
 
 
@@ -157,7 +153,7 @@ def _draw_quantiles(ax: Axes, values: Floats, found: Diagnosis) -> None:
         steps = np.linspace(normal[0], normal[-1], MOST_POINTS)
         rows = np.unique(np.searchsorted(normal, steps))
     ax.plot(normal[rows], ordered[rows], **_DOTS)
-    ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
     ax.set(xlabel="Normal quantile", ylabel="Standardised residual")
     _entitle(ax, "Normality", "Shapiro-Wilk", found.shapiro_wilk)
 
@@ -175,7 +171,7 @@ def _draw_spread(ax: Axes, values: Floats, found: Diagnosis) -> None:
         _entitle(ax, "Spread", "trend in variance", found.variance_trend)
         return
     ax.plot(record.level[rows], values[rows], alpha=0.7, **_DOTS)
-    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.set(xlabel="Fitted value, on the model's scale", ylabel="Standardised residual")
     ax.locator_params("x", nbins=5)
     _entitle(ax, "Spread", "change with level", found.variance_level)

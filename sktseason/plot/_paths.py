@@ -8,8 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
-from .._data import Calendar, read_series, read_table
-from .._data.types import Name, SeriesLike, TableLike
+from .._data import Calendar, Name, SeriesLike, TableLike, read_series, read_table
 from .._drawing.axis import time_axis
 from .._drawing.lines import MOST_POINTS, draw_series, keep_in_view, outline, recent
 from .._drawing.style import BLUE, INK, RED, add_legend, literal, one_axes

@@ -11,20 +11,10 @@ from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
 from .._core.periodic.profile import SeasonalSample
-from .._data import Calendar, read_series
+from .._data import Calendar, SeriesLike, read_series
 from .._data.fitting import cycle_of
-from .._data.types import SeriesLike
+from .._drawing import style
 from .._drawing.axis import season_axis
-from .._drawing.style import (
-    BLUE,
-    INK,
-    AxesArray,
-    AxesLike,
-    add_legend,
-    add_title,
-    literal,
-    several_axes,
-)
 from ..pipeline._chain import Chain
 from ..preprocessing import BoxCoxTransformer, FourierDeseasonalizer
 from ..stats._input import read_observed
@@ -55,8 +45,8 @@ def plot_seasonal_profile(
     std_harmonics: int | str = "auto",
     lmbda: float | None = None,
     shift: float | str = 0,
-    axes: AxesLike | None = None,
-) -> AxesArray:
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
     """Draw each season's mean and standard deviation, with their Fourier fits.
 
     Parameters
@@ -105,7 +95,7 @@ def plot_seasonal_profile(
         found = _fitted_to(
             values, table.calendar, label, period, mean_harmonics, std_harmonics
         )
-    axes = several_axes(axes, [[0, 1]], (10, 3.8))
+    axes = style.several_axes(axes, [[0, 1]], (10, 3.8))
     _draw(axes, found)
     return axes
 
@@ -152,15 +142,15 @@ def _of_step(step: FourierDeseasonalizer, y: SeriesLike | None) -> _Seasons:
     if y is not None:
         table = read_series(y, calendar)
         sample = _sample(table.values[:, 0], calendar, period, table.start)
-    return _Seasons(calendar, period, literal(step._name), sample, *_curves(step))
+    return _Seasons(calendar, period, style.literal(step._name), sample, *_curves(step))
 
 
 def _of_model(estimator: BaseEstimator) -> _Seasons:
     chain = Chain(estimator)
     history = chain.history
-    model: Any = chain.model._best
+    model: Any = chain.model._single
     values = original = chain.restored().ravel()
-    label = name = literal(history.layout.name)
+    label = name = style.literal(history.layout.name)
     for step in chain.steps:
         if isinstance(step, FourierDeseasonalizer):
             return _of_step(step, values)._replace(label=label)
@@ -174,7 +164,7 @@ def _of_model(estimator: BaseEstimator) -> _Seasons:
         period = max(periods) if max(periods) > 1 else None
         return _fitted_to(original, history.calendar, name, period)
     fit = model._fit
-    effects = model._part.columns(history.regressors, 0, history.size) @ fit.slopes
+    effects = model._best.columns(history.rows_from()) @ fit.slopes
     values = fit.boxcox.forward(history.values) - effects
     values = values * fit.boxcox.unit + fit.boxcox.origin
     label = scale_label(label, model.lmbda_, model.shift_)
@@ -182,7 +172,7 @@ def _of_model(estimator: BaseEstimator) -> _Seasons:
     return _Seasons(history.calendar, model.period_, label, sample, *_curves(model))
 
 
-def _draw(axes: AxesArray, found: _Seasons) -> None:
+def _draw(axes: style.AxesArray, found: _Seasons) -> None:
     sample = found.sample
     std = found.std
     if std is not None and not std[1]:  # nothing is divided out: the spread is pooled
@@ -197,28 +187,27 @@ def _draw(axes: AxesArray, found: _Seasons) -> None:
     ):
         if dots is not None:
             size = 5 if len(dots) <= 60 else 2
-            ax.plot(dots, "o", color=INK, ms=size, zorder=3, label="Season's own")
+            ax.plot(dots, "o", color=style.INK, ms=size, zorder=3, label="Season's own")
         if curve is not None:
             _draw_curve(ax, *curve)
         season_axis(ax, found.calendar, found.period)
         ax.set_ylabel(found.label)
-        add_title(ax, title if ax.lines else f"{title}: not fitted")
+        style.add_title(ax, title if ax.lines else f"{title}: not fitted")
         if ax is axes[1]:
             ax.set_ylim(0, ax.dataLim.y1 * 1.05 if ax.dataLim.y1 > 0 else 1)
         if ax.lines:
-            add_legend(ax)
+            style.add_legend(ax)
 
 
 def _draw_curve(ax: Axes, table: Floats, harmonics: int) -> None:
     count = len(table)
     if harmonics == count // 2:
-        ax.plot(table, color=BLUE, label="Fitted in full")
+        ax.plot(table, color=style.BLUE, label="Fitted in full")
         return
     # The same Fourier series, read between the seasons as well.
     fine = max(240 // count, 1)
     curve = fft.irfft(fft.rfft(table), count * fine) * fine
     steps = np.arange(-(fine // 2), count * fine - fine // 2)
     label = f"Fourier fit, {harmonics} harmonic{'s' * (harmonics > 1)}"
-    ax.plot(
-        steps / fine, curve[steps], color=BLUE, label=label if harmonics else "Constant"
-    )
+    label = label if harmonics else "Constant"
+    ax.plot(steps / fine, curve[steps], color=style.BLUE, label=label)

@@ -8,19 +8,8 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._data.types import Name, PanelLike
+from .._drawing import style
 from .._drawing.axis import whole_numbers
-from .._drawing.style import (
-    BLUE,
-    INK,
-    PALE,
-    RED,
-    AxesArray,
-    AxesLike,
-    add_legend,
-    add_title,
-    literal,
-    several_axes,
-)
 from ..hydrology import Scorecard, compare_records
 from ..hydrology._compare import Statistic
 
@@ -37,8 +26,8 @@ def plot_records(
     period: float | None = None,
     *,
     site: Name = None,
-    axes: AxesLike | None = None,
-) -> AxesArray:
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
     """Draw where the real record's statistics lie among the synthetic ones.
 
     The first panel has a dot for every case of every statistic, at the share of the
@@ -77,8 +66,8 @@ def plot_records(
         raise ValueError(f"site must be one of {card.sites[:10]}, not {site!r}.")
     number = 0 if site is None else card.sites.index(site)
     name = card.sites[number]
-    prefix = "" if name == 0 and len(card.sites) == 1 else f"{literal(name)}: "
-    panels = several_axes(axes, [[0, 1, 2], [0, 3, 4]], (13, 6.5))
+    prefix = "" if name == 0 and len(card.sites) == 1 else f"{style.literal(name)}: "
+    panels = style.several_axes(axes, [[0, 1, 2], [0, 3, 4]], (13, 6.5))
     ranks, means, spreads, droughts, storages = panels
     _draw_ranks(ranks, card)
     for ax, statistic in ((means, "mean"), (spreads, "standard deviation")):
@@ -86,14 +75,14 @@ def plot_records(
             s for s in card._statistics if (s.group, s.name) == ("monthly", statistic)
         ]
         _draw_seasons(ax, found[0], number, card.level)
-        add_title(ax, f"{prefix}{statistic} by season")
-    add_legend(means)
+        style.add_title(ax, f"{prefix}{statistic} by season")
+    style.add_legend(means)
     _draw_bars(droughts, [s for s in card._statistics if s.group == "drought"], number)
     droughts.set(xlabel="Span", ylabel="Least mean flow")
-    add_title(droughts, f"{prefix}driest years")
+    style.add_title(droughts, f"{prefix}driest years")
     _draw_bars(storages, [s for s in card._statistics if s.group == "storage"], number)
     storages.set(xlabel="Demand, as a share of the mean flow", ylabel="Flow times rows")
-    add_title(storages, f"{prefix}storage")
+    style.add_title(storages, f"{prefix}storage")
     return panels
 
 
@@ -113,37 +102,36 @@ def _scorecard(
 
 def _draw_ranks(ax: Axes, card: Scorecard) -> None:
     tail = 50 * (1 - card.level)
-    ax.axvspan(tail, 100 - tail, color=PALE, lw=0)
+    ax.axvspan(tail, 100 - tail, color=style.PALE, lw=0)
     for row, statistic in enumerate(card._statistics):
         count = len(statistic.rank)
         shown = np.linspace(0, count - 1, min(count, _MOST_DOTS)).astype(np.intp)
         # Steps of the golden ratio spread the dots evenly over the row, in no order.
         offsets = 0.6 * ((0.5 + 0.618034 * np.arange(len(shown))) % 1 - 0.5)
-        colours = np.where(statistic.covered[shown], BLUE, RED)
+        colours = np.where(statistic.covered[shown], style.BLUE, style.RED)
         size = 16 if count <= 20 else 5
         ax.scatter(100 * statistic.rank[shown], row + offsets, size, colours, lw=0)
     labels = [f"{own.group.capitalize()}: {own.name}" for own in card._statistics]
     ax.set_yticks(range(len(labels)), labels, fontsize="small")
     ax.set(xlim=(-2, 102), ylim=(len(labels) - 0.4, -0.6))
     ax.set_xlabel("Synthetic records below the real one, %")
-    add_title(ax, f"Every case, among {card.n_records:,} records")
+    style.add_title(ax, f"Every case, among {card.n_records:,} records")
 
 
 def _draw_real(ax: Axes, x: Floats, values: Floats, covered: Floats) -> None:
-    ax.plot(x[covered], values[covered], "o", color=INK, ms=4, label="Real")
+    ax.plot(x[covered], values[covered], "o", color=style.INK, ms=4, label="Real")
     if not covered.all():
-        ax.plot(
-            x[~covered], values[~covered], "D", color=RED, ms=5, label="Real, outside"
-        )
+        outside = x[~covered], values[~covered]
+        ax.plot(*outside, "D", color=style.RED, ms=5, label="Real, outside")
 
 
 def _draw_seasons(ax: Axes, statistic: Statistic, site: int, level: float) -> None:
     own = statistic.sites == site
     x, label = statistic.seasons[own], f"{100 * level:g}% of records"
     ax.fill_between(
-        x, statistic.lower[own], statistic.upper[own], color=PALE, label=label
+        x, statistic.lower[own], statistic.upper[own], color=style.PALE, label=label
     )
-    ax.plot(x, statistic.median[own], color=BLUE, label="Median")
+    ax.plot(x, statistic.median[own], color=style.BLUE, label="Median")
     _draw_real(ax, x, statistic.observed[own], statistic.covered[own])
     ax.xaxis.set_major_locator(whole_numbers())
     ax.set(xlabel="Season, from 0", ylabel="Flow")
@@ -159,8 +147,8 @@ def _draw_bars(ax: Axes, statistics: list[Statistic], site: int) -> None:
 
     x, lower = np.arange(len(statistics)), field("lower")
     ax.use_sticky_edges = False
-    ax.bar(x, field("upper") - lower, 0.5, lower, color=PALE)
-    ax.hlines(field("median"), x - 0.25, x + 0.25, color=BLUE)
+    ax.bar(x, field("upper") - lower, 0.5, lower, color=style.PALE)
+    ax.hlines(field("median"), x - 0.25, x + 0.25, color=style.BLUE)
     _draw_real(ax, x, field("observed"), field("covered").astype(bool))
     # The word of a name that holds its number: "5-year", or "70%".
     words = [

@@ -1,4 +1,4 @@
-"""What every transformer shares: reading, dressing and the step protocol."""
+"""What every transformer shares: reading, labelling and the step protocol."""
 
 from collections.abc import Sequence
 from typing import Any, Generic, Self, TypeVar, cast
@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from .._core.arrays import Floats, Integers
-from .._core.predictive.distribution import Distribution
+from .._core.predictive.law import Law
 from .._data import Calendar, Table, check_width, read_table
 from .._data.containers.carrying import in_pandas
 from .._data.containers.slices import Slice
@@ -55,7 +55,7 @@ class SeriesTransformer(
     def _log_jacobian(self, table: Table) -> Floats:
         raise NotImplementedError
 
-    def _undo(self, distribution: Distribution, table: Table | None) -> Distribution:
+    def _undo(self, distribution: Law, table: Table | None) -> Law:
         raise NotImplementedError
 
     def _take(self, table: Table, skipped: int) -> None:
@@ -112,11 +112,13 @@ class SeriesTransformer(
         return self._for_output(table, self._transformed(table))
 
     def _for_output(self, table: Table, values: Floats) -> Frame:
-        """Dress values so that `set_output` can convert them without harm to the dates."""
+        """Label values so that `set_output` can convert them without harm to the dates."""
         if self._output == "pandas" and table.kind not in ("array", "pandas"):
-            return in_pandas(table.dress(values))  # it would turn dates into numbers
+            return in_pandas(
+                table.in_container(values)
+            )  # it would turn dates into numbers
         if self._output != "polars":
-            return table.dress(values)
+            return table.in_container(values)
         if table.ndim == 1 or table.kind == "xarray":
             return cast(Frame, table.to_given(values))  # it converts nothing but tables
         if not table.dated_index and table.stamps and table.stamps.style == "period":
@@ -124,7 +126,7 @@ class SeriesTransformer(
                 "polars output would turn the column of periods into numbers. Make them "
                 "dates with `.dt.to_timestamp()`, or ask for pandas output."
             )
-        return table.dress(values)
+        return table.in_container(values)
 
     def _warn_if_misplaced(self, table: Table) -> None:
         """A stock pipeline's `predict` sends the rows that follow to `transform`."""
@@ -153,7 +155,7 @@ class SeriesTransformer(
         The same kind of container, with the same rows.
         """
         table = self._read(X, following=True)
-        return table.dress(self._transformed(table))
+        return table.in_container(self._transformed(table))
 
     def inverse_transform(self, X: TableLike) -> Frame:
         """Undo `transform`.
@@ -168,7 +170,7 @@ class SeriesTransformer(
         The same kind of container, with the same rows.
         """
         table = self._read(X)
-        return table.dress(self._backward(table))
+        return table.in_container(self._backward(table))
 
     def log_jacobian(self, X: TableLike) -> Floats:
         """Return the log of the transform's slope on each row, summed over columns.
@@ -203,8 +205,8 @@ class SeriesTransformer(
         return self
 
     def inverse_distribution(
-        self, distribution: Distribution, X: TableLike | None = None
-    ) -> Distribution:
+        self, distribution: Law, X: TableLike | None = None
+    ) -> Law:
         """Map a predictive distribution back through the transform.
 
         Parameters
@@ -313,7 +315,7 @@ class SeriesTransformer(
         check_not_huge(table.values, "The values", _LARGEST)
         return table
 
-    def _positions(self, distribution: Distribution, table: Table | None) -> Integers:
+    def _positions(self, distribution: Law, table: Table | None) -> Integers:
         """Return the position of each row of a distribution; 0 for a blank one."""
         if table is None:
             return self._end + np.arange(len(distribution))

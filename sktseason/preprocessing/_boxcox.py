@@ -17,7 +17,7 @@ from .._core.boxcox import (
     require_positive,
     require_round_trip,
 )
-from .._core.predictive.distribution import Distribution
+from .._core.predictive.law import Law
 from .._data import Table
 from .._data.fitting import settle_period
 from .._runtime.checks import check_period
@@ -148,8 +148,8 @@ class BoxCoxTransformer(SeriesTransformer[tuple[BoxCox, bool]]):
             [boxcox.inverse(values) for (boxcox, _), values in pairs]
         )
 
-    def _undo(self, distribution: Distribution, table: Table | None) -> Distribution:
-        return distribution._unboxcox(self._fitted[0][0])
+    def _undo(self, distribution: Law, table: Table | None) -> Law:
+        return distribution.before(self._fitted[0][0])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

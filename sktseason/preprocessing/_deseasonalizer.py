@@ -13,7 +13,7 @@ from .._core.periodic.profile import (
     check_harmonics,
     white_noise_harmonics,
 )
-from .._core.predictive.distribution import Distribution
+from .._core.predictive.law import Law
 from .._data import Table
 from .._data.fitting import cycle_of, settle_period
 from .._runtime.checks import check_magnitude
@@ -140,7 +140,7 @@ class FourierDeseasonalizer(SeriesTransformer[tuple[Profile, float]]):
             table, lambda p, values, cycle: p.log_jacobian(cycle) + 0 * values
         )
 
-    def _undo(self, distribution: Distribution, table: Table | None) -> Distribution:
+    def _undo(self, distribution: Law, table: Table | None) -> Law:
         (profile,) = self._profiles
         cycle = self._cycle(self._positions(distribution, table))
         return distribution.affine(profile.std.at(cycle), profile.mean.at(cycle))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.arma.polynomials import apply_operator, difference_operator, undo_operator
-from .._core.arrays import Floats, appended, joined, rows_from
-from .._core.predictive.distribution import Distribution
+from .._core.arrays import Floats, appended, joined, window
+from .._core.predictive.law import Law
 from .._data import Table
-from .._data.fitting import not_fitted, settle_period, window
+from .._data.fitting import not_fitted, settle_period
 from .._runtime.checks import check_count, check_period, warn
 from .._runtime.saving import public, record
 from ._base import SeriesTransformer
@@ -24,8 +24,7 @@ class _Column:
     def before(self, start: int) -> Floats:
         """Return the known rows that the row at `start` is differenced against."""
         first = start - len(self.operator) + 1
-        offset = max(first, 0)
-        return window(rows_from(self.blocks, offset), first - offset, start - offset)
+        return window(self.blocks, first, start).copy()
 
     def difference(self, values: Floats, start: int) -> Floats:
         return apply_operator(
@@ -120,7 +119,7 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
     def _take(self, table: Table, skipped: int) -> None:
         if self._depends_on_time:
             _warn_of_gaps(table, skipped > 0)
-        rows = window(table.values, -skipped, len(table.values))
+        rows = window([table.values], -skipped, len(table.values))
         self._columns = [
             replace(column, blocks=appended(column.blocks, values.copy()))
             for column, values in zip(self._fitted, rows.T, strict=True)
@@ -139,7 +138,7 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
         result = np.empty_like(table.values)
         start = table.start
         for i, column in enumerate(self._fitted):
-            known = window(joined(column.blocks), start, start + len(result))
+            known = window(column.blocks, start, start + len(result))
             # Only rows that differencing itself lost come from the training series.
             lost = np.where(np.isnan(column.difference(known, start)), known, np.nan)
             before = column.before(start)
@@ -148,7 +147,7 @@ class SeasonalDifferencer(SeriesTransformer[_Column]):
             )
         return result
 
-    def _undo(self, distribution: Distribution, table: Table | None) -> Distribution:
+    def _undo(self, distribution: Law, table: Table | None) -> Law:
         (column,) = self._fitted
         if table is None:
             return distribution.integrate(column.operator, joined(column.blocks))

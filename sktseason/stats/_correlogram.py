@@ -7,8 +7,7 @@ from numpy.typing import DTypeLike
 from scipy import fft, special
 
 from .._core.arrays import Floats, Integers
-from .._data import to_frame
-from .._data.types import Frame
+from .._data import Frame, to_frame
 from .._runtime.checks import MAX_LAG
 
 # Past this many lags the FFT is quicker than one dot product for each.

@@ -4,18 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core import boxcox
 from .._core.arma.polynomials import apply_operator, difference_operator
 from .._core.arrays import Floats
-from .._core.boxcox import (
-    BoxCox,
-    check_power,
-    choose_shift,
-    geometric_mean,
-    require_positive,
-)
-from .._data import Calendar, Table, read_series
+from .._data import Calendar, SeriesLike, Table, read_series
 from .._data.fitting import settle_period
-from .._data.types import SeriesLike
 from .._runtime.checks import check_count
 
 
@@ -47,12 +40,14 @@ def read_observed(y: SeriesLike) -> Table:
 def transformed(table: Table, lmbda: float | None, shift: float | str) -> Floats:
     """Return the Box-Cox transform of a series, up to its origin and unit."""
     values = table.values[:, 0]
-    power = check_power(lmbda, (None,))
-    shift = choose_shift(shift, values)
+    power = boxcox.check_power(lmbda, (None,))
+    shift = boxcox.choose_shift(shift, values)
     if power is None or power == 1:
         return np.array(values)
-    require_positive(values, shift, table.describe)
-    return BoxCox(power, shift, geometric_mean(values + shift)).forward(values)
+    boxcox.require_positive(values, shift, table.describe)
+    return boxcox.BoxCox(power, shift, boxcox.geometric_mean(values + shift)).forward(
+        values
+    )
 
 
 def differencing(

@@ -17,8 +17,8 @@ from .._core.arrays import Floats, sums_ahead
 from .._runtime.checks import check_choice, check_count, check_probability, warn
 from .._runtime.wrappers import Estimator, unwrap
 from ..terms import Intervention
-from ..terms._dates import date_of
 from ..terms._intervention import USUAL_RATE, Shape
+from ..terms._rows import date_of
 from ._residuals import Residuals
 
 MAX_FOUND = 100
@@ -117,7 +117,7 @@ def find_interventions(
     level = check_probability(level)
     max_found = check_count(max_found, "max_found", 1, MAX_FOUND)
     shapes = _check_shapes(shapes)
-    trial = unwrap(model)[1].estimator._best._trial()
+    trial = unwrap(model)[1].estimator._single._trial()
     # One more than is asked for shows whether any are left out.
     events = search_events(trial, level, shapes, max_found + 1)
     if len(events) > max_found:

@@ -7,16 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import kernels
+from .._core.arma import polynomials
 from .._core.arma.dynamics import Dynamics, stationary_state
-from .._core.arma.levinson import partial_autocorrelations
-from .._core.arma.polynomials import (
-    difference_operator,
-    divide,
-    is_stable,
-    lag_polynomial,
-    product,
-    ratio_weights,
-)
 from .._core.arrays import Floats
 from .._core.predictive.gaussian import Joint
 from .._runtime import checks
@@ -107,10 +99,9 @@ class SARIMAProcess(Saved):
         return [(np.concatenate([[1.0], sign * terms]), s) for terms, s in pairs]
 
     def _operator(self, sign: int) -> Floats:
-        operator = product(
-            lag_polynomial(range(s, s * len(factor), s), factor[1:])
-            for factor, s in self._factors(sign)
-        )
+        expand = polynomials.lag_polynomial
+        each = (expand(range(s, s * len(f), s), f[1:]) for f, s in self._factors(sign))
+        operator = polynomials.product(each)
         return operator + 0.0  # the sum clears negative zeros
 
     def _roots(self, sign: int) -> Floats:
@@ -126,7 +117,7 @@ class SARIMAProcess(Saved):
 
     @property
     def _differences(self) -> Floats:
-        return difference_operator((self.d, 1), *self._seasons(self.D))
+        return polynomials.difference_operator((self.d, 1), *self._seasons(self.D))
 
     @property
     def ar_operator(self) -> Floats:
@@ -149,7 +140,7 @@ class SARIMAProcess(Saved):
         return self._roots(1)
 
     def _is_stable(self, sign: int) -> bool:
-        return all(is_stable(factor) for factor, _ in self._factors(sign))
+        return all(polynomials.is_stable(factor) for factor, _ in self._factors(sign))
 
     @property
     def is_stationary(self) -> bool:
@@ -183,7 +174,7 @@ class SARIMAProcess(Saved):
 
     def pacf(self, nlags: int) -> Floats:
         """Return the partial autocorrelations at lags 0 to `nlags`."""
-        return partial_autocorrelations(self.acf(nlags))
+        return polynomials.partial_autocorrelations(self.acf(nlags))
 
     def iacf(self, nlags: int) -> Floats:
         """Return the inverse autocorrelations at lags 0 to `nlags`."""
@@ -192,17 +183,21 @@ class SARIMAProcess(Saved):
 
     def ipacf(self, nlags: int) -> Floats:
         """Return the inverse partial autocorrelations at lags 0 to `nlags`."""
-        return partial_autocorrelations(self.iacf(nlags))
+        return polynomials.partial_autocorrelations(self.iacf(nlags))
 
     def psi_weights(self, nlags: int) -> Floats:
         """Return the weights of the series on the noise at lags 0 to `nlags`."""
         count = checks.check_count(nlags, "nlags", 0, checks.MAX_STEPS) + 1
-        return ratio_weights(self.ma_operator, self.generalized_ar_operator, count)
+        return polynomials.ratio_weights(
+            self.ma_operator, self.generalized_ar_operator, count
+        )
 
     def pi_weights(self, nlags: int) -> Floats:
         """Return the weights of the noise on the series at lags 0 to `nlags`."""
         count = checks.check_count(nlags, "nlags", 0, checks.MAX_STEPS) + 1
-        return ratio_weights(self.generalized_ar_operator, self.ma_operator, count)
+        return polynomials.ratio_weights(
+            self.generalized_ar_operator, self.ma_operator, count
+        )
 
     def spectrum(self, frequencies: ArrayLike) -> Floats:
         """Return the spectral density at frequencies in cycles per row.
@@ -242,7 +237,7 @@ class SARIMAProcess(Saved):
         law = Joint.onward(dynamics, state, seasons, self.sigma2**0.5)
         rng = checks.check_generator(random_state)
         paths = law.affine(1.0, self.mean).sample(rng, n_paths)
-        return divide(paths, self._differences)
+        return polynomials.divide(paths, self._differences)
 
     def __repr__(self) -> str:
         def shown(value: object) -> object:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._data import Calendar, read_series
-from .._data.types import SeriesLike
+from .._data import Calendar, SeriesLike, read_series
 from .._runtime.checks import check_period
 from .._runtime.wrappers import Estimator, is_own_model, unwrap
 from ._input import known_period

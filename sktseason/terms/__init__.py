@@ -7,12 +7,14 @@ from ._fourier import Fourier
 from ._holidays import Holidays
 from ._intervention import Intervention
 from ._rows import Rows
+from ._special_days import SpecialDays
 
 __all__ = [
     "Fourier",
     "Holidays",
     "Intervention",
     "Rows",
+    "SpecialDays",
     "Term",
     "TradingDays",
     "Trend",

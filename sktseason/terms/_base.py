@@ -1,7 +1,7 @@
 """What every term is: parameters, and a rule that turns rows into columns."""
 
 import copy
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -17,8 +17,10 @@ class Term(Saved, BaseEstimator):
     """The base of all terms. Subclass it to write your own.
 
     Define `columns`. Define `labels` too if there is more than one column, and
-    `settle` if something must be chosen from the training series. As in any
-    scikit-learn object, `__init__` only stores its arguments under their own names.
+    `settle` if something must be chosen from the training series. A term that is made
+    from a regressor may define `replaces`, and one with a parameter to estimate defines
+    `free_parameters` and `trial_values`. As in any scikit-learn object,
+    `__init__` only stores its arguments under their own names.
     Terms with the same class and attributes are equal.
 
     Examples
@@ -38,8 +40,8 @@ class Term(Saved, BaseEstimator):
     def columns(self, rows: Rows) -> ArrayLike:
         """Return the term's regressors.
 
-        A row's values must depend on that row alone, not on which others are asked
-        for with it.
+        A row's values may depend on it and on earlier rows, but not on which others
+        are asked for with it.
 
         Parameters
         ----------
@@ -49,7 +51,7 @@ class Term(Saved, BaseEstimator):
         Returns
         -------
         array-like of shape (n_rows,) or (n_rows, n_labels)
-            Finite numbers.
+            Finite numbers, wherever the regressors are known.
         """
         raise NotImplementedError(
             f"{type(self).__name__} must define `columns(self, rows)`."
@@ -83,6 +85,53 @@ class Term(Saved, BaseEstimator):
             The term itself, with its choices in attributes that end in "_".
         """
         return self
+
+    def replaces(self) -> Sequence[Hashable]:
+        """Name the columns of `X` whose own straight slopes this term stands in for.
+
+        Returns
+        -------
+        sequence of str or int
+            None by default.
+        """
+        return ()
+
+    def free_parameters(self) -> Sequence[str]:
+        """Name the attributes that a model is to estimate, by maximum likelihood.
+
+        `settle` gives each its starting value, and `columns` reads it.
+
+        Returns
+        -------
+        sequence of str
+            None by default.
+        """
+        return ()
+
+    def trial_values(self, name: str, rows: Rows) -> ArrayLike:
+        """Return the values at which the search for a free parameter begins.
+
+        It then refines the best, between its neighbours.
+
+        Parameters
+        ----------
+        name : str
+            One of `free_parameters`.
+        rows : Rows
+            The training rows.
+
+        Returns
+        -------
+        array-like
+            Two or more increasing numbers. The first and last bound the estimate.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} must define `trial_values(self, name, rows)`."
+        )
+
+    def _holding(self, name: str, value: float) -> Self:
+        """Return a copy in which a free parameter is no longer estimated."""
+        return self._with(_held=(*vars(self).get("_held", ()), name), **{name: value})
 
     def _title(self) -> str:
         """Name the whole term, in messages and among the components."""

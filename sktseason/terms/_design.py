@@ -7,8 +7,7 @@ from typing import TypeGuard
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._core.arrays import Floats
-from .._data import Calendar
+from .._core.arrays import Floats, Mask
 from .._runtime.checks import MAX_CELLS, check_limit
 from .._runtime.wrappers import is_frozen
 from ._base import Term
@@ -21,6 +20,7 @@ MAX_COLUMNS = 2_000
 
 # The harmonics that give a cycle its broad shape.
 _OUTLINE = 3
+_MOST_KEPT = 8  # designs for one set of rows: a mixture has a few sets of terms
 
 Terms = Term | Sequence[Term] | None
 
@@ -46,16 +46,13 @@ def check_terms(terms: object) -> tuple[Term, ...]:
     return listed
 
 
-def settle_terms(
-    terms: Sequence[Term], calendar: Calendar, values: Floats
-) -> tuple[Term, ...]:
+def settle_terms(terms: Sequence[Term], rows: Rows, values: Floats) -> tuple[Term, ...]:
     """Return copies of the terms with every choice that needs the data made.
 
     `values` is the series on the model's scale from position 0, with NaN in its gaps.
     """
     if not terms:
         return ()
-    rows = Rows(calendar, 0, len(values))
     open_cycles = {i: term for i, term in enumerate(terms) if chooses_harmonics(term)}
     settled = {
         i: _settle(term, rows, values)
@@ -65,15 +62,16 @@ def settle_terms(
     # Harmonics are chosen last, shortest cycle first, from what the other terms leave:
     # a year should not spend them on Christmas, nor a week on the shape of its days.
     for i in sorted(open_cycles, key=lambda i: open_cycles[i]._checked_period()):
-        rest = _less_terms(list(settled.values()), open_cycles[i], calendar, values)
+        rest = _less_terms(list(settled.values()), open_cycles[i], rows, values)
         settled[i] = _settle(terms[i], rows, rest)
     in_order = tuple(settled[i] for i in range(len(terms)))
     term_widths(in_order)
+    replaced(in_order, rows)
     return in_order
 
 
 def _less_terms(
-    settled: Sequence[Term], cycle: Fourier, calendar: Calendar, values: Floats
+    settled: Sequence[Term], cycle: Fourier, rows: Rows, values: Floats
 ) -> Floats:
     """Return the series less what least squares gives to these terms, beside a cycle."""
     seen = ~np.isnan(values)
@@ -81,7 +79,7 @@ def _less_terms(
         return values
     # Without the cycle's broad shape, a summer holiday would take credit for summer.
     outline = cycle._with(harmonics_=min(_OUTLINE, int(cycle.period / 2)))
-    columns = term_columns([*settled, outline], calendar, 0, len(values))
+    columns = np.nan_to_num(term_columns([*settled, outline], rows))
     width = sum(term_widths(settled))
     slopes = rough_slopes(columns[seen], values[seen])
     return values - columns[:, :width] @ slopes[:width]
@@ -97,20 +95,43 @@ def _settle(term: Term, rows: Rows, values: Floats) -> Term:
     return settled
 
 
-def term_columns(
-    settled: Sequence[Term], calendar: Calendar, start: int, stop: int
-) -> Floats:
-    """Return the terms' columns side by side, at any positions."""
-    widths = term_widths(settled)
-    check_limit((stop - start) * sum(widths), MAX_CELLS, "Rows times terms' columns")
-    columns = np.empty((stop - start, sum(widths)))
-    if not columns.size:
-        return columns
-    rows, first = Rows(calendar, start, stop), 0
-    for term, width in zip(settled, widths, strict=True):
-        columns[:, first : first + width] = _checked_columns(term, rows, width)
-        first += width
-    return columns
+def design(settled: Sequence[Term], rows: Rows) -> Floats:
+    """Return what a model's slopes multiply: the regressors, and then the terms.
+
+    The rows keep it for the members of a mixture to share, so it must not be changed.
+    """
+    if not settled:
+        return rows._matrix
+    known, key = rows._designs, tuple(map(id, settled))
+    found = known.get(key)
+    if found is None:
+        own, widths = rows._matrix, term_widths(settled)
+        check_limit(len(rows) * sum(widths), MAX_CELLS, "Rows times terms' columns")
+        first = own.shape[1]
+        columns = np.empty((len(rows), first + sum(widths)))
+        columns[:, :first] = np.where(replaced(settled, rows), 0.0, own)
+        for term, width in zip(settled, widths, strict=True) if len(rows) else ():
+            columns[:, first : first + width] = _checked_columns(term, rows, width)
+            first += width
+        if len(known) >= _MOST_KEPT:
+            known.clear()
+        # Holding the terms keeps their identities from being used again.
+        found = known[key] = settled, columns
+    return found[1]
+
+
+def term_columns(settled: Sequence[Term], rows: Rows) -> Floats:
+    """Return the terms' columns side by side."""
+    return design(settled, rows)[:, rows._regressors.blocks[0].shape[1] :]
+
+
+def replaced(settled: Sequence[Term], rows: Rows) -> Mask:
+    """Mark the regressors' columns that a term stands in for."""
+    found = np.zeros(rows._regressors.blocks[0].shape[1], bool)
+    for term in settled:
+        for column in term.replaces():
+            found[rows._regressors.find(column).place] = True
+    return found
 
 
 def _checked_columns(term: Term, rows: Rows, width: int) -> Floats:
@@ -123,14 +144,17 @@ def _checked_columns(term: Term, rows: Rows, width: int) -> Floats:
             f"{len(rows)} rows and {width} labels. It must give one row for each row, "
             "and one column for each name that `labels` returns."
         )
-    if not np.isfinite(columns).all():
-        position = rows.positions[np.isfinite(columns).all(axis=1).argmin()]
+    if np.isfinite(columns).all():
+        return columns
+    bad = ~np.isfinite(columns).all(axis=1) & ~np.isnan(rows._matrix).any(axis=1)
+    if bad.any():
+        position = rows.positions[bad.argmax()]
         raise ValueError(
             f"{type(term).__name__}.columns gave NaN or infinity at "
             f"{rows._calendar.describe(int(position))}. A term must have a finite "
             "value on every row, past and future."
         )
-    return columns
+    return np.where(np.isinf(columns), np.nan, columns)
 
 
 def term_labels(settled: Sequence[Term]) -> list[str]:
@@ -167,23 +191,18 @@ def chooses_harmonics(term: Term) -> TypeGuard[Fourier]:
     return isinstance(term, Fourier) and term._is_auto
 
 
-def has_free_rate(term: Term) -> TypeGuard[Intervention]:
-    """Whether the term has a rate to be estimated."""
-    return isinstance(term, Intervention) and term._estimates_rate
+def free_parameters(settled: Sequence[Term]) -> list[tuple[int, str]]:
+    """Return the term's number and the name of all that is estimated beside the slopes."""
+    return [
+        (index, name)
+        for index, term in enumerate(settled)
+        for name in term.free_parameters()
+        if name not in vars(term).get("_held", ())
+    ]
 
 
-def count_rates(settled: Sequence[Term]) -> int:
-    """Return the number of parameters that are estimated beside the slopes."""
-    return sum(map(has_free_rate, settled))
-
-
-def with_rates(settled: Sequence[Term], rates: Sequence[float]) -> tuple[Term, ...]:
-    """Return the terms with these values, in order, for their estimated rates."""
-    values = iter(rates)
-    return tuple(
-        term._with(rate_=float(next(values))) if has_free_rate(term) else term
-        for term in settled
-    )
+def free_label(settled: Sequence[Term], index: int, name: str) -> str:
+    return f"{term_titles(settled)[index]} {name.rstrip('_')}"
 
 
 def renumber_events(item: object, first_row: int) -> None:

@@ -1,5 +1,7 @@
 """The response of a series to an event at a known date."""
 
+import math
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -8,8 +10,7 @@ from .._core.arrays import Floats
 from .._data.types import DateLike
 from .._runtime.checks import check_choice, check_number
 from ._base import Term
-from ._dates import locate
-from ._rows import Rows
+from ._rows import Rows, locate
 
 Shape = Literal["pulse", "step", "ramp", "decay", "gradual"]
 
@@ -17,6 +18,11 @@ _SHAPES = ("pulse", "step", "ramp", "decay", "gradual")
 _WITH_RATE = ("decay", "gradual")
 # Chen and Liu's rate for a temporary change, and the start of a search for one.
 USUAL_RATE = 0.7
+# Rates are tried by the logarithm of their time constant, -1 / ln(rate) rows. A peak of
+# the likelihood is seldom narrower than 1 in that, for slow responses or quick ones.
+_QUICKEST = math.log(-1 / math.log(0.001))
+# A response ten times as slow as the record after it is a step, or a ramp.
+_SLOWEST = 10.0
 
 
 class Intervention(Term):
@@ -102,14 +108,13 @@ class Intervention(Term):
         response = left if self.shape == "decay" else 1 - self.rate_ * left
         return np.where(since >= 0, response, 0.0)
 
-    def _derivative(self, rows: Rows) -> Floats:
-        """Return how the response changes with its rate."""
-        assert self.rate_ is not None
-        since = rows.positions - float(self.position_)
-        left = self._with(shape="decay").columns(rows)
-        return (
-            since * left / self.rate_ if self.shape == "decay" else -(since + 1) * left
-        )
+    def free_parameters(self) -> Sequence[str]:
+        return ("rate_",) if self._estimates_rate else ()
+
+    def trial_values(self, name: str, rows: Rows) -> Floats:
+        slowest = math.log(_SLOWEST * max(len(rows) - self.position_, 1))
+        places = np.linspace(_QUICKEST, slowest, math.ceil(slowest - _QUICKEST) + 1)
+        return np.exp(-np.exp(-places))
 
     @property
     def _estimates_rate(self) -> bool:

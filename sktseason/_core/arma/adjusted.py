@@ -11,8 +11,7 @@ import numpy as np
 from .. import kernels
 from ..arrays import Floats
 from .gaps import filter_cost
-from .problem import Models, Problem, compiled
-from .starts import Lags, starting_points
+from .problem import Lags, Models, Problem, compiled, starting_points
 
 # Held gaps and slopes pull a model off its optimum by about their share of the rows.
 _MOST_ADJUSTED = 0.25
@@ -90,7 +89,7 @@ def _terms(results: Floats, model: Lags) -> Floats:
 
 
 def is_worth_scouting(problem: Problem, model: Lags) -> bool:
-    """Say whether a model's exact likelihood is too dear to try every start on."""
+    """Say whether a model's exact likelihood is too costly to try every start on."""
     if problem.gaps is None and len(problem.data) < 3:
         return False
     models = compiled((model,))

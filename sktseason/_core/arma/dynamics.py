@@ -82,6 +82,9 @@ class Dynamics:
         return float(largest * np.exp(min(log_scale, 700.0)))
 
 
+WHITE_NOISE = Dynamics.from_polynomials(_UNIT, _UNIT)
+
+
 @dataclass(frozen=True)
 class State:
     """What the past adds to each coming row: means (a row for each column filtered)

@@ -15,10 +15,15 @@ from .adjusted import (
 )
 from .coverage import find_coverage
 from .gaps import Gaps
-from .held import pressing_factors, slide_along_boundary
 from .polynomials import apply_operator, difference_operator
-from .problem import Models, Problem, compiled
-from .starts import Lags
+from .problem import (
+    Lags,
+    Models,
+    Problem,
+    compiled,
+    pressing_factors,
+    slide_along_boundary,
+)
 
 Differences = tuple[tuple[int, int], ...]
 Numbers = TypeVar("Numbers", float, Floats)

@@ -1,18 +1,171 @@
-"""Maximising the likelihood of a long-memory model, and the estimates' uncertainty."""
+"""Maximising the likelihood of a long-memory model, from Whittle's approximation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from ..arrays import Floats
-from .descent import Descent, Objective, descend, is_near
 from .likelihood import FractionalLikelihood
 from .process import NotStationary
 from .shape import MARGIN, Shape
-from .whittle import Spectrum, Whittle
+
+
+class Spectrum:
+    """The logarithm of a model's spectrum, at frequencies in cycles for each row."""
+
+    def __init__(self, shape: Shape, frequencies: Floats) -> None:
+        self.shape = shape
+        z = np.exp(2j * np.pi * frequencies)
+        bases = (z, z**shape.period)
+        self._poles = np.array([-np.log(np.abs(1 - base) ** 2) for base in bases])
+        self._estimated = self._poles[[shape.d is None, shape.D is None]]
+        self._powers = [
+            bases[factor // 2] ** np.arange(1, order + 1)[:, None]
+            for factor, order in enumerate(shape.orders)
+        ]
+
+    @classmethod
+    def even(cls, shape: Shape, count: int) -> "Spectrum":
+        """Take at least `count` frequencies, none of them on a pole."""
+        count = shape.period * max(-(-count // shape.period), 4)
+        return cls(shape, (np.arange(count) + 0.5) / (2 * count))
+
+    def at(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the logarithm, and its derivative in each value."""
+        process = self.shape.process(values)
+        logs = np.dot([process.d, process.D], self._poles)
+        slopes = [self._estimated]
+        for factor, terms in enumerate(process.factors):
+            if len(terms):
+                twice = 2 if factor % 2 else -2
+                polynomial = 1 + terms @ self._powers[factor]
+                logs += twice * np.log(np.abs(polynomial))
+                slopes.append(twice * (self._powers[factor] / polynomial).real)
+        return logs, np.concatenate(slopes)
+
+    def information(self, values: Floats) -> Floats:
+        """Return the expected information of one row."""
+        slopes = self.at(values)[1]
+        return slopes @ slopes.T / (2 * slopes.shape[1])
+
+
+class Whittle:
+    """The likelihood of a series' periodogram. Its gaps are bridged by straight lines."""
+
+    def __init__(self, shape: Shape, series: Floats) -> None:
+        rows, seen = np.arange(len(series)), ~np.isnan(series)
+        transform = fft.rfft(np.interp(rows, rows[seen], series[seen]))
+        steps = np.arange(len(transform))
+        off_poles = steps * shape.period % len(series) > 0
+        self._periodogram = np.abs(transform[off_poles]) ** 2
+        self._spectrum = Spectrum(shape, steps[off_poles] / len(series))
+        # Rounding error is all that an exactly repeated season leaves off the poles.
+        self.is_usable = self._periodogram.sum() > 1e-20 * np.nansum(series**2)
+
+    def loss(self, values: Floats) -> tuple[float, Floats]:
+        """Return minus the log-likelihood of one row, and its gradient."""
+        logs, slopes = self._spectrum.at(values)
+        ratios = self._periodogram * np.exp(-logs)
+        variance = ratios.sum() / len(logs)
+        gradient = slopes @ (1 - ratios / variance) / (2 * len(logs))
+        return (np.log(variance) + logs.sum() / len(logs)) / 2, gradient
+
+
+# A loss at a point, and a way to get the gradient there, which may cost far more.
+Objective = Callable[[Floats], tuple[float, Callable[[], Floats]]]
+
+_LONGEST_STEP = 1.0  # in any coordinate: a longer one could cross a whole hill
+_MOST_CUTS = (
+    12  # of a step, to a third each time: by then rounding error is all there is
+)
+
+
+class Descent(NamedTuple):
+    loss: float
+    point: Floats
+    converged: bool
+    n_iter: int
+
+
+def descend(
+    objective: Objective,
+    point: Floats,
+    hessian: Floats,
+    bounds: Floats,
+    tolerance: float,
+    max_iter: int,
+    known: Sequence[Descent] = (),
+) -> Descent:
+    """Go downhill until a step promises less than `tolerance`, or leads to a `known` foot.
+
+    SciPy's bounded methods cannot be given a starting Hessian, and so take about four
+    times as many likelihoods. The loss is infinite where it cannot be computed.
+    """
+    loss, find_gradient = objective(point)
+    if loss == math.inf:
+        return Descent(loss, point, True, 1)
+    gradient = find_gradient()
+    for n_iter in range(1, max_iter + 1):
+        step = _newton_step(point, gradient, hessian, bounds)
+        if not -gradient @ step > 2 * tolerance:
+            return Descent(loss, point, True, n_iter)
+        if any(
+            loss >= foot.loss and is_near(point + step, foot.point) for foot in known
+        ):
+            return Descent(math.inf, point, True, n_iter)
+        step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+        for _ in range(_MOST_CUTS):
+            trial = np.clip(point + step, *bounds)
+            trial_loss, find_gradient = objective(trial)
+            if trial_loss < loss:
+                break
+            step /= 3
+        else:
+            return Descent(loss, point, True, n_iter)
+        new_gradient = find_gradient()
+        hessian = _updated(hessian, trial - point, new_gradient - gradient)
+        point, loss, gradient = trial, trial_loss, new_gradient
+    return Descent(loss, point, False, max_iter)
+
+
+def is_near(one: Floats, other: Floats) -> bool:
+    """Say whether two points are so close that they stand for one optimum."""
+    return bool(np.abs(one - other).max() < 0.15)
+
+
+def _newton_step(
+    point: Floats, gradient: Floats, hessian: Floats, bounds: Floats
+) -> Floats:
+    """Return Newton's step, with those coordinates held that would leave the box."""
+    side = (point >= bounds[1]).astype(float) - (point <= bounds[0])
+    free = side * gradient >= 0
+    while True:
+        step = np.zeros(len(point))
+        step[free] = -np.linalg.solve(hessian[free][:, free], gradient[free])
+        outwards = side * step > 0
+        if not outwards.any():
+            return step
+        free &= ~outwards
+
+
+def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS update, with Powell's damping to keep it positive definite."""
+    modelled = hessian @ step
+    expected, seen = step @ modelled, step @ change
+    if seen < 0.2 * expected:
+        share = 0.8 * expected / (expected - seen)
+        change = share * change + (1 - share) * modelled
+        seen = 0.2 * expected
+    return (
+        hessian
+        + np.outer(change, change / seen)
+        - np.outer(modelled, modelled / expected)
+    )
+
 
 # Of the log-likelihood: a step that gains less ends a descent.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-3
@@ -93,7 +246,7 @@ class _Climber:
     ) -> list[Descent]:
         """Return where each start leads, the best first."""
         shape = self.shape
-        # A root very near 1 is dear, so only the last descent may go there.
+        # A root very near 1 is costly, so only the last descent may go there.
         bounds = shape.bounds(margin, self.n if tolerance > _TOLERANCE else math.inf)
         found: list[Descent] = []
         for start in np.clip(starts, *bounds):

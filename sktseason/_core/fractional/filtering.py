@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ..arrays import Floats
 from .law import LongMemory
-from .precision import observed_span
+from .likelihood import observed_span
 from .process import FractionalProcess
 
 # Rows that are handled at once: enough for BLAS to be quick, few enough to stay small.

@@ -15,7 +15,7 @@ from ..arma.coverage import carried
 from ..arma.polynomials import apply_operator, divide
 from ..arrays import Floats, Mask
 from ..predictive.gaussian import NO_STATIONARY_LAW, Noise
-from .precision import (
+from .likelihood import (
     MAX_FRACTIONAL_GAPS,
     MAX_FRACTIONAL_ROWS,
     Precision,

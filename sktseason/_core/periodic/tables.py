@@ -8,8 +8,7 @@ import numpy as np
 from ..._runtime.saving import record
 from ..arma.dynamics import Dynamics, advance, stationary_state
 from ..arrays import Floats
-from .memory import LARGEST_VARIANCE, largest_radius
-from .slow_term import SlowTerm
+from .memory import LARGEST_VARIANCE, SlowTerm, largest_radius
 
 # Seasons whose noises differ by more than this do not pass noise to each other.
 _LARGEST_RATIO = 1e3

@@ -1,1 +1,1 @@
-"""Predictive laws, from one Gaussian path to a transformed mixture."""
+"""Predictive laws: Gaussian, discrete and mixed."""

@@ -1,4 +1,4 @@
-"""Gaussian predictive laws: of single rows, and of a whole path."""
+"""Gaussian rows, alone or as a path, and their law after a Box-Cox transform."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,13 +6,17 @@ from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
+from scipy import special
 
 from ..._runtime.checks import MAX_CELLS, check_limit
 from .. import kernels
 from ..arma.coverage import carried
-from ..arma.dynamics import Dynamics, State, advance, filter_series
+from ..arma.dynamics import WHITE_NOISE, Dynamics, State, advance, filter_series
 from ..arma.polynomials import divide
 from ..arrays import Floats, Integers
+from ..boxcox import IDENTITY, BoxCox
+from .law import Law, picked
+from .moments import has_no_mean, moments, warn_of_no_mean
 
 Noise = Callable[[np.random.Generator, int], Floats]
 
@@ -23,8 +27,8 @@ NO_STATIONARY_LAW = (
 )
 
 
-class Law(Protocol):
-    """A Gaussian law of some rows."""
+class Gaussian(Protocol):
+    """Some rows that are Gaussian as they stand."""
 
     @property
     def mean(self) -> Floats: ...
@@ -34,7 +38,7 @@ class Law(Protocol):
 
     def affine(self, scale: Floats | float, offset: Floats | float) -> Self: ...
 
-    def integrate(self, operator: Floats, history: Floats) -> "Law": ...
+    def integrate(self, operator: Floats, history: Floats) -> "Gaussian": ...
 
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats: ...
 
@@ -91,6 +95,12 @@ class Joint:
         """Return the law of one row for each of `seasons`, after a state."""
         mean = _run(dynamics, seasons, state.means.T, np.zeros((len(seasons), 1)))
         return cls(mean[:, 0], sigma, dynamics, state.covariance, seasons)
+
+    @classmethod
+    def independent(cls, mean: float, std: float, steps: int) -> "Joint":
+        state = State(np.zeros((1, 1)), np.zeros((1, 1)))
+        unit = cls.onward(WHITE_NOISE, state, np.zeros(steps, np.intp), 1.0)
+        return unit.affine(std, mean)
 
     @cached_property
     def std(self) -> Floats:
@@ -189,6 +199,75 @@ class Joint:
         paths *= np.reshape(self.scale, (-1, 1))
         paths += self.mean[:, None]
         return paths
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianLaw(Law):
+    """The law of rows that are Gaussian on the scale of `boxcox`."""
+
+    gaussian: Gaussian
+    boxcox: BoxCox = IDENTITY
+
+    def __len__(self) -> int:
+        return self.gaussian.mean.shape[-1]
+
+    def quantile(self, probability: float) -> Floats:
+        score = special.ndtri(probability)
+        return self.boxcox.inverse(self.gaussian.mean + score * self.gaussian.std)
+
+    def scores(self, values: Floats) -> Floats:
+        """Return the standard scores, which are vast if a row has no spread."""
+        transformed = np.fmax(self.boxcox.forward(values), -np.inf)
+        return (transformed - self.gaussian.mean) / np.fmax(self.gaussian.std, 1e-300)
+
+    def cdf(self, values: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            chances = special.ndtr(self.scores(values))
+        certain = self.gaussian.std == 0
+        if certain.any():
+            chances = np.where(certain, self.quantile(0.5) <= values, chances)
+        return np.where(np.isnan(values), np.nan, chances)
+
+    def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
+        shape = self.gaussian.mean.shape  # a mixture stacks the laws on one scale
+        gaussian = self.boxcox, self.gaussian.mean.ravel(), self.gaussian.std.ravel()
+        mean, std = moments(*gaussian, floor)
+        if np.isinf(std).any():
+            near = has_no_mean(*gaussian).reshape(-1, len(self)).any(axis=0)
+            if near.any():
+                warn_of_no_mean(int(near.sum()))
+        return mean.reshape(shape), std.reshape(shape)
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        paths = self.gaussian.sample(rng, n_paths)
+        return paths if self.boxcox is IDENTITY else self.boxcox.inverse(paths)
+
+    def marginals(self) -> Law:
+        return replace(self, gaussian=Marginals(self.gaussian.mean, self.gaussian.std))
+
+    def take(self, rows: Integers) -> Law:
+        mean, std = picked(self.gaussian.mean, rows), picked(self.gaussian.std, rows)
+        return replace(self, gaussian=Marginals(mean, std))
+
+    def _affine(self, scale: Floats | float, offset: Floats | float) -> Law:
+        if not is_plain(self):
+            return super()._affine(scale, offset)
+        return GaussianLaw(self.gaussian.affine(scale, offset))
+
+    def integrate(self, operator: Floats, history: Floats) -> Law:
+        if len(operator) == 1 or not is_plain(self):
+            return super().integrate(operator, history)
+        return GaussianLaw(self.gaussian.integrate(operator, history))
+
+    def _curved(self, boxcox: BoxCox) -> Law:
+        if not is_plain(self):
+            return super()._curved(boxcox)
+        return GaussianLaw(self.gaussian, boxcox)
+
+
+def is_plain(law: Law) -> bool:
+    """Whether a law is Gaussian in its own units."""
+    return isinstance(law, GaussianLaw) and law.boxcox == IDENTITY
 
 
 def propagate(dynamics: Dynamics, errors: Floats, seasons: Integers | None) -> Floats:

@@ -1,148 +1,109 @@
-"""Weighted mixtures of Box-Cox transformed Gaussians, one mixture for each row."""
+"""Weighted mixtures of laws of any kinds."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..boxcox import BoxCox
-from .gaussian import Law
-from .moments import has_no_mean, moments, warn_of_no_mean
-
-IDENTITY = BoxCox(None)
-
-# An unsettled component is wild if it lies this many typical spreads from the rest and
-# moves the mean by more than one, or if it alone adds this many to the spread.
-_WILD = 10.0
+from .gaussian import Gaussian, GaussianLaw, Marginals, is_plain
+from .law import Law, crossing
 
 
-@dataclass(frozen=True)
-class Component:
-    """A Gaussian law on the scale of `boxcox`.
+@dataclass(frozen=True, eq=False, repr=False)
+class Mixture(Law):
+    """Each path comes whole from one of the laws. Arrays here are law by row."""
 
-    The members of a search saved in format 1 are not `settled`: nothing bounds their
-    means, so each is left out of the rows where it is wild.
-    """
+    laws: Sequence[Law]
+    weights: Sequence[float]
 
-    weight: float
-    law: Law
-    boxcox: BoxCox = IDENTITY
-    settled: bool = True
+    @property
+    def is_discrete(self) -> bool:  # type: ignore[override]
+        return any(law.is_discrete for law in self.laws)
 
-    def at_score(self, score: float) -> Floats:
-        return self.boxcox.inverse(self.law.mean + score * self.law.std)
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """The marginal laws of each row. Arrays here are component by row."""
-
-    components: tuple[Component, ...]
-    floor: float | None = None
+    def __len__(self) -> int:
+        return len(self.laws[0])
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        if len(self.components) == 1:
-            (only,) = self.components
-            mean, std = moments(only.boxcox, only.law.mean, only.law.std, self.floor)
-            return mean[None], std[None]
-        found = np.empty((2, len(self.components), len(self.components[0].law.mean)))
-        for boxcox, members in self._scales.items():
-            mean, std = (values[members].ravel() for values in self._laws)
-            pair = moments(boxcox, mean, std, self.floor)
-            found[:, members] = np.reshape(pair, (2, len(members), -1))
-        return found[0], found[1]
+    def _stacks(self) -> list[tuple[list[int], Law]]:
+        """The laws by number, with those Gaussian on one scale stacked into one."""
+        found: list[tuple[list[int], Law]] = []
+        scales: dict[BoxCox, dict[int, Gaussian]] = {}
+        for i, law in enumerate(self.laws):
+            if isinstance(law, GaussianLaw):
+                scales.setdefault(law.boxcox, {})[i] = law.gaussian
+            else:
+                found.append(([i], law))
+        for boxcox, own in scales.items():
+            mean = np.array([gaussian.mean for gaussian in own.values()])
+            std = np.array([gaussian.std for gaussian in own.values()])
+            found.append((list(own), GaussianLaw(Marginals(mean, std), boxcox)))
+        return found
+
+    def each(self, ask: Callable[[Law], Floats]) -> Floats:
+        found = np.empty((len(self.laws), len(self)))
+        for numbers, law in self._stacks:
+            found[numbers] = ask(law)
+        return found
+
+    def each_moments(self, floor: float | None) -> Floats:
+        found = np.empty((2, len(self.laws), len(self)))
+        for numbers, law in self._stacks:
+            found[:, numbers] = np.reshape(law.moments(floor), (2, len(numbers), -1))
+        return found
 
     @cached_property
-    def _scales(self) -> dict[BoxCox, list[int]]:
-        """The components that share each transform, so that it is applied once."""
-        groups: dict[BoxCox, list[int]] = {}
-        for i, component in enumerate(self.components):
-            groups.setdefault(component.boxcox, []).append(i)
-        return groups
-
-    @cached_property
-    def _laws(self) -> tuple[Floats, Floats]:
-        laws = [component.law for component in self.components]
-        return np.array([law.mean for law in laws]), np.array([law.std for law in laws])
-
-    def _at_score(self, score: float) -> Floats:
-        means, stds = self._laws
-        values = means + score * stds
-        for boxcox, members in self._scales.items():
-            values[members] = boxcox.inverse(values[members])
-        return values
-
-    @cached_property
-    def _spread(self) -> Floats:
-        """Half the central 68% range of each component: a spread that is never wild."""
+    def spreads(self) -> Floats:
+        """Half the central 68% range of each law: a spread that is never wild."""
+        low, high = special.ndtr([-1, 1])
         with np.errstate(invalid="ignore"):
-            return (self._at_score(1) - self._at_score(-1)) / 2
+            return self.each(lambda law: law.quantile(high) - law.quantile(low)) / 2
 
     @cached_property
-    def weights(self) -> Floats:
-        """The weights, less components with no prediction of a row."""
-        given = np.array([c.weight for c in self.components])[:, None]
-        weights = _normalised(given * ~np.isnan(self._laws[0]))
-        return weights if self.components[0].settled else self._without_wild(weights)
+    def shares(self) -> Floats:
+        """The weights in each row, less the laws with no prediction of it."""
+        known = ~np.isnan(self.each(lambda law: law.quantile(0.5)))
+        return normalised(np.array(self.weights)[:, None] * known)
 
-    def _without_wild(self, weights: Floats) -> Floats:
-        means, stds = self._moments
-        medians = self._at_score(0)
-        centre = _weighted_median(medians, weights)
-        with np.errstate(invalid="ignore", over="ignore"):
-            spread = np.hypot(
-                _weighted_median(self._spread, weights),
-                _weighted_median(np.abs(medians - centre), weights),
-            )
-            distance = np.abs(means - centre)
-            tame = np.minimum(distance / _WILD, weights * distance) <= spread
-            tame &= np.sqrt(weights) * stds <= _WILD * spread
-        # If most of the weight is wild, then wild is what the data says.
-        tame |= (weights * tame).sum(axis=0) < 0.5
-        return _normalised(weights * tame)
+    def _averaged(self, values: Floats) -> Floats:
+        used = self.shares > 0
+        found = (self.shares * np.where(used, values, 0.0)).sum(axis=0)
+        return np.where(used.any(axis=0), found, np.nan)
 
-    def moments(self) -> tuple[Floats, Floats]:
-        means, stds = self._moments
-        if np.isinf(stds).any():
-            self._warn_of_poles()
-        if len(means) == 1:
-            return means[0], stds[0]
-        used = self.weights > 0
+    def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
+        means, stds = self.each_moments(floor)
         with np.errstate(invalid="ignore", over="ignore"):
-            # Summing the differences keeps a mean that all components share exact.
-            mean = np.nan_to_num(_weighted_median(means, self.weights), posinf=0.0)
-            mean += (self.weights * np.where(used, means - mean, 0.0)).sum(axis=0)
+            # Summing the differences keeps a mean that all the laws share exact.
+            mean = np.nan_to_num(weighted_median(means, self.shares), posinf=0.0)
+            mean += self._averaged(means - mean)
             # Squares would overflow, or vanish, in extreme units.
-            sizes = np.where(used, np.hypot(stds, means - mean), 0.0)
+            sizes = np.where(self.shares > 0, np.hypot(stds, means - mean), 0.0)
             sizes[np.isnan(sizes)] = np.inf
-            std = np.hypot.reduce(np.sqrt(self.weights) * sizes)
-        known = used.any(axis=0)
-        return np.where(known, mean, np.nan), np.where(known, std, np.nan)
+            std = np.hypot.reduce(np.sqrt(self.shares) * sizes)
+        return mean, np.where(self.shares.any(axis=0), std, np.nan)
 
-    def _warn_of_poles(self) -> None:
-        near = [has_no_mean(c.boxcox, c.law.mean, c.law.std) for c in self.components]
-        count = int((np.array(near) & (self.weights > 0)).any(axis=0).sum())
-        if count:
-            warn_of_no_mean(count)
+    def cdf(self, values: Floats) -> Floats:
+        return np.minimum(self._averaged(self.each(lambda law: law.cdf(values))), 1.0)
 
     def quantile(self, probability: float) -> Floats:
-        score = float(special.ndtri(probability))
-        if len(self.components) == 1:
-            return self.components[0].at_score(score)
-        used = self.weights > 0
-        own = np.minimum(self._at_score(score), 1e300)
-        low = np.fmin.reduce(np.where(used, own, np.nan))
-        high = np.fmax.reduce(np.where(used, own, np.nan))
+        own = np.minimum(self.each(lambda law: law.quantile(probability)), 1e300)
+        used = np.where(self.shares > 0, own, np.nan)
+        low, high = np.fmin.reduce(used), np.fmax.reduce(used)
         with np.errstate(all="ignore"):
-            result = self._solve(score, low, high, _weighted_median(own, self.weights))
+            if all(isinstance(law, GaussianLaw) for law in self.laws):
+                start = weighted_median(own, self.shares)
+                result = self._solve(special.ndtri(probability), low, high, start)
+            else:  # only bisection stops exactly on a point mass
+                below, wanted = np.nextafter(low, -np.inf), probability * (1 - 1e-12)
+                result = crossing(lambda x: self.cdf(x) >= wanted, below, high)[1]
         return np.where(result > 1e299, np.inf, result)
 
     def _solve(self, score: float, low: Floats, high: Floats, x: Floats) -> Floats:
         """Newton's method on the normal score of the mixture, inside a bracket."""
-        unit = np.fmin(_weighted_median(self._spread, self.weights), high - low)
+        unit = np.fmin(weighted_median(self.spreads, self.shares), high - low)
         last_move = np.full(len(x), np.inf)
         for _ in range(200):
             found, slope = self._score(x, upper=score > 0)
@@ -166,30 +127,64 @@ class Mixture:
                 break
         return x
 
-    @cached_property
-    def _by_scale(self) -> list[tuple[BoxCox, Floats, Floats, Floats]]:
-        means, stds = np.nan_to_num(self._laws[0]), np.fmax(self._laws[1], 1e-300)
-        return [
-            (b, self.weights[i], means[i], stds[i]) for b, i in self._scales.items()
-        ]
-
     def _score(self, x: Floats, upper: bool) -> tuple[Floats, Floats]:
-        """Return the normal score of the mixture at x, and its slope."""
+        """Return the normal score of a mixture of Gaussian laws at x, and its slope."""
         tail, density, sign = np.zeros(len(x)), np.zeros(len(x)), -1 if upper else 1
-        for boxcox, weights, means, stds in self._by_scale:
-            scores = (np.fmax(boxcox.forward(x), -np.inf) - means) / stds
-            tail += (weights * special.ndtr(sign * scores)).sum(axis=0)
-            heights = (weights * np.exp(-0.5 * scores**2) / stds).sum(axis=0)
-            density += np.fmax(heights * np.exp(boxcox.log_jacobian(x)), 0.0)
+        for numbers, law in self._stacks:
+            assert isinstance(law, GaussianLaw)
+            shares, scores = self.shares[numbers], np.fmax(law.scores(x), -np.inf)
+            tail += (shares * special.ndtr(sign * scores)).sum(axis=0)
+            heights = shares * np.exp(-0.5 * scores**2)
+            heights = (heights / np.fmax(law.gaussian.std, 1e-300)).sum(axis=0)
+            density += np.fmax(heights * np.exp(law.boxcox.log_jacobian(x)), 0.0)
         score = sign * special.ndtri(np.minimum(tail, 1.0))
         return score, density * np.exp(0.5 * score**2)
 
+    def nodes(self, many: bool) -> tuple[Floats, Floats]:
+        if not self.is_discrete:
+            return super().nodes(many)
+        values, masses = zip(*(law.nodes(many) for law in self.laws), strict=True)
+        shares = [own * share for own, share in zip(masses, self.shares, strict=True)]
+        nodes, weights = np.vstack(values), np.vstack(shares)
+        return np.where(weights > 0, nodes, np.fmin.reduce(nodes)), weights
 
-def _normalised(weights: Floats) -> Floats:
+    def owners(self, rng: np.random.Generator, n_paths: int) -> Integers:
+        """Choose the law of each path."""
+        return rng.choice(len(self.laws), n_paths, p=self.shares[:, -1])
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        owners, paths = self.owners(rng, n_paths), np.empty((len(self), n_paths))
+        for owner in np.unique(owners):
+            columns = owners == owner
+            paths[:, columns] = self.laws[owner].sample(rng, int(columns.sum()))
+        return paths
+
+    def marginals(self) -> Law:
+        return replace(self, laws=[law.marginals() for law in self.laws])
+
+    def take(self, rows: Integers) -> Law:
+        return replace(self, laws=[law.take(rows) for law in self.laws])
+
+    def integrate(self, operator: Floats, history: Floats) -> Law:
+        laws = [law.integrate(operator, history) for law in self.laws]
+        return replace(self, laws=laws)
+
+    def _affine(self, scale: Floats | float, offset: Floats | float) -> Law:
+        if not all(map(is_plain, self.laws)):
+            return super()._affine(scale, offset)
+        return replace(self, laws=[law._affine(scale, offset) for law in self.laws])
+
+    def _curved(self, boxcox: BoxCox) -> Law:
+        if not all(map(is_plain, self.laws)):
+            return super()._curved(boxcox)
+        return replace(self, laws=[law._curved(boxcox) for law in self.laws])
+
+
+def normalised(weights: Floats) -> Floats:
     return weights / np.maximum(weights.sum(axis=0), 1e-300)
 
 
-def _weighted_median(values: Floats, weights: Floats) -> Floats:
+def weighted_median(values: Floats, weights: Floats) -> Floats:
     order, rows = values.argsort(axis=0), np.arange(values.shape[1])
     middle = (weights[order, rows].cumsum(axis=0) >= 0.5).argmax(axis=0)
     return values[order[middle, rows], rows]

@@ -1,1 +1,1 @@
-"""Taking users' containers apart, and dressing results in them."""
+"""Taking users' containers apart, and putting results back in them."""

@@ -1,5 +1,7 @@
-"""Putting a table's rows in time order on a regular grid."""
+"""Putting a table's rows on a regular grid, and refusing values that cannot be meant."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -122,3 +124,122 @@ def _undated(index: Container) -> Calendar:
     if step is None:
         return Calendar(name=name, uneven_labels=np.array(index, np.int64))
     return Calendar(origin=int(index[0]), step=int(step), name=name)
+
+
+# How agencies write "missing": -99, -999.9, 9999, -9.99, -8888, or an int16's ends.
+_NINES = [
+    float("9" * whole + "." + "9" * part) for whole in range(2, 8) for part in range(4)
+]
+_SPELT = [
+    *_NINES,
+    *(-code for code in _NINES),
+    -9,
+    -9.99,
+    -888,
+    -8888,
+    -32768,
+    -32767,
+    32767,
+]
+_CODES = frozenset([*_SPELT, *np.array(_SPELT, np.float32).tolist()])
+# A file may use a few codes, such as one for "missing" and one for "below detection".
+_MOST_CODES = 3
+# With fewer distinct values than this, -1 is more likely a level, as in -1, 0, 1.
+_MEASURED = 10
+# A number that is no usual code must be more frequent than a real value that recurs.
+_OFTEN = 5
+
+
+def check_values(table: Table, allow_empty: bool = False) -> Table:
+    """Refuse infinities and empty columns on a grid, and warn of missing-value codes."""
+    values = table.values
+    # Quicker than `min` and `max` on a short series, and they too stop at a NaN.
+    low, high = values.item(values.argmin()), values.item(values.argmax())
+    if not math.isfinite(low + high):
+        _refuse_unusable(table, allow_empty)
+    elif values.shape[1] == 1 and not _may_hold_code(low, high):
+        return table
+    warn_of_codes(values, lambda column: _subject(table, column))
+    return table
+
+
+def _subject(table: Table, column: int) -> str:
+    if table.values.shape[1] == 1:
+        return "The series"
+    return f"Column {table.labels[column] if table.labels else int(column)!r}"
+
+
+def _refuse_unusable(table: Table, allow_empty: bool) -> None:
+    infinite, empty = np.isinf(table.values), np.isnan(table.values).all(axis=0)
+    if infinite.any():
+        row, column = np.argwhere(infinite)[0]
+        raise ValueError(
+            f"{_subject(table, column)} holds an infinite value "
+            f"({table.values[row, column]}) at {table.describe(row)}. Correct it, or "
+            "use NaN for a missing value."
+        )
+    if empty.any() and not allow_empty:
+        raise ValueError(
+            f"{_subject(table, int(empty.argmax()))} is all NaN: every value is missing. "
+            "Check how it was loaded, or leave it out."
+        )
+
+
+def _spelt(value: float) -> str:
+    return f"{value:.7g}"  # the digits that survive single precision
+
+
+def _may_hold_code(low: float, high: float) -> bool:
+    return (-1e9 < low < 0 and (low.is_integer() or low in _CODES)) or high in _CODES
+
+
+def warn_of_codes(values: Floats, subject: Callable[[int], str]) -> None:
+    """Warn of each column that seems to hold a number standing for a missing value."""
+    for column, own in enumerate(values.T):
+        low, high = own.item(own.argmin()), own.item(own.argmax())
+        if math.isnan(low):
+            low, high = float(np.fmin.reduce(own)), float(np.fmax.reduce(own))
+        if _may_hold_code(low, high):
+            _warn_of_code(own, subject(column))
+
+
+def _warn_of_code(values: Floats, subject: str) -> None:
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    with np.errstate(over="ignore"):
+        suspect = _only_negatives(distinct, counts) | _far_codes(distinct, counts)
+    if suspect.any():
+        codes = [_spelt(code) for code in distinct[suspect]]
+        warn(
+            f"{subject} holds {' and '.join(codes)} in {counts[suspect].sum()} of its "
+            "rows, which looks like a code for a missing value, but is taken as a "
+            "number. If it is a code, replace it with NaN, as "
+            f"`pandas.read_csv(..., na_values=[{', '.join(codes)}])` does."
+        )
+
+
+def _only_negatives(distinct: Floats, counts: np.ndarray) -> np.ndarray:
+    """Mark the repeated codes in values that are otherwise never negative."""
+    negative = distinct < 0
+    codes, rest = distinct[negative], distinct[~negative]
+    if not 0 < len(codes) <= _MOST_CODES or counts[negative].max() < 2 or not rest.size:
+        return np.zeros(len(distinct), bool)
+    # Any whole number will do if it stands apart. Counts less 1 or 2 run on through 0.
+    apart = len(codes) == 1 and codes[0].is_integer() and len(rest) >= _MEASURED
+    apart = apart and counts[0] >= _OFTEN
+    apart = apart and (rest[0] > 0 or -codes[0] > np.median(rest))
+    return negative & (apart or _CODES.issuperset(codes))
+
+
+def _far_codes(distinct: Floats, counts: np.ndarray) -> np.ndarray:
+    """Mark the codes that lie further from the other values than those spread."""
+    marked = np.zeros(len(distinct), bool)
+    for i in range(len(distinct))[:_MOST_CODES]:
+        marked[i] = distinct[i] <= -99 and distinct[i] in _CODES
+    marked[-1] |= distinct[-1] >= 99 and distinct[-1] in _CODES
+    rest = distinct[~marked]
+    if len(rest) < _MEASURED:  # as in the few rows of an update
+        marked &= (distinct <= -999) & (distinct < 3 * rest.min(initial=0))
+        return marked
+    spread = rest[-1] - rest[0]
+    far = (distinct < rest[0] - spread) | (distinct > rest[-1] + spread)
+    return marked & far & (counts > 1)

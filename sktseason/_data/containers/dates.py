@@ -12,9 +12,15 @@ from ..._core.arrays import Floats, Integers, Mask
 from ..time.calendar import Calendar
 from ..time.day_numbers import DAY, HOUR, RATES, months_of, weekdays_of, year_bounds
 from ..time.frequencies import schedule_of
-from ..time.stamps import BLANK, Stamps, from_datetime64, from_parts, with_blanks
+from ..time.stamps import (
+    BLANK,
+    Stamps,
+    from_datetime64,
+    from_parts,
+    with_blanks,
+    zone_name,
+)
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
-from ..time.zones import zone_name
 from ..types import Name
 from .cells import as_array, is_blank, is_numeric, plain, to_floats
 from .libraries import Container, is_wrapped, library, wrap

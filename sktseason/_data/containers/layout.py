@@ -1,4 +1,4 @@
-"""Dressing results in the kind of container that the user passed."""
+"""Putting results in the kind of container that the user passed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,8 +14,7 @@ from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas
 from ..types import Frame, Labelled, Name
 from .levels import Encoding
-from .libraries import Container, new_column, new_table
-from .xarrays import from_pandas
+from .libraries import Container, from_pandas, new_column, new_table
 
 OWN_NAME: Name = object()
 INDEXED = ("pandas", "xarray")
@@ -24,7 +23,7 @@ INDEXED = ("pandas", "xarray")
 @record("layout")
 @dataclass(frozen=True)
 class Layout:
-    """How to dress results. No result shares memory with the values passed.
+    """How to label results. No result shares memory with the values passed.
 
     Attributes
     ----------

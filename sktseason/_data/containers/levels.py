@@ -1,12 +1,15 @@
-"""Categorical and text regressors, as one indicator for each level but the first."""
+"""Regressors by name. A category is held as an indicator for each level but the first."""
 
 import re
-from typing import TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..._core.arrays import Floats, Integers
+from ..._core.arrays import Floats, Integers, window
 from ..._runtime.checks import MAX_CELLS, check_limit, warn
 from ..types import Name
 from .cells import as_array, is_blank, is_numeric, plain, tidy, to_floats
@@ -159,3 +162,69 @@ def match_encoding(encoding: Encoding, names: list[Name]) -> dict[int, Levels]:
         elif name in names:
             places[names.index(name)] = levels
     return places
+
+
+class Regressor(NamedTuple):
+    """One of the user's columns. `place` is that of its numbers, or its indicators."""
+
+    name: Name
+    place: slice
+    levels: Levels | None
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The user's columns on a grid, with their names, categories and gaps.
+
+    `blocks` run from position 0. The rows `given` to one call, from `start` on, stand in
+    place of those or go on from them.
+    """
+
+    blocks: list[Floats]
+    labels: Sequence[Name] | None = None
+    encoding: Encoding = ()
+    given: Floats | None = None
+    start: int = 0
+
+    @cached_property
+    def columns(self) -> list[Regressor]:
+        found: list[Regressor] = []
+        categories, first = {own[0]: own[1:] for own in self.encoding}, 0
+        while first < self.blocks[0].shape[1]:
+            label = self.labels[first] if self.labels else None
+            name, levels = categories.get(len(found), (label, None))
+            stop = first + (len(_with_effect(levels)) if levels else 1)
+            name = name if self.labels else len(found)
+            found.append(Regressor(name, slice(first, stop), levels))
+            first = stop
+        return found
+
+    def find(self, column: Name) -> Regressor:
+        """Return a column by its name, or else by its number."""
+        named = [own for own in self.columns if own.name == column]
+        if not named and isinstance(column, int | np.integer) and column >= 0:
+            named = self.columns[column : column + 1]
+        if not named:
+            known = ", ".join(repr(own.name) for own in self.columns[:10])
+            raise ValueError(
+                f"A term needs the regressor {column!r}, but X has {known or 'none'}."
+            )
+        return named[0]
+
+    def between(self, start: int, stop: int) -> Floats:
+        """Return the numbers and indicators of some rows, with NaN where unknown."""
+        if self.given is None:
+            return window(self.blocks, start, stop)
+        given = window([self.given], start - self.start, stop - self.start)
+        if start >= self.start:
+            return given
+        return np.where(np.isnan(given), window(self.blocks, start, stop), given)
+
+    def values(self, column: Name, start: int, stop: int) -> Floats:
+        """Return a column's numbers with NaN in its gaps, or its levels with None."""
+        _, place, levels = self.find(column)
+        values = self.between(start, stop)[:, place]
+        if levels is None:
+            return values[:, 0].copy()
+        codes = np.nan_to_num(values @ _with_effect(levels), nan=-1).astype(int)
+        return np.array([*levels, None], object)[codes]

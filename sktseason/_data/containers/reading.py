@@ -1,6 +1,6 @@
 """What estimators call to read their arguments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,12 @@ from ..._runtime.checks import warn
 from ..time.calendar import Calendar
 from ..time.labels import has_pandas
 from ..types import SeriesLike, TableLike
-from .arranging import arrange
+from .arranging import arrange, check_values, warn_of_codes
 from .layout import INDEXED, Layout
 from .levels import Encoding
 from .matching import match_columns
 from .source import unpack
 from .table import Table
-from .values import check_values, warn_of_codes
 
 
 def read_table(
@@ -129,7 +128,7 @@ def read_rows(
     encoding: Encoding = (),
     fitted_kind: str = "array",
 ) -> Table:
-    """Read the rows to predict: regressors, dates or both.
+    """Read the rows to predict: regressors, dates or both. The series is unknown.
 
     Parameters
     ----------
@@ -158,11 +157,9 @@ def read_rows(
         given.kind = _lent_kind(given)
     table = arrange(given, calendar, start, scattered=True)
     table.layout = Layout(given.kind)  # a prediction is not named after a regressor
-    bad = ~np.isfinite(table.values)
-    if table.rows is not None:
-        bad[np.setdiff1d(np.arange(len(bad)), table.rows)] = False
-    if bad.any():
-        raise _bad_regressor(table.values, bad, given.names, table)
+    table.regressors, table.regressor_names = table.values, given.names
+    table.values = np.full((len(table.values), 1), np.nan)
+    _refuse(table.regressors, np.isinf(table.regressors), given.names, table.describe)
     return table
 
 
@@ -270,11 +267,10 @@ def _regressors(given: Table, target: Table, series: Table) -> Floats:
         values = np.full((size, values.shape[1]), np.nan)
         values[rows[rows >= 0]] = given.values[rows >= 0]
     if np.count_nonzero(np.isfinite(values)) < values.size:
-        unknown = ~np.isfinite(values)
-        bad = unknown & ~np.isnan(series.values)
-        if bad.any():
-            raise _bad_regressor(values, bad, given.names, series)
-        values = np.where(unknown, np.nan, values)
+        infinite = np.isinf(values)
+        bad = infinite & ~np.isnan(series.values)
+        _refuse(values, bad, given.names, series.describe)
+        values = np.where(infinite, np.nan, values)
     warn_of_codes(
         values, lambda i: f"Regressor {given.names[i] if given.names else i!r}"
     )
@@ -320,14 +316,26 @@ def _rows_by_date(given: Table, target: Table, series: Table) -> Integers:
     return np.arange(len(theirs)) if other.rows is None else other.rows
 
 
-def _bad_regressor(
-    values: Floats, bad: Mask, names: list[str] | None, table: Table
-) -> ValueError:
+def require_known(
+    values: Floats,
+    needed: Mask,
+    names: list[str] | None,
+    name_row: Callable[[int], str],
+) -> None:
+    """Refuse regressors with a gap on a row that needs them."""
+    _refuse(values, np.isnan(values) & needed[:, None], names, name_row)
+
+
+def _refuse(
+    values: Floats, bad: Mask, names: list[str] | None, name_row: Callable[[int], str]
+) -> None:
+    if not bad.any():
+        return
     row, column = np.argwhere(bad)[0]
     what = "NaN" if np.isnan(values[row, column]) else "an infinite value (inf)"
-    return ValueError(
+    raise ValueError(
         f"Regressor {names[column] if names else int(column)!r} of X holds {what} at "
-        f"{table.describe(row)}. A regressor must be known wherever the series is "
+        f"{name_row(row)}. A regressor must be known wherever the series is "
         "observed or predicted: fill that value in, or give a categorical one a level "
         "for it, as with `.fillna('none')`."
     )

@@ -28,9 +28,8 @@ from .levels import (
     learn_encoding,
     match_encoding,
 )
-from .libraries import Container, columns_of, eager, is_sparse, library, wrap
+from .libraries import Container, as_pandas, columns_of, eager, is_sparse, library, wrap
 from .table import Table
-from .xarrays import as_pandas
 
 # What a row-number column is called after a trip through a CSV file.
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ..._core.arrays import EMPTY, Floats, Integers
+from ..._core.arrays import EMPTY, Floats, Integers, Mask
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit
 from ..time.calendar import ROWS, Calendar
 from ..time.labels import get_pandas, stamps_index
@@ -14,8 +14,7 @@ from ..types import Labelled, Name
 from .cells import plain
 from .layout import ARRAY, OWN_NAME, Layout
 from .levels import Encoding
-from .libraries import Container, is_wrapped, new_column
-from .xarrays import as_pandas, refilled
+from .libraries import Container, as_pandas, is_wrapped, new_column, refilled
 
 
 @dataclass(slots=True)
@@ -58,9 +57,9 @@ class Table:
     rows : ndarray or None
         The grid row of each given row, -1 for a blank one; None if they are the same.
     layout : Layout
-        What a fitted model keeps of all this, to dress its results.
+        What a fitted model keeps of all this, to label its results.
     regressors : ndarray of shape (n, m)
-        From `read_observations`; NaN only where the series is.
+        From `read_observations` or `read_rows`; NaN where they are not known.
     regressor_names : list of str or None
     with_target : bool
         Whether the series came as `y`.
@@ -134,6 +133,12 @@ class Table:
         """The number of rows that the user passed."""
         return len(self.values if self.rows is None else self.rows)
 
+    @property
+    def is_given(self) -> Mask:
+        """Mark the grid rows that the user passed."""
+        grid = np.arange(len(self.values))
+        return grid >= 0 if self.rows is None else np.isin(grid, self.rows)
+
     def to_given(self, grid: np.ndarray) -> np.ndarray:
         """Pick the rows as the user gave them; blank rows give NaN."""
         if self.rows is None:
@@ -144,14 +149,14 @@ class Table:
             given[blank] = np.nan
         return given
 
-    def dress(self, grid: Floats) -> Container:
+    def in_container(self, grid: Floats) -> Container:
         """Return new values in the container that was given, shape and labels kept."""
         if self.kind == "xarray":
             inner = as_pandas(self.container)
             table = replace(
                 self, kind="pandas", container=inner, layout=Layout("pandas")
             )
-            return refilled(self.container, table.dress(grid))
+            return refilled(self.container, table.in_container(grid))
         values = self.to_given(grid)
         if self.ndim == 1:
             name = self.labels[0] if self.labels else None
@@ -174,7 +179,7 @@ class Table:
             table.isetitem(i, column.copy())
         return table
 
-    def dress_given(self, values: Floats, name: Name = OWN_NAME) -> Labelled:
+    def labelled(self, values: Floats, name: Name = OWN_NAME) -> Labelled:
         """Do the same for values that are already in the given order."""
         index = self._given_index() if self.layout.indexed else None
         return self.layout.labelled(np.array(values), index, name)

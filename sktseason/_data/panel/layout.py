@@ -1,4 +1,4 @@
-"""Dressing the results for many series in the form that was fitted."""
+"""The fitted form of many series: results are put in it, and new data matched to it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import optional
+from ..._runtime.jobs import listed
 from ..._runtime.saving import record
 from ..containers.layout import Layout
 from ..containers.libraries import Container, is_wrapped, new_column, new_table
@@ -93,7 +94,7 @@ class PanelLayout:
     time_type: ColumnType = INFERRED
     levels: Sequence[list[Name] | None] = ()
 
-    def dress(
+    def labelled(
         self,
         values: Floats,
         ends: Ends,
@@ -101,7 +102,7 @@ class PanelLayout:
         *,
         copy: bool = True,
     ) -> Frame:
-        """Dress an array of series by step, or by step and `columns`.
+        """Label an array of series by step, or by step and `columns`.
 
         Without `copy`, the caller gives the array up.
         """
@@ -254,3 +255,36 @@ def _column(name: str, values: Container, kind: Container) -> Container:
     if values.dtype == object:
         return nw.new_series(name, values.tolist(), nw.String(), backend=kind)
     return new_column(name, values, kind)
+
+
+def places_of(fitted: PanelLayout, given: PanelLayout) -> Integers:
+    """Return each fitted series' number in the new data, or -1 if it is not there."""
+    count = len(fitted.names)
+    if fitted.form == "wide" and "array" in (fitted.kind, given.kind):
+        if len(given.names) != count:
+            raise ValueError(
+                f"The panel has {count} series, but these rows have "
+                f"{len(given.names)} columns. Pass a column for each series."
+            )
+        return np.arange(count)
+    where = {name: i for i, name in enumerate(given.names)}
+    return np.array([where.get(name, -1) for name in fitted.names])
+
+
+def require_same_series(
+    fitted: PanelLayout, given: PanelLayout, places: Integers
+) -> None:
+    """Refuse a series that was not fitted, or a wide table that lacks one."""
+    unknown = np.setdiff1d(np.arange(len(given.names)), places)
+    if unknown.size:
+        names = listed([given.names[i] for i in unknown], repr)
+        raise ValueError(
+            f"Series {names} are not in the fitted panel. Leave them out, or fit again."
+        )
+    lacking = np.flatnonzero(places < 0)
+    if lacking.size and given.form == "wide":
+        names = listed([fitted.names[i] for i in lacking], repr)
+        raise ValueError(
+            f"The new rows lack the columns {names}. A wide table needs every series: "
+            "use NaN where one has no value."
+        )

@@ -15,6 +15,7 @@ from ..containers.dates import read_dates, read_numbered_dates
 from ..containers.levels import find_levels
 from ..containers.libraries import (
     Container,
+    as_pandas,
     eager,
     is_wrapped,
     library,
@@ -24,7 +25,6 @@ from ..containers.libraries import (
 from ..containers.slices import moved
 from ..containers.source import unpack
 from ..containers.table import Table
-from ..containers.xarrays import as_pandas
 from ..time.calendar import Calendar
 from ..time.labels import get_pandas
 from ..time.stamps import BLANK, Stamps

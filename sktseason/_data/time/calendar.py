@@ -15,8 +15,7 @@ from . import day_numbers, frequencies
 from .day_numbers import DAY, INT64_MAX, MONDAY_TO_FRIDAY, NANO, RATES, YEAR_DAYS
 from .labels import consecutive, get_pandas, has_pandas, stamps_index
 from .schedule import Schedule
-from .stamps import Stamps
-from .zones import FIRST_DAY, LAST_DAY, to_utc, utc_offsets
+from .stamps import FIRST_DAY, LAST_DAY, Stamps, to_utc, utc_offsets
 
 
 @record("calendar")

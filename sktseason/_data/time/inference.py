@@ -13,7 +13,7 @@ from . import day_numbers
 from .calendar import Calendar
 from .day_numbers import DAY, HOUR, INT64_MAX, MONDAY_TO_FRIDAY, MONTH_END, NANO
 from .frequencies import declared, multiple
-from .opening import find_hours, find_weekmask
+from .schedule import find_hours, find_weekmask
 from .stamps import Stamps
 
 # A grid is believed when its step is the commonest gap and this share of all gaps,
@@ -26,7 +26,7 @@ _SECONDS_IN = {"h": HOUR, "min": 60, "s": 1}
 _ORDINAL_OF_1970 = date(1970, 1, 1).toordinal()
 
 # Each dates' coordinate on a possible grid, and the Calendar fields that define it.
-Candidate = tuple[Integers, dict[str, Any]]
+Guess = tuple[Integers, dict[str, Any]]
 
 
 def plain_monthly(stamps: Stamps) -> Calendar | None:
@@ -159,7 +159,7 @@ def _irregular(stamps: Stamps) -> ValueError:
     )
 
 
-def _candidates(stamps: Stamps) -> Iterator[Candidate]:
+def _candidates(stamps: Stamps) -> Iterator[Guess]:
     """Yield possible grids, the most natural first."""
     rate, local = stamps.rate, stamps.local()
     days, times = np.divmod(local, DAY * rate)
@@ -186,7 +186,7 @@ def _candidates(stamps: Stamps) -> Iterator[Candidate]:
         yield from _months(days, stamps, usual, loose=True)
 
 
-def _ticks(ticks: Integers, rate: int, offset: int | None) -> Iterator[Candidate]:
+def _ticks(ticks: Integers, rate: int, offset: int | None) -> Iterator[Guess]:
     while rate > 1 and not (ticks % 1000).any():
         ticks, rate = ticks // 1000, rate // 1000
     if int(ticks[-1]) - int(ticks[0]) <= INT64_MAX:
@@ -195,7 +195,7 @@ def _ticks(ticks: Integers, rate: int, offset: int | None) -> Iterator[Candidate
 
 def _whole_days(
     days: Integers, stamps: Stamps, clock: dict[str, Any]
-) -> Iterator[Candidate]:
+) -> Iterator[Guess]:
     gaps = np.diff(days)
     shortest = gaps.min()
     if shortest <= 0:
@@ -220,7 +220,7 @@ def _whole_days(
 
 def _months(
     days: Integers, stamps: Stamps, clock: dict[str, Any], loose: bool
-) -> Iterator[Candidate]:
+) -> Iterator[Guess]:
     """Yield a monthly grid, with the rule for the day that fits the most dates."""
     months = day_numbers.months_of(days)
     of_month = days - day_numbers.first_days(months) + 1
@@ -246,7 +246,7 @@ def _months(
         yield months, {"kind": "months", **rule, **clock}
 
 
-def _parts_of_months(days: Integers, clock: dict[str, Any]) -> Iterator[Candidate]:
+def _parts_of_months(days: Integers, clock: dict[str, Any]) -> Iterator[Guess]:
     """Yield a grid of half months or of ten-day periods."""
     for marks in ((1, 15), (1, 16), (15, MONTH_END), (1, 11, 21), (10, 20, MONTH_END)):
         coordinates, on_grid = day_numbers.parts_of_months(days, marks)

@@ -9,8 +9,7 @@ import numpy as np
 from ..._core.arrays import Integers
 from ..._runtime.checks import optional
 from ..types import Labels
-from .stamps import Stamps
-from .zones import zone_info
+from .stamps import Stamps, zone_info
 
 
 def has_pandas() -> bool:

@@ -12,8 +12,7 @@ from .calendar import Calendar
 from .day_numbers import DAY
 from .inference import infer_calendar
 from .placing import place
-from .stamps import Stamps, from_parts, with_blanks
-from .zones import fixed_zone
+from .stamps import Stamps, fixed_zone, from_parts, with_blanks
 
 _MICRO = 10**6
 # Monthly dates, misread, are twelve days in each January: a daily grid, 3% filled.

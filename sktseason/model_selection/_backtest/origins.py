@@ -1,6 +1,7 @@
-"""Fitting, updating and forecasting at the origins of a backtest."""
+"""The origins of a backtest, and fitting, updating and forecasting at each."""
 
-from collections.abc import Iterator
+import numbers
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,109 @@ from sklearn.base import BaseEstimator, clone
 from ..._core.arrays import Floats, Integers
 from ..._data import Calendar, Table, read_series
 from ..._data.containers.libraries import Container, take_rows
-from ..._data.containers.slices import Slice, moved, read_paired
-from ..._data.types import Name, SeriesLike, TableLike
-from ..._runtime.job_warnings import Listener
+from ..._data.containers.slices import Slice, moved, position_of, read_paired
+from ..._data.types import DateLike, Name, SeriesLike, TableLike
+from ..._runtime import checks
+from ..._runtime.jobs import Listener
 from ...pipeline._chain import Chain
 from ...pipeline._fitting import fit_clone
 from ...terms._design import renumber_events
-from .plan import Plan
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is done at every origin. An origin is the position of the first lead.
+
+    One fit serves `origins_per_fit` origins, or all if that is None. `levels` holds each
+    interval's probability under the suffix of its columns. The rest are `backtest`'s.
+    """
+
+    steps: int
+    first: int | DateLike | None
+    stride: int
+    origins_per_fit: int | None
+    window: int | None
+    levels: dict[str, float]
+    point: str
+    period: int | None
+
+    @classmethod
+    def checked(
+        cls,
+        steps: int,
+        first: int | DateLike | None,
+        stride: int,
+        refit: bool | int,
+        window: int | None,
+        level: float | Sequence[float],
+        point: str,
+        period: int | None,
+    ) -> "Plan":
+        steps = checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
+        if isinstance(first, numbers.Real):
+            sign = -1 if checks.check_number(first, "first") < 0 else 1
+            first = sign * checks.check_count(abs(first), "first", 1, checks.MAX_ROWS)
+        stride = checks.check_count(stride, "stride", 1, checks.MAX_ROWS)
+        if isinstance(refit, bool | np.bool_):
+            each = 1 if refit else None
+        else:
+            each = checks.check_count(refit, "refit, unless True or False,", 1, 10**9)
+        if window is not None:
+            window = checks.check_count(window, "window", 1, checks.MAX_ROWS)
+        point = checks.check_choice(point, "point", ("mean", "median"))
+        if period is not None:
+            period = checks.check_period(period)
+        return cls(steps, first, stride, each, window, _levels(level), point, period)
+
+    @property
+    def probabilities(self) -> list[float]:
+        """Those of the lower and the upper limit of each interval in turn."""
+        tails = [(1 - level) / 2 for level in self.levels.values()]
+        return [p for tail in tails for p in (tail, 1 - tail)]
+
+    def start(self, origin: int) -> int:
+        """Return the first training row of a fit at an origin."""
+        return 0 if self.window is None else max(origin - self.window, 0)
+
+    def runs(self, size: int, calendar: Calendar) -> list[list[int]]:
+        """Return the origins of a series of `size` rows, grouped by the fit they use."""
+        first = self._first_origin(size, calendar)
+        if first <= 0:
+            raise ValueError(
+                f"There is no origin: the series has {size} rows, and none of them lies "
+                f"before first={self.first!r}. Choose a later first."
+            )
+        if first > size - self.steps:
+            raise ValueError(
+                f"There is no origin: the series has {size} rows, and the first forecast "
+                f"would have {first} before it and needs {self.steps} after it. Change "
+                "first, or ask for fewer steps."
+            )
+        origins = range(first, size - self.steps + 1, self.stride)
+        self.check_size(len(origins))
+        each = self.origins_per_fit or len(origins)
+        return [list(origins[i : i + each]) for i in range(0, len(origins), each)]
+
+    def check_size(self, n_origins: int) -> None:
+        cells = n_origins * self.steps * (1 + 2 * len(self.levels))
+        checks.check_limit(
+            cells, checks.MAX_CELLS, "The number of forecasts and limits"
+        )
+
+    def _first_origin(self, size: int, calendar: Calendar) -> int:
+        if self.first is None:
+            return (size + 1) // 2
+        if isinstance(self.first, int):
+            return self.first if self.first > 0 else size + self.first
+        return position_of(self.first, calendar, "first")
+
+
+def _levels(level: float | Sequence[float]) -> dict[str, float]:
+    if np.ndim(level) == 0:
+        return {"": checks.check_probability(level)}
+    levels = map(checks.check_probability, np.asarray(level, object).tolist())
+    return {f"_{100 * own:.10g}": own for own in levels}
+
 
 # `X` and `y` for some grid rows, and the positions that they hold.
 Given = tuple[TableLike | None, SeriesLike | None, Integers]
@@ -67,8 +164,8 @@ def read_record(X: Container, y: Container) -> Record:
         return PairedRows(table.values[:, 0], table.calendar, X, y, X_rows, y_rows)
     table = read_series(X if y is None else y)
     layout, as_table = table.layout, table.ndim == 2
-    dress = layout.kind, layout.name, as_table
-    return WholeSeries(table.values[:, 0], table.calendar, *dress, y is not None)
+    form = layout.kind, layout.name, as_table
+    return WholeSeries(table.values[:, 0], table.calendar, *form, y is not None)
 
 
 def run_origins(
@@ -143,7 +240,8 @@ def _forecast(
     stop = origin + plan.steps
     unknown = np.zeros(plan.steps, bool)
     if chain.history.n_regressors:
-        ahead = chain.forecast_from(stop - end, _regressors(chain, record, end, stop))
+        size, given = chain.history.size, _regressors(chain, record, end, stop)
+        ahead = chain.forecast_of(chain.history.rows(size, size + stop - end, given))
         unknown = np.isnan(record.values[origin:stop])
     else:
         ahead = chain.forecast(stop - end)
@@ -154,12 +252,12 @@ def _forecast(
     return table
 
 
-def _regressors(chain: Chain, record: Record, end: int, stop: int) -> Container:
-    """Return the model's regressors ahead, encoded; 0 on rows with nothing to score."""
+def _regressors(chain: Chain, record: Record, end: int, stop: int) -> Floats:
+    """Return the model's regressors ahead, encoded; NaN on rows with nothing to score."""
     X, _, held = record.between(end, stop)
-    values = np.zeros((stop - end, chain.history.n_regressors))
+    values = np.full((stop - end, chain.history.n_regressors), np.nan)
     scored = np.flatnonzero(~np.isnan(record.values[held]))
     if len(scored):
-        table = chain.model._read_rows(take_rows(chain.regressors(X), scored))
-        values[held[scored] - end] = table.to_given(table.values)
-    return Table(values)
+        table = chain.read_rows(take_rows(chain.regressors(X), scored))
+        values[held[scored] - end] = table.to_given(table.regressors)
+    return values

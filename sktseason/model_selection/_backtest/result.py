@@ -6,13 +6,11 @@ from functools import partial
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._data import results_table
+from ..._data import Frame, Name, results_table
 from ..._data.containers.libraries import Container
-from ..._data.types import Frame, Name
 from ..._runtime import checks
 from ...stats._input import known_period
-from .origins import Record
-from .plan import Plan
+from .origins import Plan, Record
 
 
 class Backtest:

@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..._data.types import DateLike, PanelLike, SeriesLike
-from ..._runtime.job_warnings import repeat_warnings, run_with_warnings
+from ..._runtime.jobs import repeat_warnings, run_with_warnings
 from ..._runtime.saving import public
-from .origins import read_record, run_origins
-from .plan import Plan
+from .origins import Plan, read_record, run_origins
 from .result import Backtest
 
 

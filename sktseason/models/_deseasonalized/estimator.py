@@ -1,29 +1,96 @@
-"""The deseasonalized ARMA estimator."""
+"""The deseasonalized ARMA family, and its estimator."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arma.factors import AR, MA
 from ..._core.arrays import Floats
-from ..._core.periodic.profile import check_harmonics
+from ..._core.periodic.profile import check_harmonics, n_terms
 from ..._data import results_table
 from ..._data.fitting import settle_period
 from ..._runtime.checks import MAX_CANDIDATES, check_limit, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
-from .._arguments import Floor, Power, Shift, Terms
-from .._history import History
+from ...terms._design import Terms
+from .._base import Floor, Power, Shift
+from .._family import GaussianFamily, Space, register
+from .._history import History, Sample
 from .._sarima.estimator import process_of
 from .._sarima.orders import arma_order
-from .._single import SingleModel
-from .family import Deseasonalized, DeseasonalizedOrders
-from .fit import DeseasonalizedFit
+from .._seasonal import with_regressors
+from .._single import ArmaModel
+from .fit import DeseasonalizedFit, HarmonicSearch
+
+_MEAN_HARMONICS = (2, 4, 6)
+_STD_HARMONICS = (0, 3)
+
+
+class DeseasonalizedOrders(NamedTuple):
+    """The (p, q) orders and the numbers of harmonics to choose among, least first."""
+
+    period: float
+    arma: Sequence[tuple[int, int]]
+    means: list[int]
+    stds: list[int]
+    max_iter: int
+
+
+class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
+    name = "deseasonalized"
+    needs_steady_level = True
+    head_start = (
+        5.0  # it has one member, though SARIMA's with D = 1 forecast much alike
+    )
+
+    def fit(self, sample: Sample, orders: DeseasonalizedOrders) -> DeseasonalizedFit:
+        period, arma, means, stds, max_iter = orders
+        count, n = int(period), sample.history.n_observed
+        fixed = n_terms(means[0], count) + n_terms(stds[0], count) + sample.n_regressors
+        needed = max(fixed + sum(arma[0]), count)
+        sample.require_rows(needed, "This deseasonalized model")
+        # A search gives each coefficient three rows.
+        roomy = [order for order in arma if 3 * sum(order) + fixed <= n] or [arma[0]]
+        richest = _richest(sample, period, means) if sample.n_regressors else 0
+
+        def search(rest: Sample) -> DeseasonalizedFit:
+            return HarmonicSearch(rest, period, max_iter).run(roomy, means, stds)
+
+        return with_regressors(sample, period, richest, search)
+
+    def propose(self, space: Space) -> list[list[DeseasonalizedOrders]]:
+        if space.period == 1:
+            return []
+        count = int(space.period)
+        # Each pair costs a fit, and a search has many other candidates.
+        means = sorted({min(harmonics, count // 2) for harmonics in _MEAN_HARMONICS})
+        stds = sorted({min(harmonics, count // 2) for harmonics in _STD_HARMONICS})
+        arma = space.arma_orders()
+        return [[DeseasonalizedOrders(space.period, arma, means, stds, space.max_iter)]]
+
+    def arguments(self, fit: DeseasonalizedFit) -> dict[str, Any]:
+        return {
+            "order": fit.order,
+            "period": fit.period,
+            "mean_harmonics": fit.mean_harmonics,
+            "std_harmonics": fit.profile.std.harmonics,
+            "max_iter": fit.max_iter,
+        }
+
+    def describe(self, fit: DeseasonalizedFit) -> dict[str, int]:
+        return dict(zip("pq", fit.order, strict=True))
+
+
+def _richest(sample: Sample, period: float, means: list[int]) -> int:
+    """Return the richest seasonal mean that regressors can be told apart from."""
+    history = sample.history
+    seasons = history.cycle(period).seasons[~np.isnan(history.values)]
+    room = min(len(np.unique(seasons)), history.n_observed // 3)
+    return max([h for h in means if n_terms(h, int(period)) <= room], default=means[0])
 
 
 @public
-class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
+class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
     """An ARMA model of a series less its seasonal mean, over its seasonal spread.
 
     It suits a series that is stationary within each season, as most natural ones are.
@@ -135,14 +202,6 @@ class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
         return DeseasonalizedOrders(period, arma, means, stds, max_iter)
 
     @property
-    def ar_(self) -> Floats:
-        return self._fit.arma.factor(AR)[1]
-
-    @property
-    def ma_(self) -> Floats:
-        return self._fit.arma.factor(MA)[1]
-
-    @property
     def order_(self) -> tuple[int, int]:
         return self._fit.order
 
@@ -171,10 +230,6 @@ class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
         return float(self._fit.units[1])
 
     @property
-    def sigma2_(self) -> float:
-        return (self._part.spread * self._residual_unit) ** 2
-
-    @property
     def process_(self) -> SARIMAProcess:
         return process_of(self._fit.arma, ((0, 1),), self.sigma2_, 0.0)
 
@@ -197,3 +252,6 @@ class DeseasonalizedARMA(SingleModel[DeseasonalizedFit]):
         ]
         columns["error"] = [r[4] if isinstance(r[4], str) else None for r in rows]
         return results_table(columns)
+
+
+register(DeseasonalizedARMA._family, DeseasonalizedARMA)

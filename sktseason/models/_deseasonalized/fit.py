@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arma.dynamics import Dynamics, filter_series
-from ..._core.arma.factors import Arma, covariances, plain_terms
+from ..._core.arma.factors import Arma, covariances, mirror, mirror_arma, plain_terms
 from ..._core.arma.likelihood import Likelihood, Optima
-from ..._core.arma.starts import Lags
+from ..._core.arma.problem import Lags
 from ..._core.arrays import EMPTY, Floats, Mask
 from ..._core.periodic.profile import (
     Curve,
@@ -22,21 +22,21 @@ from ..._core.periodic.profile import (
     choose_harmonics,
     white_noise_harmonics,
 )
-from ..._core.predictive.mirror import mirror, mirror_arma
 from ..._data import Calendar
 from ..._data.fitting import cycle_of
 from ..._runtime.saving import record
 from .._fit import Level, Parameter
-from .._sample import Sample
+from .._history import Sample
 from .._sarima.fit import (
     arma_equation,
     arma_parameters,
     slope_parameters,
     variance_parameter,
 )
-from .._seasonal.fit import SeasonalFit, silenced
-from .._seasonal.regressors import (
+from .._seasonal import (
+    SeasonalFit,
     generalised_slopes,
+    silenced,
     with_regressors,
     without_regressors,
 )
@@ -168,7 +168,7 @@ def _variance_error(arma: Arma, covariance: Floats) -> float:
     return math.sqrt(abs(slopes @ covariance @ slopes))
 
 
-class Trial(NamedTuple):
+class Tried(NamedTuple):
     """One candidate of a search, which is a row of `optima`. `loglik` has no Jacobian."""
 
     aic: float
@@ -193,7 +193,7 @@ class HarmonicSearch:
 
     def trials(
         self, pair: Pair, models: tuple[Lags, ...], warm: Floats | None = None
-    ) -> list[Trial]:
+    ) -> list[Tried]:
         values, scaling = self.seasonal.standardised(pair)
         likelihood = _likelihood(values, scaling.floor)
         optima = likelihood.maximise(
@@ -212,14 +212,14 @@ class HarmonicSearch:
             else:
                 loglik = likelihood.loglik(squares, optima.log_determinant[row])
             aic = self.seasonal.aic(pair, scaling, float(loglik), len(terms) + 1)
-            found.append(Trial(aic, pair, terms, optima, row, loglik, rough, scaling))
+            found.append(Tried(aic, pair, terms, optima, row, loglik, rough, scaling))
         if not found:
             raise ValueError(
                 "The likelihood cannot be computed: check for extreme values."
             )
         return found
 
-    def estimate(self, trial: Trial, tried: list[Any]) -> DeseasonalizedFit:
+    def estimate(self, trial: Tried, tried: list[Any]) -> DeseasonalizedFit:
         profile, scaling = self.seasonal.profile(*trial.pair), trial.scaling
         return DeseasonalizedFit(
             **self.sample.shared_fields(scaling.uncovered),

@@ -1,6 +1,7 @@
 """The estimator of long-memory models."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from ..._core.arrays import Floats
 from ..._core.fractional.shape import LEAST_MEMORY, MOST_MEMORY, Shape
@@ -8,18 +9,19 @@ from ..._data import Calendar
 from ..._data.fitting import settle_period
 from ..._runtime.checks import check_flag, check_max_iter, check_number, warn
 from ..._runtime.saving import public
-from .._arguments import Floor, Power, Shift, Terms
-from .._fit import Fit
+from ...terms._design import Terms
+from .._base import Floor, Power, Shift
+from .._family import register
+from .._gaussian import GaussianMember
 from .._history import History
-from .._predictor import Predictor
 from .._sarima.orders import arma_order, is_sequence
-from .._single import SingleModel
+from .._single import ArmaModel
 from .family import Fractional, FractionalOrders
 from .fit import FractionalFit
 
 
 @public
-class FractionalARMA(SingleModel[FractionalFit]):
+class FractionalARMA(ArmaModel[FractionalFit]):
     """An ARMA model with long memory, ordinary and seasonal, by exact likelihood.
 
     ``ar(B) sar(B^s) (1 - B)^d (1 - B^s)^D (z[t] - mean) = ma(B) sma(B^s) e[t]``, where
@@ -132,17 +134,11 @@ class FractionalARMA(SingleModel[FractionalFit]):
             check_max_iter(self.max_iter),
         )
 
-    def _warn_of_edge(self, fit: Fit) -> None:
-        if isinstance(fit, FractionalFit) and (warning := fit.edge_warning()):
+    def _learn(self, history: History) -> GaussianMember:
+        member = super()._learn(history)
+        if warning := cast(FractionalFit, member.fit).edge_warning():
             warn(warning)
-
-    def _learn(self, history: History) -> tuple[list[Predictor], list[float], None]:
-        parts, weights, search = super()._learn(history)
-        self._warn_of_edge(parts[0].fit)
-        return parts, weights, search
-
-    def _coefficients(self, factor: int) -> Floats:
-        return self._fit.shared_arma.factor(factor)[1]
+        return member
 
     @property
     def d_(self) -> float:
@@ -153,24 +149,12 @@ class FractionalARMA(SingleModel[FractionalFit]):
         return self._fit.process.D
 
     @property
-    def ar_(self) -> Floats:
-        return self._coefficients(0)
-
-    @property
-    def ma_(self) -> Floats:
-        return self._coefficients(1)
-
-    @property
     def seasonal_ar_(self) -> Floats:
-        return self._coefficients(2)
+        return self._factor(2)
 
     @property
     def seasonal_ma_(self) -> Floats:
-        return self._coefficients(3)
-
-    @property
-    def sigma2_(self) -> float:
-        return (self._part.spread * self._unit) ** 2
+        return self._factor(3)
 
     @property
     def mean_(self) -> float:
@@ -220,3 +204,6 @@ def _read_season(
             "seasonal_order=(P, Q, s)."
         )
     return P, Q, period
+
+
+register(FractionalARMA._family, FractionalARMA)

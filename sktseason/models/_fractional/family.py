@@ -1,18 +1,26 @@
 """The long-memory family."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import fft
 
-from ..._core.arrays import Integers
+from ..._core.arrays import EMPTY, Floats, Integers
+from ..._core.fractional.filtering import one_step_predictions
+from ..._core.fractional.law import LongMemory
+from ..._core.fractional.likelihood import observed_span
 from ..._core.fractional.shape import Shape
+from ..._core.predictive.gaussian import Noise
 from ..._runtime.checks import MAX_LAG, check_limit
-from .._candidate import Family, Space
-from .._sample import Sample
-from .._sarima.regression import useful_regressors
+from ..._runtime.saving import record
+from .._family import GaussianFamily, Space
+from .._gaussian import GaussianMember
+from .._history import History, Sample
+from .._sarima.fit import useful_regressors
 from .fit import FractionalFit, estimate
-from .predictor import FractionalPredictor
 
 #: Each step of the optimiser costs a likelihood for every coefficient.
 MAX_FRACTIONAL_COEFFICIENTS = 100
@@ -24,9 +32,52 @@ class FractionalOrders(NamedTuple):
     max_iter: int
 
 
-class Fractional(Family[FractionalOrders, FractionalFit]):
+@record("fractional-member")
+@dataclass(frozen=True, eq=False)
+class FractionalMember(GaussianMember):
+    """Every earlier row bears on a prediction, so new rows are predicted afresh."""
+
+    fit: FractionalFit
+
+    def on(self, history: History) -> Self:
+        observed_span(history.since(self.first_row))  # which refuses too many rows
+        return super().on(history)
+
+    @cached_property
+    def _filtered(self) -> Floats:
+        found = np.full((2, self.history.size), np.nan)
+        found[:, self.first_row :] = self._filter(self.process[self.first_row :], 0)
+        return found
+
+    def _filtered_since(self, start: int) -> tuple[Floats, Floats]:
+        return self._filtered[0, start:], self._filtered[1, start:]
+
+    def _filter(self, process: Floats, first: int) -> tuple[Floats, Floats]:
+        return one_step_predictions(self.fit.process, process)
+
+    def _propagated(self, errors: Floats, rows: Integers) -> Floats:
+        steps = len(errors)
+        weights = fft.rfft(self.fit.process.psi_weights(steps), 2 * steps)
+        spectra = fft.rfft(errors, 2 * steps, axis=0) * weights[:, None]
+        return fft.irfft(spectra, 2 * steps, axis=0)[:steps]
+
+    def _process_ahead(self, steps: int, noise: Noise | None) -> LongMemory:
+        past = self.process[self.first_row :] / (self.sigma_ahead or 1.0)
+        path = LongMemory.after(self.fit.process, past, steps)
+        return replace(path.affine(self.sigma_ahead, 0.0), noise=noise)
+
+    def _stationary_process(self, steps: int, noise: Noise | None) -> LongMemory:
+        path = LongMemory.after(self.fit.process, EMPTY, steps)
+        return replace(path.affine(self.sigma, 0.0), noise=noise, stationary=True)
+
+    def _record(self, rng: np.random.Generator) -> Floats:
+        size = self.history.size - self.first_row
+        return self._stationary_process(size, None).sample(rng, 1)[:, 0]
+
+
+class Fractional(GaussianFamily[FractionalOrders, FractionalFit]):
     name = "fractional"
-    predictor = FractionalPredictor
+    member = FractionalMember
 
     def fit(self, sample: Sample, orders: FractionalOrders) -> FractionalFit:
         shape, constant, max_iter = orders

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._core.arma.factors import Arma
+from ..._core.arma.factors import Arma, mirror
 from ..._core.arrays import EMPTY, Floats, Mask
 from ..._core.fractional.estimation import covariances, maximise
 from ..._core.fractional.likelihood import FractionalLikelihood
@@ -14,9 +14,9 @@ from ..._core.fractional.process import FractionalProcess
 from ..._core.fractional.shape import LEAST_MEMORY, MOST_MEMORY, Shape
 from ..._data import Calendar
 from ..._runtime.saving import record
-from .._fit import Fit, Level, Parameter, mirror
-from .._report.summary import number, signed
-from .._sample import Sample
+from .._fit import Fit, Level, Parameter
+from .._history import Sample
+from .._report.page import number, signed
 from .._sarima.fit import (
     arma_equation,
     arma_parameters,
@@ -66,13 +66,15 @@ class FractionalFit(Fit):
         return self.period if self.period > 1 else None
 
     @property
-    def shared_arma(self) -> Arma:
+    def arma(self) -> Arma:
         terms = tuple(
             (factor, lag * (self.period if factor > 1 else 1))
             for factor, order in enumerate(self.orders)
             for lag in range(1, order + 1)
         )
         return Arma(terms, self.values[self.shape.n_memory :], EMPTY)
+
+    shared_arma = arma
 
     @property
     def mean(self) -> float:

@@ -1,8 +1,7 @@
 """The estimator of several sites together."""
 
-import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,19 +10,20 @@ from sklearn.utils import Tags
 from ..._core.arrays import Floats
 from ..._core.boxcox import check_power
 from ..._core.criteria import Totals
-from ..._core.multisite.design import Structure
+from ..._core.multisite.regression import Structure
 from ..._core.periodic.memory import check_memory
-from ..._core.predictive.distribution import Distribution
+from ..._core.predictive.law import Law
 from ..._data.containers.libraries import wrap
 from ..._data.containers.slices import moved
 from ..._data.fitting import not_fitted, note_features, settle_period
 from ..._data.types import Frame, Name, PanelLike, TableLike
 from ..._runtime import checks
-from ..._runtime.job_warnings import listed
+from ..._runtime.jobs import listed
 from ..._runtime.saving import Saved, public
-from ...terms._design import check_terms, term_labels
-from .._arguments import Floor, Power, Seed, Shift, Terms, require_above, settle_floor
-from .._scored import Scored
+from ...terms._design import Terms, check_terms, replaced, term_labels
+from .._base import Floor, Power, Shift, floor_after, settle_floor
+from .._member import Sampling
+from .._verbs import Forecaster, Scored
 from .attributes import MultisiteAttributes
 from .basin import Basin
 from .fitting import MultisiteFit, about_site, fit_basin
@@ -40,7 +40,9 @@ _USUAL_COMPONENTS = 15
 
 
 @public
-class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
+class MultisitePeriodicAR(
+    Forecaster[MultisiteForecast], MultisiteAttributes, Scored, Saved, BaseEstimator
+):
     """A periodic autoregression of several sites together, for synthetic records.
 
     Each site is transformed, and standardised by season. It then depends on its own
@@ -104,6 +106,14 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
     PeriodicAR : One site; its `memory` is the same slow term.
     PanelForecaster : Many series, each by itself.
     sktseason.hydrology.compare_records : The judge of synthetic records.
+
+    Notes
+    -----
+    `simulate` draws all the sites together. An array of paths is step by site by path,
+    a wide pandas table has the header (site, path), and a long table has a column for
+    each path. Past ten million values, they are worked out to seven digits. "bootstrap"
+    resamples whole rows of residuals. With `parameter_uncertainty`, paths past 250 take
+    250 sets of parameters in turn.
 
     References
     ----------
@@ -231,7 +241,7 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
     def _totals(self) -> Totals:
         return self._predictor.totals
 
-    def _floored(self, laws: list[Distribution]) -> list[Distribution]:
+    def _floored(self, laws: list[Law]) -> list[Law]:
         return [
             law.floored(floor) for law, floor in zip(laws, self._floors, strict=True)
         ]
@@ -256,67 +266,34 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
         basin, flows = self._basin.extended(grid), grid.values[:, :, 0]
         span = predictor.span(grid.values[:, :, 1:], grid.start)
         self._fit.require_transformable(flows, span, names)
-        floors = list(self._floors)
-        for site, floor in enumerate(floors):
-            if floor is not None and not _is_auto(self.floor):
-                with about_site(names[site]):
-                    require_above(floor, flows[:, site], span.describe)
-            elif floor is not None and (flows[:, site] < floor).any():
-                floors[site] = None  # the guess was wrong
+        floors = []
+        for name, floor, own in zip(names, self._floors, flows.T, strict=True):
+            with about_site(name):
+                floors.append(floor_after(self.floor, floor, own, span.describe))
         self._basin, self._floors = basin, floors
         self._cache = {"predictor": predictor.extended(basin, grid.start)}
         return self
 
     def _regressors(self, steps: int, X: TableLike | None, n_paths: int = 1) -> Floats:
         basin = self._predictor.basin
-        steps = checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
         cells = steps * len(basin.layout.names) * n_paths
         checks.check_limit(
             cells, checks.MAX_CELLS, "The number of values in the result"
         )
         return basin.regressors_ahead(steps, X)
 
-    def forecast(self, steps: int, X: TableLike | None = None) -> MultisiteForecast:
-        """Forecast every site's rows after the last one seen.
-
-        Parameters
-        ----------
-        steps : int
-        X : DataFrame, optional
-            A long table of the regressors on those rows, if there are any.
-
-        Returns
-        -------
-        forecast
-            With the attributes and methods of a `PanelForecast`.
-        """
+    def _forecast(self, steps: int, X: TableLike | None) -> MultisiteForecast:
         laws = self._predictor.onward(self._regressors(steps, X))
         return MultisiteForecast(self._basin, self._floored(laws))
 
-    def predict(self, X: int | PanelLike) -> Frame:
-        """Return predicted means, with the parameters frozen.
-
-        Parameters
-        ----------
-        X : int, DataFrame, 2-D array or mapping
-            A number is that many steps ahead. In a table, each row is predicted from
-            those before it: dated rows draw on the training rows, and undated ones
-            start where the training rows started.
-
-        Returns
-        -------
-        ndarray, DataFrame or dict
-            In time order, with a row for every time from the first to the last.
-        """
-        if isinstance(X, numbers.Number):
-            return self.forecast(cast(int, X)).mean
+    def _predict(self, X: PanelLike) -> Frame:
         basin = self._predictor.basin
-        grid = basin.read(cast(PanelLike, X), 0)
+        grid = basin.read(X, 0)
         laws = self._floored(self._predictor.one_step(grid)[0])
         means = np.array([law.moments()[0] for law in laws])
         means[np.isnan(grid.values[:, :, 1:]).any(axis=2).T] = np.nan
         ends = basin.ends._replace(calendars=[moved(basin.calendar, grid.start)])
-        return basin.layout.dress(means, ends)
+        return basin.layout.labelled(means, ends)
 
     def score(self, X: PanelLike, y: object = None) -> float:
         """Return the mean log density of the values in `X`, each given the earlier rows.
@@ -343,58 +320,16 @@ class MultisitePeriodicAR(MultisiteAttributes, Scored, Saved, BaseEstimator):
             )
         return float(np.nanmean(density))
 
-    def simulate(
-        self,
-        steps: int,
-        n_paths: int = 1,
-        start: str = "end",
-        random_state: Seed = None,
-        *,
-        X: TableLike | None = None,
-        noise: str = "gaussian",
-        parameter_uncertainty: bool = False,
-    ) -> Frame:
-        """Draw paths of all the sites together, on the forecast's dates.
-
-        Parameters
-        ----------
-        steps : int
-        n_paths : int, default=1
-        start : {"end", "stationary"}, default="end"
-            "end" goes on from today's state. "stationary" starts from the exact
-            stationary law, as synthetic records should.
-        random_state : int, Generator or RandomState, optional
-        X : DataFrame, optional
-            As in `forecast`.
-        noise : {"gaussian", "bootstrap"}, default="gaussian"
-            "bootstrap" resamples whole rows of residuals, within seasons.
-        parameter_uncertainty : bool, default=False
-            Give each path its own parameters, by refitting the model to a record
-            simulated from it. That costs a fit a path, so past 250 paths they take the
-            250 sets in turn. The transforms and orders stay.
-
-        Returns
-        -------
-        ndarray, DataFrame or dict
-            An array is step by site by path. A wide pandas table has the header (site,
-            path), and a long table has a column for each path. Past ten million values,
-            they are worked out to seven digits.
-        """
-        predictor = self._predictor
-        n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
-        regressors = self._regressors(steps, X, n_paths)
-        start = checks.check_choice(start, "start", ("end", "stationary"))
-        noise = checks.check_choice(noise, "noise", ("gaussian", "bootstrap"))
-        uncertain = checks.check_flag(parameter_uncertainty, "parameter_uncertainty")
-        rng, basin = checks.check_generator(random_state), self._basin
-        pools = residual_pools(predictor, rng) if noise == "bootstrap" else None
-        span = predictor.span(regressors, basin.size)
-        request = Request(span, start == "stationary", pools, self._floors)
-        draw = draw_uncertain_paths if uncertain else draw_paths
-        paths = draw(predictor, request, n_paths, rng, self.n_jobs)
-        return basin.layout.dress(
-            paths.swapaxes(0, 1), basin.ends, list(range(n_paths)), copy=False
-        )
+    def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
+        predictor, n_paths, rng = self._predictor, sampling.n_paths, sampling.rng
+        basin = predictor.basin
+        span = predictor.span(self._regressors(steps, X, n_paths), basin.size)
+        pools = residual_pools(predictor, rng) if sampling.resampled else None
+        request = Request(span, sampling.stationary, pools, self._floors)
+        draw = draw_uncertain_paths if sampling.uncertain else draw_paths
+        paths = draw(predictor, request, n_paths, rng, self.n_jobs).swapaxes(0, 1)
+        columns = list(range(n_paths))
+        return basin.layout.labelled(paths, basin.ends, columns, copy=False)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit" in vars(self)
@@ -449,7 +384,10 @@ def _warn_of_dropped(fit: MultisiteFit, basin: Basin) -> None:
     dropped = []
     for site, name in zip(fit.sites, basin.layout.names, strict=True):
         labels = [*basin.layout.regressors, *term_labels(site.terms)]
-        dropped += [f"{labels[i]!r} at {name!r}" for i in np.flatnonzero(~site.kept)]
+        lost = np.flatnonzero(~site.kept)
+        hidden = np.flatnonzero(replaced(site.terms, basin.rows(site.number, 0, 0)))
+        lost = np.setdiff1d(lost, hidden)
+        dropped += [f"{labels[i]!r} at {name!r}" for i in lost]
     if dropped:
         checks.warn(
             f"Dropped the regressors {listed(dropped, str)}: each is constant, is removed "

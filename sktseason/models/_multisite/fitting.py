@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.arma.factors import mirror
 from ..._core.arrays import EMPTY, Floats, Integers
-from ..._core.multisite.design import Structure
+from ..._core.multisite.correlation import extended_moments
 from ..._core.multisite.dynamics import JointDynamics
-from ..._core.multisite.extension import extended_moments
-from ..._core.multisite.regression import fit_sites
+from ..._core.multisite.regression import Structure, fit_sites
 from ..._data.types import Name
 from ..._runtime.checks import check_magnitude, check_not_huge
 from ..._runtime.saving import record
 from ...terms import Term
-from ...terms._design import count_rates, settle_terms
-from .._fit import mirror
+from ...terms._design import free_parameters, settle_terms
 from .basin import Basin
-from .site import Site, Span
-from .transform import choose_transform
+from .site import Site, Span, choose_transform
 
 # A season's mean, spread and first lag take a value each.
 _LEAST_CYCLES = 4
@@ -36,7 +34,7 @@ def about_site(name: Name) -> Iterator[None]:
 
 def span_of(basin: Basin, period: float, regressors: Floats, start: int = 0) -> Span:
     seasons = basin.calendar.seasons(start + np.arange(len(regressors)), period)
-    return Span(basin.calendar, start, seasons, regressors)
+    return Span(basin, start, seasons, regressors)
 
 
 @record("multisite-fit")
@@ -140,8 +138,8 @@ def fit_basin(
             site = Site(number, *transform, (), EMPTY, EMPTY, EMPTY, EMPTY)
             transformed = site.transformed(flows, span.seasons)
             check_magnitude(transformed, "The transformed values")
-        site = replace(site, terms=settle_terms(terms, basin.calendar, transformed))
-        sites.append(site.with_best_rates(transformed, span))
+        site = replace(site, terms=settle_terms(terms, span.rows(number), transformed))
+        sites.append(site.with_best_terms(transformed, span))
         columns.append(transformed)
         n_parameters += _count_of_site(sites[-1], estimated=power == "mle")
     sites, standardised = _on_common_years(sites, columns, span)
@@ -155,5 +153,5 @@ def _count_of_site(site: Site, estimated: bool) -> int:
     """Count the power, the seasons' own shifts, the means and the slopes."""
     has_power = estimated or not site.boxcox.is_linear
     own_shifts = np.count_nonzero(site.shifts > site.shifts.min())
-    slopes = np.count_nonzero(site.kept) + count_rates(site.terms)
+    slopes = np.count_nonzero(site.kept) + len(free_parameters(site.terms))
     return int(has_power + own_shifts + len(site.mean) + slopes)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.predictive.distribution import Distribution
+from ..._core.predictive.law import Law
 from ..._data.types import Name
-from .._forecast import Forecast
-from .._many import ManyForecasts
+from .._forecast import Forecast, ManyForecasts
 from .basin import Basin
 
 
@@ -17,7 +16,7 @@ class MultisiteForecast(ManyForecasts):
     use `simulate`.
     """
 
-    def __init__(self, basin: Basin, laws: list[Distribution]) -> None:
+    def __init__(self, basin: Basin, laws: list[Law]) -> None:
         super().__init__(basin.layout, basin.ends)
         self._basin, self._laws = basin, laws
         self._mean, self._std = np.swapaxes([law.moments() for law in laws], 0, 1)

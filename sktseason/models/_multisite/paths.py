@@ -13,8 +13,7 @@ from ..._core.multisite.correlation import completed
 from ..._core.multisite.dynamics import JointState
 from ..._core.multisite.paths import PathMaker
 from ..._core.multisite.regression import unit_residuals
-from ..._runtime.job_warnings import run_with_warnings
-from ..._runtime.jobs import run_jobs, stop_if_abandoned
+from ..._runtime.jobs import run_jobs, run_with_warnings, stop_if_abandoned
 from .fitting import MultisiteFit
 from .predictor import JointPredictor
 from .site import Span

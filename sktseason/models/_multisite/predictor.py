@@ -4,15 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, window
 from ..._core.criteria import Totals
-from ..._core.multisite.dynamics import JointState
-from ..._core.multisite.filtering import JointFiltered, filter_sites
-from ..._core.predictive.distribution import Distribution
-from ..._data.fitting import window
-from .basin import Basin
+from ..._core.multisite.dynamics import JointFiltered, JointState, filter_sites
+from ..._core.predictive.law import Law
+from .basin import Basin, Grid
 from .fitting import MultisiteFit, span_of
-from .grid import Grid
 from .site import Span
 
 
@@ -70,23 +67,23 @@ class JointPredictor:
         loglik = float(np.nansum(density))
         return Totals(loglik, self.fit.n_parameters, n_observed, max(n_covered, 1))
 
-    def _laws(self, means: Floats, stds: Floats, span: Span) -> list[Distribution]:
+    def _laws(self, means: Floats, stds: Floats, span: Span) -> list[Law]:
         each = zip(self.fit.sites, means.T, stds.T, strict=True)
         return [site.law(mean, std, span) for site, mean, std in each]
 
-    def onward(self, regressors: Floats) -> list[Distribution]:
+    def onward(self, regressors: Floats) -> list[Law]:
         """Return the law of each site's coming rows."""
         span = self.span(regressors, self.basin.size)
         moments = self.fit.dynamics.moments_after(self.filtered.state, span.seasons)
         return self._laws(*moments, span)
 
-    def one_step(self, grid: Grid) -> tuple[list[Distribution], Floats]:
+    def one_step(self, grid: Grid) -> tuple[list[Law], Floats]:
         """Return the law of each row given those before it, and its log density."""
         first, span = min(grid.start, 0), self.span(grid.values[:, :, 1:], grid.start)
         self.fit.require_transformable(
             grid.values[:, :, 0], span, self.basin.layout.names
         )
-        earlier = window(self.basin.table, first, grid.start)
+        earlier = window([self.basin.table], first, grid.start)
         found = self._filter(np.concatenate([earlier, grid.values]), first)
         rows = slice(len(earlier), None)
         density = self._in_own_units(

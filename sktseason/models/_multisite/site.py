@@ -1,46 +1,52 @@
-"""The way from one site's flows to its standardised series, and back."""
+"""The way from one site's flows to its standardised series and back, and its choice."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import special
 
-from ..._core.arrays import Floats, Integers, Mask
-from ..._core.boxcox import BoxCox
+from ..._core.arrays import Floats, Integers, Mask, independent_columns, least_squares
+from ..._core.boxcox import (
+    BoxCox,
+    best_power,
+    choose_shift,
+    geometric_mean,
+    require_positive,
+)
 from ..._core.criteria import rounding_error
 from ..._core.periodic.moments import season_moments
-from ..._core.predictive.distribution import Distribution
-from ..._core.predictive.gaussian import Marginals
-from ..._core.predictive.mixture import Component
-from ..._core.regression import independent_columns, least_squares
-from ..._data import Calendar
+from ..._core.periodic.regression import EXACT
+from ..._core.predictive.gaussian import GaussianLaw, Marginals
+from ..._core.predictive.law import Law
 from ..._data.panel.parts import name_row
 from ..._runtime.saving import record
-from ...terms import Term
-from ...terms._design import count_rates, term_columns, with_rates
-
-# An intervention's rate is sought here: beyond, it is a pulse or a step.
-_RATES = (0.01, 0.999)
+from ...terms import Rows, Term
+from ...terms._design import design
+from .._free import maximised
+from .basin import Basin
 
 
 @dataclass(frozen=True)
 class Span:
     """Consecutive rows from `start`. `regressors` is row by site by column."""
 
-    calendar: Calendar
+    basin: Basin
     start: int
     seasons: Integers
     regressors: Floats
 
     def describe(self, row: int) -> str:
-        return name_row(self.calendar, self.start + row)
+        return name_row(self.basin.calendar, self.start + row)
+
+    def rows(self, site: int) -> Rows:
+        stop = self.start + len(self.seasons)
+        return self.basin.rows(site, self.start, stop, self.regressors[:, site])
 
     def columns(self, site: int, terms: tuple[Term, ...]) -> Floats:
         """Return a site's regressors and then its terms; 0 where none was given."""
-        own = term_columns(
-            terms, self.calendar, self.start, self.start + len(self.seasons)
-        )
-        return np.column_stack([np.nan_to_num(self.regressors[:, site]), own])
+        return np.nan_to_num(design(terms, self.rows(site)))
 
 
 @record("site")
@@ -80,13 +86,13 @@ class Site:
         std = np.where(self.std > 0, self.std, np.nan)[seasons]
         return self.boxcox.log_jacobian(flows + self.shifts[seasons]) - np.log(std)
 
-    def law(self, mean: Floats, std: Floats, span: Span) -> Distribution:
+    def law(self, mean: Floats, std: Floats, span: Span) -> Law:
         """Return the law of each row's flow, from the moments of its z."""
         gaussian = Marginals(mean, std).affine(self.std[span.seasons], self.level(span))
-        law = Distribution((Component(1.0, gaussian),))
+        law = GaussianLaw(gaussian)
         if np.ptp(self.shifts) == 0:
-            return law._unboxcox(replace(self.boxcox, shift=float(self.shifts[0])))
-        return law._unboxcox(self.boxcox).affine(1.0, -self.shifts[span.seasons])
+            return law.before(replace(self.boxcox, shift=float(self.shifts[0])))
+        return law.before(self.boxcox).affine(1.0, -self.shifts[span.seasons])
 
     def with_levels(self, transformed: Floats, span: Span) -> "Site":
         """Estimate the means, spreads and slopes, weighing each season by its spread."""
@@ -112,24 +118,107 @@ class Site:
         std = np.where(varying, np.maximum(std, noise), 0.0)
         return replace(self, slopes=slopes, kept=kept, mean=mean, std=std)
 
-    def with_best_rates(self, transformed: Floats, span: Span) -> "Site":
-        """Estimate the levels, and each intervention's rate in turn."""
-        rates = np.full(count_rates(self.terms), 0.5)
+    def with_best_terms(self, transformed: Floats, span: Span) -> "Site":
+        """Estimate the levels, and the terms' free parameters."""
         counts = np.bincount(span.seasons[~np.isnan(transformed)])
 
-        def at(rates: Floats) -> Site:
-            own = replace(self, terms=with_rates(self.terms, rates.tolist()))
-            return own.with_levels(transformed, span)
+        def attempt(_: object, terms: tuple[Term, ...]) -> _Attempt:
+            site = replace(self, terms=terms).with_levels(transformed, span)
+            varying = site.std > 0
+            loglik = -float(counts[varying] @ np.log(site.std[varying]))
+            return _Attempt(site, terms, loglik)
 
-        def loss(rate: float, which: int) -> float:
-            std = at(np.where(np.arange(len(rates)) == which, rate, rates)).std
-            return float(counts[std > 0] @ np.log(std[std > 0]))
+        start = attempt(None, self.terms)
+        return maximised(start, attempt, span.rows(self.number)).site
 
-        for which in list(range(len(rates))) * min(len(rates), 2):
-            rates[which] = optimize.minimize_scalar(loss, None, _RATES, (which,)).x
-        return at(rates)
+
+class _Attempt(NamedTuple):
+    site: Site
+    terms: tuple[Term, ...]
+    loglik: float
 
 
 def _centred(columns: Floats, seasons: Integers, count: int) -> Floats:
     means = np.column_stack([season_moments(c, seasons, count)[1] for c in columns.T])
     return columns - means[seasons]
+
+
+# A power below 0 gives flows no finite mean, so "mle" does not look there.
+_POWERS = (0.0, 2.0)
+# The further shifts that a season tries, as shares of its median. At the last, the
+# transform is all but straight.
+_SHARES = np.geomspace(0.01, 10.0, 31)
+# A river that has never run dry keeps 0 this many standard deviations below each
+# season's mean: about one value in 3 million, in the season that comes nearest.
+_SIGMAS_TO_DRY = 5.0
+
+
+def _loglik(logs: Floats, power: float, seasons: Integers, count: int) -> Floats:
+    """Return each season's likelihood, up to a constant, as one Gaussian sample.
+
+    `logs` are the logarithms of the shifted values. A constant season gets 0.
+    """
+    counts, _, stds = season_moments(
+        special.boxcox(np.exp(logs), power), seasons, count
+    )
+    jacobians = (power - 1) * np.bincount(seasons, logs, count)
+    varying = stds > EXACT
+    return np.where(
+        varying, jacobians - counts * np.log(np.where(varying, stds, 1.0)), 0.0
+    )
+
+
+def _further_shifts(
+    ratios: Floats, dry: float | None, power: float, seasons: Integers, count: int
+) -> Floats:
+    """Return what each season should add to values near 1, by AIC; `dry` is no flow.
+
+    Logarithms overshoot in a season that is little skewed, as one of snowmelt is. Its
+    paths would then vary too much, and call for too much storage.
+    """
+    chosen = np.zeros(count)
+    for season in range(count):
+        own = ratios[seasons == season]
+        shifts = np.append(0.0, _SHARES * np.median(own))
+        logs = np.log(own + shifts[:, None])
+        values = np.expm1(power * logs) / power if power else logs
+        stds = values.std(axis=1)
+        if stds[0] <= EXACT:
+            continue
+        loglik = (power - 1) * logs.sum(axis=1) - len(own) * np.log(stds)
+        loglik[0] += 1.0  # a parameter costs 1
+        if dry is not None:
+            least = values.mean(axis=1) - _SIGMAS_TO_DRY * stds
+            loglik[1:][special.boxcox(dry + shifts[1:], power) >= least[1:]] = -np.inf
+        chosen[season] = shifts[loglik.argmax()]
+    return chosen
+
+
+def choose_transform(
+    flows: Floats,
+    seasons: Integers,
+    count: int,
+    power: float | str | None,
+    shift: float | str,
+    describe: Callable[[int], str],
+) -> tuple[BoxCox, Floats]:
+    """Return the transform of a flow plus its season's shift, and those shifts."""
+    by_season = isinstance(shift, str) and shift == "seasonal"
+    least = choose_shift("auto" if by_season else shift, flows)
+    if power is None or power == 1:
+        return BoxCox(None), np.zeros(count)  # the seasonal means absorb any shift
+    require_positive(flows, least, describe)
+    seen = ~np.isnan(flows)
+    scale = geometric_mean(flows[seen] + least)
+    ratios, seasons = (flows[seen] + least) / scale, seasons[seen]
+    if isinstance(power, str):
+        logs = np.log(ratios)
+        power = best_power(lambda p: -_loglik(logs, p, seasons, count).sum(), _POWERS)
+    shifts = np.full(count, least)
+    if by_season and 0 <= power < 1:
+        dry = None if (flows < 0).any() else least / scale
+        shifts += scale * _further_shifts(ratios, dry, power, seasons, count)
+    # Past the record's largest flow a negative power goes on along its tangent, where
+    # its own inverse would soon reach infinity.
+    curved = (ratios.min() / 1e6, float(ratios.max())) if power < 0 else None
+    return BoxCox(power, 0.0, scale, curved), shifts

@@ -16,7 +16,9 @@ from ..._runtime.checks import (
     check_max_iter,
 )
 from ..._runtime.saving import public
-from .._arguments import Floor, Power, Shift, Terms
+from ...terms._design import Terms
+from .._base import Floor, Power, Shift
+from .._family import register
 from .._history import History
 from .._sarima.orders import arma_order, is_sequence
 from .._single import SingleModel
@@ -310,3 +312,6 @@ class PeriodicARMA(PeriodicModel):
     @property
     def ma_(self) -> Floats:
         return np.array(self._fit.tables.ma)
+
+
+register(PeriodicAR._family, PeriodicAR)

@@ -1,5 +1,6 @@
 """The periodic family."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,11 @@ import numpy as np
 from ..._core.arrays import Integers
 from ..._core.periodic.profile import n_terms
 from ..._core.periodic.regression import ROWS_FOR_EACH_LAG
-from .._candidate import Family, Space
-from .._sample import Sample
-from .._seasonal.regressors import with_regressors
+from .._family import GaussianFamily, Space
+from .._history import Sample
+from .._seasonal import with_regressors
 from .fit import PeriodicFit, fit_periodic
 from .fitting import PeriodicSettings
-from .space import proposals
 
 
 class PeriodicOrders(NamedTuple):
@@ -23,7 +23,7 @@ class PeriodicOrders(NamedTuple):
     rule: str | None = None
 
 
-class Periodic(Family[PeriodicOrders, PeriodicFit]):
+class Periodic(GaussianFamily[PeriodicOrders, PeriodicFit]):
     name = "periodic"
     needs_steady_level = True
     head_start = 21.0  # one member stands for it, where SARIMA has six or more
@@ -57,3 +57,23 @@ class Periodic(Family[PeriodicOrders, PeriodicFit]):
 
     def describe(self, fit: PeriodicFit) -> dict[str, int]:
         return dict(zip("pq", fit.order, strict=True))
+
+
+# With more seasons than a day has hours, each has too few rows to stand alone.
+_MOST_SEASONS_IN_FULL = 24
+_HARMONICS = 4
+
+
+def proposals(space: Space) -> list[tuple[PeriodicSettings, Integers, str | None]]:
+    """Return settings, each season's order, and the rule that may lower it."""
+    allowed = replace(space, affordable=None).arma_orders()
+    most = max((p for p, q in allowed if not q), default=None)
+    if space.period == 1 or most is None:
+        return []
+    count = int(space.period)
+    harmonics = None if count <= _MOST_SEASONS_IN_FULL else _HARMONICS
+    settings = PeriodicSettings(space.period, "yule-walker", 0, (0, 0), harmonics, 500)
+    # The rule chooses from order 0 up, so it must not be used where that is barred.
+    # With harmonics, each order that it tried would cost a fit.
+    every = set(range(most + 1)) <= set(space.p) and harmonics is None
+    return [(settings, np.full(count, most), "bic" if every else None)]

@@ -7,30 +7,29 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.arma.dynamics import Dynamics, filter_series
-from ..._core.arma.factors import Arma, plain_terms
+from ..._core.arma.factors import Arma, mirror, plain_terms
 from ..._core.arma.likelihood import Likelihood
-from ..._core.arrays import EMPTY, Floats, Integers, Mask
+from ..._core.arrays import EMPTY, Floats, Integers, Mask, least_squares
 from ..._core.periodic.likelihood import PeriodicLikelihood
 from ..._core.periodic.profile import Curve, SeasonalSample, n_terms
 from ..._core.periodic.regression import EXACT, Autoregression, mean_variances
 from ..._core.periodic.tables import Tables
-from ..._core.regression import least_squares
 from ..._data import Calendar
 from ..._data.fitting import cycle_of
 from ..._runtime.checks import MAX_CELLS
 from ..._runtime.saving import record
-from .._fit import Level, Parameter, mirror
-from .._sample import Sample
+from .._fit import Level, Parameter
+from .._history import Sample
 from .._sarima.fit import arma_equation, arma_parameters, slope_parameters
-from .._seasonal.fit import SeasonalFit, silenced
-from .._seasonal.regressors import (
+from .._seasonal import (
+    SeasonalFit,
     generalised_slopes,
-    whitened,
+    silenced,
+    whitened_by,
     with_regressors,
     without_regressors,
 )
-from .fitting import PeriodicSettings, regress, settle_orders
-from .memory import with_memory
+from .fitting import PeriodicSettings, regress, settle_orders, with_memory
 
 # An MA coefficient past this has an AR coefficient or a variance to cancel it.
 _RUNAWAY = 10
@@ -414,7 +413,7 @@ def _with_best_means(fit: PeriodicFit, sample: Sample) -> tuple[PeriodicFit, flo
     if len(seasons) * len(free) ** 2 > 10 * MAX_CELLS:
         return fit, 0.0  # with this many rows, the plain means are as good
     columns = np.column_stack([seasons[:, None] == free, fit.centred(sample)])
-    columns = whitened(fit, sample, columns)
+    columns = whitened_by(fit, sample, columns)
     moves = least_squares(columns[:, :-1], columns[:, -1])[0]
     table = fit.mean.table.copy()
     table[free] += moves

@@ -1,18 +1,28 @@
-"""What events and holidays did to a series, in its own units."""
+"""A fit's estimates, what its columns did to the series, and why any were dropped."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from sklearn.exceptions import ConvergenceWarning
 
-from ...terms import Fourier, Holidays, Intervention, Term, TradingDays
-from ...terms._design import has_free_rate, term_titles
+from ..._runtime.checks import warn
+from ...terms import Fourier, Holidays, Intervention, SpecialDays, Term
+from ...terms._design import (
+    chooses_harmonics,
+    free_parameters,
+    replaced,
+    term_labels,
+    term_titles,
+)
+from .._family import PowerProfile
 from .._fit import Fit, Parameter
-from .._history import History
-from .._rates import RateProfile, is_preset, term_slices
-from .._sample import Sample
+from .._free import FreeProfile, parameters_with_free, refitter
+from .._gaussian import GaussianMember
+from .._history import Sample
 
-HEADINGS = ("Effect", "95% interval", "")
+EFFECT_HEADINGS = ("Effect", "95% interval", "")
 
 _Z = float(special.ndtri(0.975))
 # A search may find dozens of special days. `params_` has them all.
@@ -26,21 +36,59 @@ _MEANINGS = {
 }
 
 
-def marks_days(fit: Fit, index: int) -> bool:
-    """Whether a term is holidays: the user's, or the special days that a search found."""
-    term = fit.terms[index]
-    found = is_preset(fit, index) and not isinstance(term, Fourier | TradingDays)
-    return found or isinstance(term, Holidays)
+class Parameters(NamedTuple):
+    """The family's own and the power; one for each column; and the terms' free ones."""
+
+    own: list[Parameter]
+    slopes: list[Parameter]
+    free: list[Parameter]
+    hidden: set[int]  # the regressors that a term stands in for
+
+    @property
+    def all(self) -> list[Parameter]:
+        return [*self.own, *self.shown(len(self.slopes)), *self.free]
+
+    def shown(self, count: int) -> list[Parameter]:
+        return [p for i, p in enumerate(self.slopes[:count]) if i not in self.hidden]
+
+
+def list_parameters(member: GaussianMember) -> Parameters:
+    """Return the estimates on the textbook scale, from the training rows."""
+    fit, history = member.fit, member.history.training()
+    found, free = parameters_with_free(fit, history, member.first_row)
+    split = len(found) - len(fit.slopes)
+    own = found[:split]
+    hidden = replaced(fit.terms, history.rows_from())
+    if fit.power_estimated:
+        stderr = PowerProfile(fit, history, fit.boxcox.scale != 1).stderr()
+        own.append(Parameter("lmbda", fit.boxcox.power or 0.0, stderr))
+    taken: set[str] = set()
+
+    def renamed(parameter: Parameter) -> Parameter:
+        name = parameter.name
+        while name in taken:  # a regressor may be called "mean"
+            name += "_"
+        taken.add(name)
+        return Parameter(name, float(parameter.value), float(parameter.stderr))
+
+    own, slopes, free = (list(map(renamed, g)) for g in (own, found[split:], free))
+    return Parameters(own, slopes, free, set(np.flatnonzero(hidden).tolist()))
+
+
+def marks_days(term: Term) -> bool:
+    return isinstance(term, Holidays | SpecialDays)
 
 
 def regressor_rows(
-    fit: Fit, history: History, slopes: Sequence[Parameter]
+    member: GaussianMember, parameters: Parameters
 ) -> list[tuple[str, ...]]:
     """Return a table's rows for one unit more of each of the user's regressors."""
     rows: list[tuple[str, ...]] = []
-    sample = fit.sample(history)
+    fit, history, sample = member.fit, member.history, member.sample()
     seen = ~np.isnan(sample.values)
-    for column, slope in enumerate(slopes[: history.n_regressors]):
+    for column, slope in enumerate(parameters.slopes[: history.n_regressors]):
+        if column in parameters.hidden:
+            continue
         if not fit.kept[column]:
             rows.append((slope.name, "-", "-", "dropped"))
             continue
@@ -56,26 +104,26 @@ def regressor_rows(
 
 
 def effect_rows(
-    fit: Fit, history: History, slopes: Sequence[Parameter], with_found: bool = True
+    member: GaussianMember, slopes: Sequence[Parameter], with_found: bool = True
 ) -> list[tuple[str, ...]]:
     """Return a table's rows for the events and holidays; `slopes` has every column's."""
     rows: list[tuple[str, ...]] = []
-    sample = fit.sample(history)
-    for index, (term, place) in enumerate(term_slices(fit)):
-        if not isinstance(term, Intervention) and not marks_days(fit, index):
+    fit, history, sample = member.fit, member.history, member.sample()
+    for index, (term, place) in enumerate(zip(fit.terms, fit.places, strict=True)):
+        if not isinstance(term, Intervention) and not marks_days(term):
             continue
-        if is_preset(fit, index) and not with_found:
+        if member.is_found(index) and not with_found:
             continue
         columns = np.arange(place.start, place.stop)
         if isinstance(term, Holidays):
             columns = columns[: term._n_effects]
-        is_cut = is_preset(fit, index) and len(columns) > _MOST_FOUND
+        is_cut = member.is_found(index) and len(columns) > _MOST_FOUND
         if is_cut:
             columns = columns[np.argsort(-np.abs(fit.slopes[place]))[:_MOST_FOUND]]
         for column in columns.tolist():
             name = slopes[column].name
             if not fit.kept[column]:
-                if not is_preset(fit, index):
+                if not member.is_found(index):
                     rows.append((name, "-", "-", "dropped"))
                 continue
             base = _usual_level(fit, sample, term, column)
@@ -84,9 +132,12 @@ def effect_rows(
             if isinstance(term, Holidays) and term.shapes_:
                 meaning = "on average"
             rows.append((name, size, interval, f"{meaning} {where}".strip()))
-            if has_free_rate(term):
+            if isinstance(term, Intervention) and free_parameters([term]):
                 whole = Sample.of(history.training(), fit.boxcox)
-                rows.append(_rate_row(name, term, RateProfile(fit, whole, index)))
+                refit = refitter(whole, member.first_row)
+                past = whole.history.rows_from()
+                profile = FreeProfile(fit, refit, past, index, "rate_")
+                rows.append(_rate_row(name, profile))
         if is_cut:
             rows.append(
                 (f"and {place.stop - place.start - _MOST_FOUND} more", "", "", "")
@@ -129,13 +180,11 @@ def _amount(value: float, digits: int = 4) -> str:
     )
 
 
-def _rate_row(name: str, term: Intervention, profile: RateProfile) -> tuple[str, ...]:
-    assert term.rate_ is not None
+def _rate_row(name: str, profile: FreeProfile) -> tuple[str, ...]:
     # The likelihood of a rate is lopsided, so its interval comes from the profile.
-    low, high = profile.interval(_Z**2 / 2)
-    half_life = np.log(0.5) / np.log(term.rate_)
-    meaning = f"half in {half_life:.3g} rows"
-    return f"{name} rate", f"{term.rate_:.4f}", f"{low:.4f} to {high:.4f}", meaning
+    rate, (low, high) = profile.value, profile.interval(_Z**2 / 2)
+    meaning = f"half in {np.log(0.5) / np.log(rate):.3g} rows"
+    return f"{name} rate", f"{rate:.4f}", f"{low or 0:.4f} to {high or 1:.4f}", meaning
 
 
 def cycle_lines(fit: Fit) -> list[str]:
@@ -145,3 +194,70 @@ def cycle_lines(fit: Fit) -> list[str]:
         for title, term in zip(term_titles(fit.terms), fit.terms, strict=True)
         if isinstance(term, Fourier)
     ]
+
+
+_REDUNDANT = (
+    "each is constant, is removed with the differences or the seasonal means, or "
+    "repeats other regressors"
+)
+
+
+def warn_of_faults(member: GaussianMember, owner: str) -> None:
+    """Tell of a fit that stopped early, and of columns that carry no information."""
+    fit, history = member.fit, member.history
+    if not fit.converged:
+        warn(
+            f"{owner} stopped before it reached the optimum. Raise max_iter, or use a "
+            "smaller model.",
+            ConvergenceWarning,
+        )
+    if fit.kept.all() and not fit.terms:
+        return
+    own = ~fit.kept[: history.n_regressors] & ~replaced(fit.terms, history.rows_from())
+    if own.any():
+        labels = np.array(history.regressor_labels)[own].tolist()
+        warn(
+            f"Dropped the regressors {_listed(labels)}: {_REDUNDANT}. Their "
+            "coefficients are 0."
+        )
+    for message in dropped_terms(member):
+        warn(message)
+
+
+def dropped_terms(member: GaussianMember) -> list[str]:
+    """Return a sentence for each reason for which terms were dropped."""
+    fit, history = member.fit, member.history
+    own = fit.terms[: len(fit.terms) - member.n_found]
+    slices = list(zip(own, fit.places, strict=False))
+    if all(fit.kept[place].all() and fit.kept[place].size for _, place in slices):
+        return []
+    sample = member.sample()
+    acts = np.count_nonzero(sample.regressors[~np.isnan(sample.values)], axis=0) > 0
+    labels = np.array(history.regressor_labels + term_labels(fit.terms))
+    unseen: list[str] = []
+    redundant: list[str] = []
+    for title, (term, place) in zip(term_titles(fit.terms), slices, strict=False):
+        kept, seen = fit.kept[place], acts[place]
+        has_named_columns = isinstance(term, Holidays) and len(kept) > 0
+        if not kept.any() and not has_named_columns:
+            (redundant if seen.any() else unseen).append(repr(title))
+        # Nobody asked for a chosen harmonic, and a week's must meet its day's.
+        elif not chooses_harmonics(term):
+            for names, columns in (redundant, ~kept & seen), (unseen, ~kept & ~seen):
+                if columns.any():
+                    names.append(
+                        f"{_listed(labels[place][columns].tolist())} of {title}"
+                    )
+    ends = member.first_row, history.n_fitted - 1
+    first, last = map(history.calendar.describe, ends)
+    outside = f"each falls in a gap, or outside the training rows ({first} to {last})"
+    return [
+        f"Dropped the terms {'; '.join(names)}: {reason}. They have no effect on "
+        "forecasts."
+        for names, reason in ((redundant, _REDUNDANT), (unseen, outside))
+        if names
+    ]
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(map(repr, labels))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Protocol
 
 from ..._core.boxcox import BoxCox
 from ...stats import diagnose
@@ -11,14 +10,18 @@ from ...stats._residuals import model_record
 from ...terms import Fourier
 from ...terms._design import term_titles
 from .._fit import Fit, Parameter
+from .._gaussian import GaussianMember
 from .._history import History
-from .._predictor import Predictor
-from .._rates import term_slices
-from .._scored import Scored
-from . import effects
-from .dropped import dropped_terms
+from .._verbs import Scored
+from .effects import (
+    EFFECT_HEADINGS,
+    Parameters,
+    cycle_lines,
+    dropped_terms,
+    effect_rows,
+    marks_days,
+)
 from .page import Page, Rows, Summary, number, signed
-from .parameters import Parameters
 
 _MOST_SEASONS = 12
 # Box and Jenkins ask for 50 rows, and Hipel and McLeod for about 7 years of seasons.
@@ -27,39 +30,30 @@ _FEW_CYCLES = 7
 _BY_SEASON = re.compile(r"(mean|std|sigma2|ar\d+|ma\d+)\[(\d+)\]")
 
 
-class Reported(Protocol):
-    """A model that holds one fit."""
-
-    @property
-    def _part(self) -> Predictor: ...
-
-    @property
-    def _parameters(self) -> Parameters: ...
-
-
 def summarise(
-    model: Reported,
+    member: GaussianMember,
+    parameters: Parameters,
     scores: Scored,
     steps: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> Summary:
     """Describe a model; `scores` has the criteria, which allow for any `steps`."""
-    fit, history = model._part.fit, model._part.history
+    fit, history = member.fit, member.history
     record = model_record(scores)
     n = scores._totals.n_observed
-    if fit.first_row:
-        n = history.recent(fit.first_row).n_observed
+    if member.first_row:
+        n = history.recent(member.first_row).n_observed
     page = Page()
     name = "the series" if history.layout.name is None else str(history.layout.name)
-    first, last = map(history.calendar.describe, (fit.first_row, history.size - 1))
+    first, last = map(history.calendar.describe, (member.first_row, history.size - 1))
     page.lines(
         [f"{fit.title()} for {name}: {n} observed rows, {first} to {last}"], "h4"
     )
     before = [f"y[t] is the series after {', '.join(steps)}"] if steps else []
     page.lines([*before, *fit.equation(_left_side(fit, history))])
-    _add_estimates(page, fit, history, model._parameters)
-    rows = effects.effect_rows(fit, history, model._parameters.slopes)
-    page.table(("Effect on y" if steps else "", *effects.HEADINGS), rows)
+    _add_estimates(page, fit, history, parameters)
+    rows = effect_rows(member, parameters.slopes)
+    page.table(("Effect on y" if steps else "", *EFFECT_HEADINGS), rows)
     figures = {
         "Log-likelihood": scores.loglik_,
         "AIC": scores.aic_,
@@ -70,7 +64,7 @@ def summarise(
     page.table(list(figures), [[f"{value:.2f}" for value in figures.values()]])
     diagnosis = diagnose(record)
     page.table(HEADINGS, diagnosis._rows())
-    remarks = [*notes, *cautions(fit, n, record.period), *dropped_terms(fit, history)]
+    remarks = [*notes, *cautions(fit, n, record.period), *dropped_terms(member)]
     page.lines([*remarks, *fit.notes(), *diagnosis.advice], "ul", "- ")
     return page.summary()
 
@@ -80,8 +74,8 @@ def _left_side(fit: Fit, history: History) -> str:
     slopes = fit.slopes * fit.boxcox.unit
     own = zip(history.regressor_labels, slopes, strict=False)
     parts = [signed(-slope, f"{label}[t]") for label, slope in own if slope]
-    terms = zip(term_titles(fit.terms), term_slices(fit), strict=True)
-    parts += [f" - [{title}]" for title, (_, place) in terms if slopes[place].any()]
+    terms = zip(term_titles(fit.terms), fit.places, strict=True)
+    parts += [f" - [{title}]" for title, place in terms if slopes[place].any()]
     return _transform(fit.boxcox) + "".join(parts)
 
 
@@ -90,12 +84,12 @@ def _add_estimates(
 ) -> None:
     seasonal = [p for p in parameters.own if _BY_SEASON.fullmatch(p.name)]
     plain = [p for p in parameters.own if not _BY_SEASON.fullmatch(p.name)]
-    plain += parameters.slopes[: history.n_regressors]
-    for index, (term, place) in enumerate(term_slices(fit)):
+    plain += parameters.shown(history.n_regressors)
+    for term, place in zip(fit.terms, fit.places, strict=True):
         # Holidays are among the effects, and a cycle's many slopes say little singly.
-        if not isinstance(term, Fourier) and not effects.marks_days(fit, index):
+        if not isinstance(term, Fourier) and not marks_days(term):
             plain += parameters.slopes[place]
-    plain += parameters.rates
+    plain += parameters.free
     rows = [(name, number(value), number(stderr)) for name, value, stderr in plain]
     page.table(("", "Estimate", "Std. error"), rows)
     page.table(*_season_table(seasonal))
@@ -103,7 +97,7 @@ def _add_estimates(
         seasons = history.cycle(fit.season_length or 1).seasons
         date = history.calendar.describe(int(seasons.argmin()))
         page.lines([f"Season {seasons.min()} is that of {date}."], "p")
-    page.lines(effects.cycle_lines(fit), "p")
+    page.lines(cycle_lines(fit), "p")
 
 
 def _transform(boxcox: BoxCox) -> str:

@@ -11,18 +11,18 @@ from ..._core.boxcox import check_power
 from ..._runtime.checks import check_choice, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
-from .._arguments import Floor, Lags, Power, Shift, Terms
+from ...terms._design import Terms
+from .._base import Floor, Lags, Power, Shift
+from .._family import register
 from .._history import History
-from .._single import SingleModel
-from .family import Sarima
+from .._single import ArmaModel
+from .family import Sarima, SarimaOrders
 from .fit import SarimaFit, Settings
-from .fixed import read_fixed
-from .orders import read_orders
-from .space import SarimaOrders
+from .orders import read_fixed, read_orders
 
 
 @public
-class SARIMAEstimator(SingleModel[SarimaFit]):
+class SARIMAEstimator(ArmaModel[SarimaFit]):
     """A seasonal ARIMA model, or a regression with such errors, by exact likelihood.
 
     Moving-average terms carry a plus sign, as in R and statsmodels.
@@ -160,24 +160,12 @@ class SARIMAEstimator(SingleModel[SarimaFit]):
         return found if len(found) > 1 else found[0] if found else np.zeros(0)
 
     @property
-    def ar_(self) -> Floats:
-        return self._fit.arma.factor(AR)[1]
-
-    @property
-    def ma_(self) -> Floats:
-        return self._fit.arma.factor(MA)[1]
-
-    @property
     def seasonal_ar_(self) -> Floats | list[Floats]:
         return self._seasonal(AR)
 
     @property
     def seasonal_ma_(self) -> Floats | list[Floats]:
         return self._seasonal(MA)
-
-    @property
-    def sigma2_(self) -> float:
-        return (self._part.spread * self._unit) ** 2
 
     @property
     def mean_(self) -> float:
@@ -205,3 +193,6 @@ def process_of(
     if len(periods) < 2:
         seasonal = {name: values[0] for name, values in seasonal.items() if periods}
     return SARIMAProcess(ar[0], ma[0], d=d, sigma2=sigma2, mean=mean, **seasonal)
+
+
+register(SARIMAEstimator._family, SARIMAEstimator)

@@ -2,13 +2,13 @@
 
 Alone, a short series spends most of a forecast on building its law. Here the series that
 are alike share one law, with their rows end to end. Each number is found by the same
-operations in the same order as in `Predictor.onward`, so it has the same bits.
+operations in the same order as in `KalmanMember.onward`, so it has the same bits.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,10 +19,9 @@ from ..._core.arma.factors import AR, MA
 from ..._core.arma.polynomials import apply_operator, difference_operator
 from ..._core.arrays import Floats
 from ..._core.boxcox import BoxCox
-from ..._core.predictive.distribution import Distribution
-from ..._core.predictive.gaussian import Marginals
-from ..._core.predictive.mixture import Component
-from .._base import Model
+from ..._core.predictive.gaussian import GaussianLaw, Marginals
+from ..._core.predictive.law import Law
+from .._gaussian import GaussianMember
 from .._history import History
 from .._single import SingleModel
 from .fit import SarimaFit
@@ -31,7 +30,7 @@ from .fit import SarimaFit
 _MOST_ROWS = 5_000
 
 
-class _Member(NamedTuple):
+class _Series(NamedTuple):
     number: int
     fit: SarimaFit
     history: History
@@ -39,33 +38,31 @@ class _Member(NamedTuple):
 
 def onward_together(
     models: Sequence[object], steps: int
-) -> Iterator[tuple[list[int], Distribution]]:
+) -> Iterator[tuple[list[int], Law]]:
     """Yield the numbers of some models, and their law. Those left out must go alone."""
-    groups: dict[tuple[object, float | None], list[_Member]] = {}
+    groups: dict[tuple[object, float | None], list[_Series]] = {}
     for i, model in enumerate(models if steps <= _MOST_ROWS else ()):
-        if (
-            not isinstance(model, SingleModel)
-            or type(model)._onward is not Model._onward
-        ):
+        if not isinstance(model, SingleModel):
             continue
-        fit, history = model._fits[0], model._history
+        member, history = cast(GaussianMember, model._kept), model._history
+        fit = member.fit
+        if member.first_row or member.spread is not None:
+            continue
         if type(fit) is SarimaFit and _is_plain(fit, history, model._floor):
             build = fit.differences, fit.arma.terms, fit.boxcox.power
             floor = model._floor if fit.boxcox.is_linear else None
-            groups.setdefault((build, floor), []).append(_Member(i, fit, history))
-    for (_, floor), members in groups.items():
+            groups.setdefault((build, floor), []).append(_Series(i, fit, history))
+    for (_, floor), alike in groups.items():
         try:
-            law = _in_original_units(members, _gaussians(members, steps))
+            law = _in_original_units(alike, _gaussians(alike, steps))
         except ValueError:  # alone, the series at fault gets the blame
             continue
-        yield [member.number for member in members], law.floored(floor)
+        yield [one.number for one in alike], law.floored(floor)
 
 
 def _is_plain(fit: SarimaFit, history: History, floor: float | None) -> bool:
     """Whether one pass of the filter gives the state, and nothing can warn."""
     if len(fit.slopes) or not history.n_fitted == history.size <= _MOST_ROWS:
-        return False
-    if fit.first_row or fit.spread_ahead is not None:
         return False
     boxcox = fit.boxcox
     if not boxcox.is_linear:
@@ -80,30 +77,30 @@ def _is_plain(fit: SarimaFit, history: History, floor: float | None) -> bool:
     return history.n_observed == history.size
 
 
-def _polynomials(members: list[_Member], side: int) -> Floats:
+def _polynomials(alike: list[_Series], side: int) -> Floats:
     """Return the AR or the MA operator of each series."""
-    terms = members[0].fit.arma.terms
-    values = np.array([member.fit.arma.values for member in members])
+    terms = alike[0].fit.arma.terms
+    values = np.array([one.fit.arma.values for one in alike])
     degrees, factors = dict(terms), {}
     for j, (factor, lag) in enumerate(terms):
         if factor % 2 == side:
             if factor not in factors:
-                factors[factor] = np.zeros((len(members), degrees[factor] + 1))
+                factors[factor] = np.zeros((len(alike), degrees[factor] + 1))
                 factors[factor][:, 0] = 1.0
             factors[factor][:, lag] = values[:, j]
     if not factors:
-        return np.ones((len(members), 1))
+        return np.ones((len(alike), 1))
     return np.array(
         [reduce(np.convolve, own) for own in zip(*factors.values(), strict=True)]
     )
 
 
-def _gaussians(members: list[_Member], steps: int) -> Marginals:
+def _gaussians(alike: list[_Series], steps: int) -> Marginals:
     """Return the forecasts on the transformed scale for unit noise, series by step."""
-    operator = difference_operator(*members[0].fit.differences)
-    ar, ma = _polynomials(members, AR), _polynomials(members, MA)
-    processes, offsets = [], np.zeros((len(members), steps))
-    for i, (_, fit, history) in enumerate(members):
+    operator = difference_operator(*alike[0].fit.differences)
+    ar, ma = _polynomials(alike, AR), _polynomials(alike, MA)
+    processes, offsets = [], np.zeros((len(alike), steps))
+    for i, (_, fit, history) in enumerate(alike):
         process = fit.boxcox.forward(history.values)
         if fit.constant:
             size, calendar = history.size, history.calendar
@@ -115,7 +112,7 @@ def _gaussians(members: list[_Member], steps: int) -> Marginals:
         operator
     )
     states, covariances = _filtered(processes, operator, ar, ma, table.reach)
-    mean, variance = np.empty((2, len(members), steps))
+    mean, variance = np.empty((2, len(alike), steps))
     reach, unit = min(steps, table.reach), np.ones(1)
     seasons, kinds = np.zeros(steps + reach, np.intp), np.full(steps, MISSING, np.intp)
     unseen, no_state = np.full((1, steps), np.nan), np.zeros((1, reach))
@@ -156,18 +153,18 @@ def _filtered(
     return states[:, :, None], covariances
 
 
-def _in_original_units(members: list[_Member], unit: Marginals) -> Distribution:
+def _in_original_units(alike: list[_Series], unit: Marginals) -> Law:
     """Undo each series' transform. They share its power, but not its shift and scale."""
     each = [
         (0.0 if f.exact else f.sigma, f.boxcox.scale, f.boxcox.shift)
-        for _, f, _ in members
+        for _, f, _ in alike
     ]
     spread, scale, shift = np.repeat(each, unit.mean.shape[1], axis=0).T
     mean, std = unit.mean.ravel(), unit.std.ravel()
-    power = members[0].fit.boxcox.power
+    power = alike[0].fit.boxcox.power
     if power is None or power == 1:
         origin = -shift if power is None else scale - shift
         law = Marginals(mean * scale + origin, spread * scale * std)
-        return Distribution((Component(1.0, law),))
+        return GaussianLaw(law)
     law = Marginals(mean, spread * std)
-    return Distribution((Component(1.0, law, BoxCox(power)),)).affine(scale, -shift)
+    return GaussianLaw(law, BoxCox(power)).affine(scale, -shift)

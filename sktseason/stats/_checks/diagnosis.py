@@ -8,8 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._data import to_frame
-from ..._data.types import Frame
+from ..._data import Frame, to_frame
 from ..._runtime.checks import check_count, check_probability
 from .._correlogram import Correlogram
 from .._residuals import CannotCheck, Residuals, read_residuals

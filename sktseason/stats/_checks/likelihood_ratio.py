@@ -87,7 +87,7 @@ def _with_likelihood(model: Estimator) -> tuple[Estimator, Residuals]:
 def _last_step(model: Estimator) -> Estimator:
     """Return the estimator that holds the power: earlier steps gave the same data."""
     last = unwrap(model)[1].estimator
-    return getattr(last, "_best", last)
+    return getattr(last, "_single", last)
 
 
 def _power(model: Estimator) -> float | str:

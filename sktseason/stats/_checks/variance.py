@@ -7,8 +7,7 @@ from scipy import optimize, special
 
 from ..._core.arrays import Floats
 from ..._core.periodic.moments import season_moments
-from ..._data import read_series
-from ..._data.types import SeriesLike
+from ..._data import SeriesLike, read_series
 from .._residuals import CannotCheck, Residuals, read_residuals, scaled_values
 from .._result import Checked, CheckResult, judged
 

@@ -8,13 +8,7 @@ from scipy import linalg, special
 from ..._core.arma.polynomials import lag_polynomial, ratio_weights
 from ..._core.arrays import Floats
 from ..._core.periodic.moments import season_moments
-from ..._runtime.checks import (
-    MAX_CELLS,
-    MAX_LAG,
-    check_count,
-    check_limit,
-    check_probability,
-)
+from ..._runtime import checks
 from .._correlogram import (
     Correlogram,
     autocorrelations,
@@ -65,7 +59,7 @@ def residual_acf(
     >>> residual_acf([1, 1, -1, -1] * 10, nlags=3).significant_lags
     [2]
     """
-    level = check_probability(level)
+    level = checks.check_probability(level)
     record = read_residuals(residuals, period)
     values = scaled_values(record, 3, "The residual ACF")
     if nlags is None:
@@ -189,7 +183,7 @@ def _lags_and_loss(
     """Return the last lag, and the degrees of freedom that fitting has used."""
     used: float = record.n_shared
     if given is not None:
-        used = check_count(given, "n_coefficients")
+        used = checks.check_count(given, "n_coefficients")
     elif record.season_coefficients is not None:
         # The overall ACF averages the seasons', so it loses their average count. A
         # smoothed coefficient includes that average, and so costs a whole degree.
@@ -203,7 +197,7 @@ def _lags_and_loss(
         return lags, used
     # Two cycles if they fit, else one, else the customary 20 lags or a quarter of the rows.
     cycle = record.period or 0
-    most = min(record.n // 2, MAX_LAG)
+    most = min(record.n // 2, checks.MAX_LAG)
     fitting = [reach for reach in (2 * cycle, cycle) if used + 1 <= reach <= most]
     lags = fitting[0] if fitting else max(min(record.n // 4, 20), math.ceil(used) + 3)
     lags = min(lags, record.n - 2)
@@ -249,7 +243,9 @@ def _mcleod_variances(record: Residuals, nlags: int) -> Floats:
     longest = max([*record.fractional, *(max(lags) for lags, _ in factors)])
     rows = min(len(record.values), 1000 + 50 * longest, 2_000_000 // record.n_shared)
     rows = max(rows, nlags)
-    check_limit(rows * record.n_shared, MAX_CELLS, "Lags times coefficients")
+    checks.check_limit(
+        rows * record.n_shared, checks.MAX_CELLS, "Lags times coefficients"
+    )
     columns = []
     for lags, coefficients in factors:
         weights = ratio_weights(np.ones(1), lag_polynomial(lags, coefficients), rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.arma.levinson import durbin_levinson, partial_autocorrelations
+from ..._core.arma.polynomials import durbin_levinson, partial_autocorrelations
 from ..._core.arrays import Floats
 from ..._data.types import SeriesLike
 from ..._runtime.checks import check_probability

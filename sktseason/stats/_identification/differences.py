@@ -9,12 +9,11 @@ import numpy as np
 
 from ..._core.arma.likelihood import Differences, Likelihood
 from ..._core.arma.polynomials import apply_operator, difference_operator
-from ..._core.arma.starts import Lags
+from ..._core.arma.problem import Lags
 from ..._core.arrays import Floats, Integers
 from ..._core.criteria import criterion, rounding_error
 from ..._core.periodic.moments import season_moments
-from ..._data import Calendar, to_frame
-from ..._data.types import Frame, SeriesLike
+from ..._data import Calendar, Frame, SeriesLike, to_frame
 from ..._runtime.checks import check_count, check_probability
 from .._checks.diagnosis import checks_as_html, checks_as_text
 from .._input import differenced, differencing, read_observed, transformed

@@ -13,9 +13,8 @@ from ..._core.periodic.moments import (
     periodic_autocovariances,
     season_moments,
 )
-from ..._data import Table, to_frame
+from ..._data import Frame, SeriesLike, Table, to_frame
 from ..._data.fitting import settle_period
-from ..._data.types import Frame, SeriesLike
 from ..._runtime.checks import MAX_CELLS, check_limit, check_probability
 from .._correlogram import normal_limit
 from .._input import check_lags, read_observed, transformed

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import fft, special
 
 from ..._core.arrays import Floats
-from ..._data import to_frame
-from ..._data.types import Frame, SeriesLike
+from ..._data import Frame, SeriesLike, to_frame
 from ..._runtime.checks import check_probability
 from .._correlogram import lagged_sums
 from .._input import Prepared, prepare

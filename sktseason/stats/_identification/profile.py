@@ -9,18 +9,10 @@ import numpy as np
 from scipy import optimize
 from sklearn.base import clone
 
+from ..._core import boxcox
 from ..._core.arma.polynomials import apply_operator
 from ..._core.arrays import Floats
-from ..._core.boxcox import (
-    POWER_BOUNDS,
-    BoxCox,
-    check_power,
-    choose_shift,
-    geometric_mean,
-    require_positive,
-)
-from ..._data import to_frame
-from ..._data.types import Frame, SeriesLike
+from ..._data import Frame, SeriesLike, to_frame
 from ..._runtime.checks import check_limit, check_probability
 from ..._runtime.wrappers import Estimator
 from .._correlogram import normal_limit
@@ -142,11 +134,11 @@ def boxcox_profile(
 
 def _read_powers(lmbdas: Collection[float] | None) -> Floats:
     if lmbdas is None:
-        return np.linspace(*POWER_BOUNDS, 41).round(1)
+        return np.linspace(*boxcox.POWER_BOUNDS, 41).round(1)
     if not hasattr(lmbdas, "__len__") or isinstance(lmbdas, str):
         raise ValueError(f"lmbdas must be a list of powers, not {lmbdas!r}.")
     check_limit(len(lmbdas), 10_000, "The number of powers")
-    powers = np.unique([check_power(power, ()) for power in lmbdas])
+    powers = np.unique([boxcox.check_power(power, ()) for power in lmbdas])
     if len(powers) < 2:
         raise ValueError("lmbdas must hold at least two different powers.")
     return powers
@@ -158,14 +150,14 @@ def _white_noise_loglik(
     table = read_observed(y)
     values = table.values[:, 0]
     operator, _ = differencing(table.calendar, d, D, period)
-    shift = choose_shift(shift, values)
-    require_positive(values, shift, table.describe)
+    shift = boxcox.choose_shift(shift, values)
+    boxcox.require_positive(values, shift, table.describe)
     covered = ~np.isnan(differenced(operator, values))
-    scale = geometric_mean(values + shift)
+    scale = boxcox.geometric_mean(values + shift)
     rows = values[len(operator) - 1 :][covered]
 
     def loglik(power: float) -> float:
-        transform = BoxCox(power, shift, scale)
+        transform = boxcox.BoxCox(power, shift, scale)
         with np.errstate(all="ignore"):
             noise = apply_operator(operator, transform.forward(values))[covered]
             variance = noise.var() if len(operator) == 1 else np.mean(noise**2)

@@ -1,0 +1,1 @@
+"""The automatic search. Start at `estimator.py`, and then read `search.py`."""

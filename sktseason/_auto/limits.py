@@ -1,0 +1,96 @@
+"""Reading the ranges of an automatic search into the space of its candidates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+from .._core.boxcox import check_power
+from .._core.criteria import CRITERIA
+from .._runtime import checks
+from ..models._family import FAMILIES, Family, Space
+from ..models._sarima.orders import is_sequence
+from ..terms._base import Term
+from ..terms._design import check_terms
+
+
+def read_range(value: Any, name: str, check: Callable[[Any], Any]) -> tuple[Any, ...]:
+    """Return the distinct values of one range; a single value is a range of one."""
+    values = value if is_sequence(value) else [value]
+    checks.check_limit(
+        len(values), checks.MAX_CANDIDATES, f"The number of candidates in {name}"
+    )
+    if not len(values):
+        raise ValueError(f"{name} is empty: give at least one value to try.")
+    return tuple(dict.fromkeys(map(check, values)))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The arguments of a search, checked. Its `space` has no cycles yet."""
+
+    period: object
+    powers: tuple[float | None, ...]
+    shift: object
+    space: Space
+    families: tuple[Family, ...]
+    terms: tuple[Term, ...]
+    floor: float | None
+    criterion: str
+    combine: bool
+    temperature: float
+    n_jobs: int | None
+    verbose: bool
+
+    @classmethod
+    def of(cls, search: BaseEstimator, floor: float | None) -> "Limits":
+        powers = read_range(
+            search.lmbda, "lmbda", partial(check_power, options=(None,))
+        )
+        check = partial(checks.check_choice, name="Each family", choices=list(FAMILIES))
+        names = read_range(search.families, "families", check)
+        temperature = checks.check_number(search.temperature, "temperature")
+        if temperature <= 0:
+            raise ValueError(
+                f"temperature must be positive, not {search.temperature!r}."
+            )
+        return cls(
+            period=search.period,
+            powers=powers,
+            shift=search.shift,
+            space=_read_space(search, len(powers)),
+            families=tuple(FAMILIES[name] for name in names),
+            terms=check_terms(search.terms),
+            floor=floor,
+            criterion=checks.check_choice(search.criterion, "criterion", CRITERIA),
+            combine=checks.check_flag(search.combine, "combine"),
+            temperature=temperature,
+            n_jobs=search.n_jobs,
+            verbose=search.verbose,
+        )
+
+
+def _read_space(search: BaseEstimator, n_powers: int) -> Space:
+    ranges = []
+    for name in "dDpqPQ":
+        check = partial(checks.check_count, name=name, most=checks.MAX_COEFFICIENTS)
+        ranges.append(tuple(sorted(read_range(getattr(search, name), name, check))))
+    constants = read_range(
+        search.constant, "constant", partial(checks.check_flag, name="constant")
+    )
+    size = math.prod(map(len, ranges)) * len(constants) * n_powers
+    checks.check_limit(size, checks.MAX_CANDIDATES, "The number of candidates")
+    d, D, p, q, P, Q = ranges
+    most = search.max_order
+    if most is not None:
+        most = checks.check_count(most, "max_order")
+        if p[0] + q[0] > most:
+            raise ValueError(
+                f"No p and q add up to at most max_order={most}. Raise it, or set it to None."
+            )
+    return Space(
+        d, D, p, q, P, Q, most, constants, checks.check_max_iter(search.max_iter)
+    )

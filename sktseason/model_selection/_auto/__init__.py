@@ -1,1 +1,0 @@
-"""The automatic search: its space, its weighing and its results."""

@@ -1,0 +1,175 @@
+"""The member of the families whose process has a finite state."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._core.arma.dynamics import (
+    Dynamics,
+    State,
+    advance,
+    filter_series,
+    stationary_state,
+)
+from .._core.arma.polynomials import difference_operator, divide
+from .._core.arrays import Floats, Integers, appended, rows_from
+from .._core.predictive.gaussian import (
+    NO_STATIONARY_LAW,
+    Joint,
+    Noise,
+    Undifferenced,
+    propagate,
+)
+from .._runtime.saving import record
+from ._fit import Fit
+from ._gaussian import GaussianMember, Spread
+from ._history import History
+
+
+@dataclass(frozen=True)
+class _Progress:
+    """How far the filter has come, so that new rows cost only themselves."""
+
+    size: int
+    predictions: list[Floats]
+    variances: list[Floats]
+    state: State
+
+
+@record("kalman-member")
+@dataclass(frozen=True, eq=False)
+class KalmanMember(GaussianMember):
+    """The fit's `differencing` of the process follows its `dynamics`."""
+
+    def on(self, history: History) -> Self:
+        placed, known = super().on(history), vars(self)
+        vars(placed)["_earlier"] = known.get("_progress", known.get("_earlier"))
+        return placed
+
+    def with_spread(self, spread: Spread | None, history: History) -> Self:
+        placed = super().with_spread(spread, history)
+        shared = ["_operator", "_integrated"] + ["_progress"] * (
+            history is self.history
+        )
+        vars(placed).update({name: getattr(self, name) for name in shared})
+        return placed
+
+    @property
+    def takes_seasonal_noise(self) -> bool:  # type: ignore[override]
+        return not self.fit.dynamics.is_periodic
+
+    @cached_property
+    def _operator(self) -> Floats:
+        return difference_operator(*self.fit.differencing)
+
+    @cached_property
+    def _integrated(self) -> Dynamics:
+        return self.fit.dynamics.integrated(self._operator)
+
+    def _seasons(self, start: int, stop: int) -> Integers | None:
+        return super()._seasons(start, stop + self.fit.dynamics.reach)
+
+    @cached_property
+    def _progress(self) -> _Progress:
+        # Training rows, then the rest: a loaded model repeats the same arithmetic.
+        done, history = vars(self).get("_earlier"), self.history
+        if done is None:
+            start, stop = self.first_row, history.n_fitted
+            values = history.training().since(start)
+            process = self._process(values, history.rows(start, stop))
+            seasons = self._seasons(start, stop)
+            new = filter_series(self.fit.dynamics, self._operator, process, seasons)
+            assert new.state is not None
+            unused = [np.full(start, np.nan)] if start else []
+            blocks = [*unused, new.predictions], [*unused, new.variances]
+            done = _Progress(stop, *blocks, new.state)
+        if done.size < history.size:
+            process = self._process_since(done.size)
+            seasons = self._seasons(done.size, history.size)
+            new = advance(self._integrated, done.state, process, seasons)
+            assert new.state is not None
+            predictions = appended(done.predictions, new.predictions)
+            variances = appended(done.variances, new.variances)
+            done = _Progress(history.size, predictions, variances, new.state)
+        return done
+
+    def _filtered_since(self, start: int) -> tuple[Floats, Floats]:
+        done = self._progress
+        return rows_from(done.predictions, start), rows_from(done.variances, start)
+
+    def _filter(self, process: Floats, first: int) -> tuple[Floats, Floats]:
+        seasons = self._seasons(first, first + len(process))
+        found = filter_series(self.fit.dynamics, self._operator, process, seasons)
+        return found.predictions, found.variances
+
+    def _joint(self, dynamics: Dynamics, state: State, start: int, steps: int) -> Joint:
+        seasons = self._seasons(start, start + steps)
+        seasons = np.zeros(steps, np.intp) if seasons is None else seasons[:steps]
+        return Joint.onward(dynamics, state, seasons, self.sigma)
+
+    def _from_nothing(self, start: int, steps: int) -> Joint:
+        state = stationary_state(self.fit.dynamics, self._seasons(start, start))
+        return self._joint(self.fit.dynamics, state, start, steps)
+
+    def _undifferenced(self, sigma: float) -> Undifferenced | None:
+        dynamics = self.fit.dynamics
+        if dynamics.is_periodic or dynamics.fallback:
+            return None
+        return Undifferenced(dynamics, self._operator, 0.0, sigma)
+
+    def _process_ahead(self, steps: int, noise: Noise | None) -> Joint:
+        start, rule, sigma = self.history.size, self.spread, self.sigma_ahead
+        path = self._joint(self._integrated, self._progress.state, start, steps)
+        if rule is not None and rule.by_season is not None:
+            rows = start + np.arange(steps)
+            seasons = self.history.calendar.seasons(rows, rule.period)
+            dynamics = path.dynamics.with_noise(rule.by_season)
+            path = replace(path, dynamics=dynamics, seasons=seasons)
+        whole = self._undifferenced(sigma)
+        return replace(path, scale=sigma, noise=noise, undifferenced=whole)
+
+    def _stationary_process(self, steps: int, noise: Noise | None) -> Joint:
+        if len(self._operator) > 1:
+            raise ValueError(NO_STATIONARY_LAW)
+        if not _is_stationary(self.fit):
+            raise ValueError(
+                "The fitted cycle is not stationary, so it has no stationary law. Use "
+                "start='end', a lower order, or harmonics."
+            )
+        path = self._from_nothing(self.history.size, steps)
+        return replace(path, noise=noise, stationary=True)
+
+    def _propagated(self, errors: Floats, rows: Integers) -> Floats:
+        """Return what one-step errors on these rows add up to, down each column."""
+        first = int(rows[0].min())
+        seasons = self._seasons(first, int(rows[-1].max()) + 1)
+        if seasons is not None:
+            seasons = seasons[rows - first]
+        return propagate(self._integrated, errors, seasons)
+
+    def _unit_stds(self, origins: Integers, leads: Integers) -> Floats:
+        start, steps = int(origins[0]), int(leads[-1]) + 1
+        seasons = self._seasons(start, self.history.size + 2 * steps)
+        if seasons is None:
+            return super()._unit_stds(origins, leads)
+        reached = seasons[: self.history.size + steps - start]
+        _, firsts, kinds = np.unique(reached, return_index=True, return_inverse=True)
+        pulses = np.eye(steps, 1) * self.fit.dynamics.std[seasons[firsts]]
+        rows = start + firsts + np.arange(steps)[:, None]
+        squares = self._propagated(pulses, rows) ** 2
+        kinds = kinds[origins - start + np.arange(steps)[:, None]]
+        ages = [np.arange(lead, -1, -1)[:, None] for lead in leads]
+        return np.sqrt([squares[age, kinds[: len(age)]].sum(axis=0) for age in ages])
+
+    def _record(self, rng: np.random.Generator) -> Floats:
+        path = self._from_nothing(self.first_row, self.history.size - self.first_row)
+        return divide(path.sample(rng, 1)[:, 0], self._operator)
+
+    def _is_sound(self, drawn: Fit) -> bool:
+        return _is_stationary(drawn) or not _is_stationary(self.fit)
+
+
+def _is_stationary(fit: Fit) -> bool:
+    return fit.dynamics.stationary_covariance(0) is not None

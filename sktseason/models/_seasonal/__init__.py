@@ -1,1 +1,0 @@
-"""What the families with a mean for each season share."""
