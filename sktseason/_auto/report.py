@@ -59,8 +59,8 @@ def summarise_search(
 def _add_effects(page: Page, members: Weighted, searched: Searched) -> None:
     """Tell of the user's own regressors and terms, and of any reasons for doubt."""
     history, best, notes = searched.history, searched.members[0], []
-    gaussian = [member for _, member in members if isinstance(member, GaussianMember)]
-    for leader in gaussian[:1]:
+    ranked = [*(member for _, member in members), best]
+    for leader in [m for m in ranked if isinstance(m, GaussianMember)][:1]:
         notes += cautions(leader.fit, history.n_observed, searched.results.period)
         if history.n_regressors or len(leader.fit.terms) > leader.n_found:
             parameters = list_parameters(leader)

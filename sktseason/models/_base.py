@@ -137,7 +137,7 @@ class Route(SeriesForecaster):
             return history.rows(history.size, history.size + steps)
         table = self.read_rows(X)
         first = history.size - table.start
-        given = window([1.0 * table.is_given], first, first + steps) == 1
+        given = window([table.is_given], first, first + steps) == 1
         if not given.all():
             lacking = history.calendar.describe(history.size + int(given.argmin()))
             raise ValueError(

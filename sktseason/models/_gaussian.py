@@ -326,6 +326,8 @@ class GaussianMember(Member):
         values, boxcox = table.values[:, 0], self.fit.boxcox
         if table.regressors.size:
             require_known(table.regressors, needed, self.history.names, table.describe)
+        if np.isnan(values).all():
+            return
         if not boxcox.is_linear and not boxcox.curved:
             require_positive(values, boxcox.shift, table.describe)
         check_not_huge(boxcox.forward(values), "The values")
