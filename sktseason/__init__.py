@@ -13,6 +13,7 @@ from .model_selection import (
     backtest,
     bic_scorer,
     forecast_scorer,
+    quantile_scorer,
     ranking,
 )
 from .models import (
@@ -25,7 +26,7 @@ from .models import (
     SARIMAEstimator,
 )
 from .panel import PanelForecaster
-from .pipeline import SeasonalPipeline, forecast, simulate
+from .pipeline import SeasonalPipeline, forecast, simulate, update
 from .preprocessing import BoxCoxTransformer, FourierDeseasonalizer, SeasonalDifferencer
 from .stats import SARIMAProcess, diagnose
 
@@ -59,10 +60,12 @@ __all__ = [
     "forecast_scorer",
     "hydrology",
     "plot",
+    "quantile_scorer",
     "ranking",
     "simulate",
     "stats",
     "terms",
+    "update",
 ]
 
 

@@ -114,6 +114,14 @@ def test_two_periods(run):
     assert found["best"] is found["models"]["day and week"]
 
 
+def test_hybrid(run):
+    text, found = run("hybrid")
+    mae = found["mae"]
+    assert mae["Boosting on its errors"] < 0.8 * mae["Seasonal model"]
+    assert mae["Boosting on its errors"] < mae["Boosting"]
+    assert f"{mae['Average of the two']:.0f}" in text
+
+
 def test_panel(run):
     text, found = run("panel")
     assert "Fitted 24 series; 0 failed." in text

@@ -46,7 +46,7 @@ def draw_series(ax: Axes, times: Times, values: Floats, **style: Any) -> None:
     ax.plot(times[rows], values[rows], **style)
 
 
-def recent(past: Floats, n_past: int | None, usual: int) -> Floats:
+def recent(past: Floats, n_past: int | None, usual: int = 0) -> Floats:
     """Return the last rows of a history, by default the `usual` number or 60."""
     if n_past is None:
         n_past = max(usual, 60)

@@ -6,9 +6,11 @@ Wrappers are known by what they have, so that other packages' work too: a pipeli
 """
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from types import FrameType
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +18,15 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .checks import warn
+
 # Any object with scikit-learn's methods: it need not inherit from BaseEstimator.
 Estimator: TypeAlias = BaseEstimator
+
+KEEP_THE_DATES = (
+    "Use SeasonalPipeline, which carries the dates round its steps, or keep them in the "
+    "index with `pipeline.set_output(transform='pandas')`."
+)
 
 
 class NotSupported(TypeError, AttributeError):
@@ -51,6 +60,52 @@ class Unwrapped:
 
     def __str__(self) -> str:
         return f"{self.name!r} ({type(self.estimator).__name__})"
+
+
+class Call(NamedTuple):
+    """A function or method of scikit-learn's that is running."""
+
+    name: str
+    arguments: dict[str, Any]
+
+    @property
+    def estimator(self) -> Any:
+        return self.arguments.get("self")
+
+
+def callers() -> list[Call]:
+    """List scikit-learn's calls between the user's code and here, innermost first."""
+    calls = []
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None:
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package not in ("sklearn", "sktseason", "joblib"):
+            break
+        if package == "sklearn":
+            code, values = frame.f_code, frame.f_locals
+            names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+            arguments = {name: values[name] for name in names if name in values}
+            calls.append(Call(code.co_name, arguments))
+        frame = frame.f_back
+    return calls
+
+
+def running_split(calls: list[Call]) -> object:
+    """Return the `cv` of the nearest cross-validation among some calls, or None."""
+    for call in calls:
+        if "cv" in call.arguments:
+            cv = call.arguments["cv"]
+        elif call.name == "fit" and is_a(call.estimator, "BaseSearchCV"):
+            cv = call.estimator.cv
+        else:
+            continue
+        return 5 if cv is None else cv  # scikit-learn's default number of folds
+    return None
+
+
+def is_a(item: object, *names: str) -> bool:
+    """Tell a class by name, as importing all of scikit-learn would slow every start."""
+    return any(kind.__name__ in names for kind in type(item).__mro__)
 
 
 def is_frozen(estimator: object) -> bool:
@@ -119,6 +174,7 @@ def unwrap(estimator: Estimator) -> tuple[list[Unwrapped], Unwrapped]:
     *steps, last = flatten(estimator) or [Unwrapped(estimator)]
     for wrapper in filter(is_search, last.wrappers):
         require_scored(wrapper)
+        warn_if_halving(wrapper)
     model = last.estimator
     if isinstance(getattr(model, "estimators_", None), Mapping):
         raise NotSupported(
@@ -160,6 +216,16 @@ def require_scored(search: Estimator) -> None:
             "Every candidate of this search scored NaN, so its best is only its first. "
             "Fit it with error_score='raise' to see why. An information criterion needs "
             "both scoring=aic_scorer and cv=FullSample()."
+        )
+
+
+def warn_if_halving(search: Estimator) -> None:
+    halves = is_a(search, "HalvingGridSearchCV", "HalvingRandomSearchCV")
+    if halves and search.resource == "n_samples":
+        warn(
+            "A halving search draws and shuffles the rows of each round, so it does not "
+            "judge its candidates on the series, and its best may be a poor one. Use "
+            "GridSearchCV or RandomizedSearchCV."
         )
 
 

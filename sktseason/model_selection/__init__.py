@@ -4,7 +4,14 @@ from .._auto.estimator import AutoSARIMA
 from ._backtest.result import Backtest
 from ._backtest.run import backtest
 from ._ranking import ranking
-from ._scorers import FullSample, aic_scorer, aicc_scorer, bic_scorer, forecast_scorer
+from ._scorers import (
+    FullSample,
+    aic_scorer,
+    aicc_scorer,
+    bic_scorer,
+    forecast_scorer,
+    quantile_scorer,
+)
 
 __all__ = [
     "AutoSARIMA",
@@ -15,5 +22,6 @@ __all__ = [
     "backtest",
     "bic_scorer",
     "forecast_scorer",
+    "quantile_scorer",
     "ranking",
 ]

@@ -7,26 +7,33 @@ from .._core.arrays import Floats
 from .._data import Frame, results_table
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator, flatten, mean_scores, require_scored, thawed
-from ._scorers import aic_scorer, aicc_scorer, bic_scorer
+from ._scorers import aic_scorer, aicc_scorer, bic_scorer, negates_a_loss
+
+# Each parameter, with its value in each candidate.
+Settings = dict[str, list[object]]
+# A grid that is a list of dicts leaves some parameters out of each.
+UNSEARCHED = object()
 
 _NOT_PARAMETERS = ("criterion", "weight", "error")
 
 
 @public
 def ranking(search: Estimator) -> Frame:
-    """Return the candidates of a search, best first, with their plausibility.
+    """Return the candidates of a search, best first.
 
     Parameters
     ----------
     search : fitted search, AutoSARIMA or DeseasonalizedARMA
-        Or a pipeline that ends in one. A search of scikit-learn's or Optuna's must have
-        used `aic_scorer`, `aicc_scorer` or `bic_scorer`.
+        Or a pipeline that ends in one. Of several scorers, an information criterion
+        comes first, and then the one that `refit` names.
 
     Returns
     -------
     DataFrame, or dict of columns without pandas
-        A column for each parameter; `criterion`; `delta`, its distance from the best;
-        and `plausibility`, ``exp(-delta / 2)``. Failed candidates come last, with NaN.
+        A column for each parameter that was searched, blank where a candidate left it
+        out; the `criterion`, the mean `loss` on the test rows, or else the mean `score`;
+        and `delta`, its distance from the best. A criterion also has `plausibility`,
+        ``exp(-delta / 2)``. Failed candidates come last, with NaN.
 
     Examples
     --------
@@ -40,34 +47,50 @@ def ranking(search: Estimator) -> Frame:
     >>> list(table["lmbda"]), round(float(table["delta"][1]))
     ([0, 1], 35)
     """
-    search = _find_search(search)
+    settings, figures = ranked(search)
+    # A parameter may have a figure's name: "criterion" and "loss" are both in use.
+    columns = {
+        f"param_{name}" if name in figures else name: _column(values)
+        for name, values in settings.items()
+    }
+    return results_table({**columns, **figures})
+
+
+def ranked(search: Estimator) -> tuple[Settings, dict[str, Floats]]:
+    """Return the candidates' settings and figures, best first."""
+    search = find_search(search)
     check_is_fitted(search)
     if hasattr(search, "cv_results_"):
-        columns, values = _of_search(search)
+        settings, measure, losses = _of_search(search)
     elif hasattr(search, "results_"):
-        results = search.results_
-        columns = {
+        results, measure = search.results_, "criterion"
+        settings = {
             name: list(results[name]) for name in results if name not in _NOT_PARAMETERS
         }
-        values = np.asarray(results["criterion"], dtype=float)
+        losses = np.asarray(results["criterion"], dtype=float)
     else:
         raise TypeError(f"ranking needs a fitted search, not {type(search).__name__}.")
-    order = np.argsort(values, kind="stable")
-    values = values[order]
+    order = np.argsort(losses, kind="stable")
+    losses = losses[order]
     with np.errstate(invalid="ignore"):
-        delta = values - values[0]
-    table = {name: [column[i] for i in order] for name, column in columns.items()}
-    return results_table(
-        {
-            **table,
-            "criterion": values,
-            "delta": delta,
-            "plausibility": np.exp(-delta / 2),
-        }
-    )
+        delta = losses - losses[0]
+    figures = {measure: -losses if measure == "score" else losses, "delta": delta}
+    if measure == "criterion":
+        figures["plausibility"] = np.exp(-delta / 2)
+    return {name: [own[i] for i in order] for name, own in settings.items()}, figures
 
 
-def _find_search(estimator: Estimator) -> Estimator:
+def _column(values: list[object]) -> object:
+    """Leave unsearched settings blank, in a way that cannot be taken for None."""
+    has_none = any(value is None for value in values)
+    # pandas turns None into NaN among text, and among numbers unless they are objects.
+    blank = "" if has_none and any(isinstance(v, str) for v in values) else np.nan
+    shown = [blank if value is UNSEARCHED else value for value in values]
+    is_mixed = has_none and any(value is UNSEARCHED for value in values)
+    return np.fromiter(shown, object) if is_mixed else shown
+
+
+def find_search(estimator: Estimator) -> Estimator:
     """Return the outermost search that the model is in, or else the model."""
     for last in flatten(estimator)[-1:]:
         found = map(thawed, (*last.wrappers, last.estimator))
@@ -77,36 +100,28 @@ def _find_search(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def _of_search(search: Estimator) -> tuple[dict[str, list[object]], Floats]:
+def _of_search(search: Estimator) -> tuple[Settings, str, Floats]:
+    """Return the settings, what was measured, and minus the scores."""
+    candidates, scores = _candidates(search), mean_scores(search)
+    require_scored(search)
     scoring = getattr(search, "scoring", None)
     named = scoring if isinstance(scoring, dict) else {"score": scoring}
     criteria = aic_scorer, aicc_scorer, bic_scorer
-    keys = [key for key, scorer in named.items() if scorer in criteria]
-    if not keys:
-        raise ValueError(
-            "Plausibility comes from an information criterion, so ranking needs a search "
-            "with scoring=aic_scorer, aicc_scorer or bic_scorer. For other scores, see "
-            "the search's cv_results_."
-        )
-    require_scored(search)
-    key = search.refit if search.refit in keys else keys[0]
-    candidates = _candidates(search)
+    keys = [key for key, own in named.items() if own in criteria and key in scores]
+    key = (
+        search.refit if search.refit in (keys or list(scores)) else [*keys, *scores][0]
+    )
+    measure = "loss" if negates_a_loss(named.get(key, key)) else "score"
     names = dict.fromkeys(name for candidate in candidates for name in candidate)
-    # AutoSARIMA has a parameter called "criterion".
-    columns = {
-        f"param_{name}" if name == "criterion" else name: [
-            c.get(name) for c in candidates
-        ]
-        for name in names
-    }
-    return columns, -mean_scores(search)[key]
+    settings = {name: [c.get(name, UNSEARCHED) for c in candidates] for name in names}
+    return settings, "criterion" if keys else measure, -scores[key]
 
 
 def _candidates(search: Estimator) -> list[dict[str, object]]:
     """Return the parameters of each row of `cv_results_`."""
     if "n_resources" in search.cv_results_:
         raise ValueError(
-            "A halving search scores its candidates on different rows, so their criteria "
+            "A halving search scores its candidates on different rows, so their scores "
             "do not compare. Use GridSearchCV or RandomizedSearchCV."
         )
     if "params" in search.cv_results_:

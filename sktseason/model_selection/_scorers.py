@@ -1,16 +1,20 @@
 """Scorers for scikit-learn's searches, and the split that criteria need."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._core.arrays import Floats, Integers
-from .._data.containers.carrying import count_rows
+from .._core.predictive.law import Law
+from .._data.containers.carrying import count_rows, in_order_of, numbers_only
 from .._data.types import SeriesLike, TableLike
+from .._runtime.checks import MAX_CELLS, check_limit, check_probability
 from .._runtime.saving import public
-from .._runtime.wrappers import Estimator
+from .._runtime.wrappers import Estimator, NotSupported, flatten
+from ..models._verbs import mean_of
 from ..pipeline._chain import Chain
 from ..pipeline._likelihood import totals_of
+from ..pipeline._regressors import is_other_regressor, predicted, require_features
 
 
 @public
@@ -106,18 +110,48 @@ def bic_scorer(
     return -totals_of(Chain(estimator), X, y).criterion("bic")
 
 
+def _known(true: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
+    known = ~np.isnan(true)
+    if not known.any():
+        raise ValueError("Every test row is missing, so there is nothing to score.")
+    return true[known], forecasts[known]
+
+
+def _rewards(metric: Callable[[Floats, Floats], float], size: int) -> bool | None:
+    """Whether a perfect forecast gets more than a high and a low one; None if it fails."""
+    true = np.geomspace(1e6, 1, size)
+    factors = np.resize([1.5, 4.0, 2.0], size)
+    try:
+        with np.errstate(all="ignore"):
+            best, high, low = (
+                float(metric(true.copy(), true * own))
+                for own in (1, factors, 1 / factors)
+            )
+    except Exception:  # a user's function, on rows that it may not be made for
+        return None
+    return best > high and best > low
+
+
 class _ForecastScorer:
     def __init__(self, metric: Callable[[Floats, Floats], float]) -> None:
         self.metric = metric
+        self.rewards = _rewards(metric, 12)
 
     def __call__(
         self, estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
     ) -> float:
-        true, mean = Chain(estimator).held_out(X, y)
-        known = ~np.isnan(true)
-        if not known.any():
-            raise ValueError("Every test row is missing, so there is nothing to score.")
-        return -float(self.metric(true[known], mean[known]))
+        if is_other_regressor(estimator):
+            require_features(estimator, X, y)
+            assert X is not None
+            true = np.asarray(numbers_only(in_order_of(X, y)), float).ravel()
+            found = true, predicted(estimator, X)
+        else:
+            found = Chain(estimator).held_out(X, y, mean_of)
+        true, mean = _known(*found)
+        rewards = self.rewards
+        if rewards is None:  # it may hold a weight for each test row
+            rewards = _rewards(self.metric, len(true))
+        return (1 if rewards else -1) * float(self.metric(true, mean))
 
     def __reduce__(self) -> tuple[object, ...]:
         return forecast_scorer, (self.metric,)
@@ -126,22 +160,59 @@ class _ForecastScorer:
         return f"forecast_scorer({getattr(self.metric, '__name__', self.metric)})"
 
 
+class _QuantileScorer:
+    def __init__(self, levels: tuple[float, ...]) -> None:
+        self.levels = levels
+
+    def __call__(
+        self, estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
+    ) -> float:
+        if is_other_regressor(estimator):
+            raise NotSupported(
+                f"{type(flatten(estimator)[-1].estimator).__name__} has no predictive "
+                "distribution, and so no quantiles. Score it with forecast_scorer."
+            )
+        true, quantiles = _known(*Chain(estimator).held_out(X, y, self._quantiles))
+        levels, miss = np.array(self.levels), true[:, None] - quantiles
+        return -float(np.maximum(levels * miss, (levels - 1) * miss).mean())
+
+    def _quantiles(self, law: Law) -> Floats:
+        check_limit(len(self.levels) * len(law), MAX_CELLS, "Steps times quantiles")
+        return np.column_stack([law.quantile(level) for level in self.levels])
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return quantile_scorer, (self.levels,)
+
+    def __repr__(self) -> str:
+        return f"quantile_scorer({self.levels})"
+
+
+def negates_a_loss(scorer: object) -> bool:
+    """Whether a search's `scoring` is known to be minus an error."""
+    if isinstance(scorer, _ForecastScorer):
+        return scorer.rewards is False
+    is_named = isinstance(scorer, str) and scorer.startswith("neg_")
+    return is_named or isinstance(scorer, _QuantileScorer)
+
+
 @public
 def forecast_scorer(metric: Callable[[Floats, Floats], float]) -> Callable[..., float]:
     """Make a scorer that forecasts the test rows from the end of training.
 
     Dated test rows must come after the training rows. Undated ones are taken to follow
-    them directly. Missing test values are left out.
+    them directly, unless an integer index skips some. Missing test values are left out.
+    Any other regressor, such as a `VotingRegressor`, is scored by its ``predict(X)``.
 
     Parameters
     ----------
     metric : callable
-        A loss ``metric(true, mean)``, in the series' original units.
+        ``metric(true, mean)``, in the series' original units: a loss, or a score such as
+        `r2_score`. It is tried on a few made-up rows to tell which.
 
     Returns
     -------
     callable
-        ``scorer(estimator, X, y=None)``, which returns minus the loss.
+        ``scorer(estimator, X, y=None)``, which returns minus a loss, or a score as it is.
 
     Examples
     --------
@@ -157,3 +228,36 @@ def forecast_scorer(metric: Callable[[Floats, Floats], float]) -> Callable[..., 
             f"sklearn.metrics.mean_absolute_error, not {metric!r}."
         )
     return _ForecastScorer(metric)
+
+
+@public
+def quantile_scorer(
+    levels: float | Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
+) -> Callable[..., float]:
+    """Make a scorer of the forecast's quantiles, by their pinball loss.
+
+    It takes the test rows as `forecast_scorer` does. The default judges the whole
+    distribution. One level, such as 0.95, judges a stock that should last 95% of the time.
+
+    Parameters
+    ----------
+    levels : float or sequence of float, default=(0.1, 0.2, ..., 0.9)
+        The quantiles' probabilities, each between 0 and 1.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``, which returns minus the mean loss over rows and
+        levels, in the series' original units.
+
+    Examples
+    --------
+    >>> from sktseason import SARIMAEstimator, quantile_scorer
+    >>> walk = SARIMAEstimator((0, 1, 0)).fit([1, 3, 2, 5])
+    >>> quantile_scorer(0.5)(walk, [6, 8])
+    -1.0
+    """
+    given = np.asarray(levels, object).ravel().tolist()
+    if not given:
+        raise ValueError("levels is empty. Pass at least one, such as 0.9.")
+    return _QuantileScorer(tuple(check_probability(own, "levels") for own in given))

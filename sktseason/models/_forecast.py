@@ -213,8 +213,8 @@ class Forecast(Predictive[Labelled]):
         level : float or sequence of float, default=(0.8, 0.95)
             The probability of each shaded interval.
         n_past : int, optional
-            How many rows of the history to show. By default six times the forecast's
-            length, and at least 60.
+            How many rows of the history to show. By default twice the forecast's
+            length, and at least 3, which leaves the forecast a third of the picture.
         point : {"mean", "median"}, default="mean"
             Which forecast the line follows.
         actual : array-like or Series, optional
@@ -239,7 +239,8 @@ class Forecast(Predictive[Labelled]):
         bands = {p: (quantile((1 - p) / 2), quantile((1 + p) / 2)) for p in levels}
         centre = self._mean if point == "mean" else quantile(0.5)
         history, first = self._history, int(self._positions[0])
-        past = recent(self._past()[: max(first, 0)], n_past, 6 * len(self))
+        n_past = max(2 * len(self), 3) if n_past is None else n_past
+        past = recent(self._past()[: max(first, 0)], n_past)
         seen = None
         if actual is not None:
             seen = read_series(actual, history.calendar, history.size)

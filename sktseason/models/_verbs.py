@@ -5,12 +5,15 @@ from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 
+from .._core.arrays import Floats
 from .._core.criteria import Totals
+from .._core.predictive.law import Law
 from .._data import has_pandas, read_series, to_frame
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from ._forecast import Forecast, Predictive
 from ._member import REST, Sampling
+from ._wrapped import check_callers
 
 ForecastT = TypeVar("ForecastT", bound=Predictive)
 
@@ -64,8 +67,10 @@ class Forecaster(Generic[ForecastT]):
             and each row is predicted from those before it: dated rows draw on the
             training rows, and an undated series starts where the training series
             started. After ``fit(X, y)``, `X` holds regressors or dates: dated rows go
-            by their dates, and undated ones are the next ``len(X)`` steps. Several
-            sites come in the form that was fitted, and go back in time order.
+            by their dates, and undated ones are the next ``len(X)`` steps, unless they
+            are plainly the training rows. An integer index that continues the fitted
+            one counts as dates. Several sites come in the form that was fitted, and go
+            back in time order.
 
         Returns
         -------
@@ -151,13 +156,14 @@ class SeriesForecaster(Forecaster[Forecast]):
         ----------
         X, y : array-like, Series or DataFrame
             The new rows, as for `fit`. Undated rows follow the last ones; skipped
-            dates are missing values.
+            dates, or numbers that an integer index skips, are missing values.
 
         Returns
         -------
         self
         """
-        self._route.take(X, y)
+        route = self._route
+        route.take(X, y, route.placing(y, X, on_series=True))
         return self
 
     def components(
@@ -177,7 +183,8 @@ class SeriesForecaster(Forecaster[Forecast]):
             The regressors on those rows, if the model has any.
         transformed : bool, default=False
             Give them on the model's own scale, where an effect is its slopes times its
-            columns. By default they are in the series' own units.
+            columns. By default they are in the series' own units. Splines have no natural
+            zero, so behind them the regressors' effect is measured from its average.
 
         Returns
         -------
@@ -218,11 +225,16 @@ class SeriesForecaster(Forecaster[Forecast]):
         if not with_target and X is not None:
             return _r_squared(y, self.predict(X), sample_weight)
         if route.steps and not with_target:
-            true, mean = route.held_out(None, y)
+            true, mean = route.held_out(None, y, mean_of)
             return _r_squared(true, mean, sample_weight)
-        table = route.read(route.regressors(X, y), y)
-        mean = route.undone(route.one_step(table)).moments()[0]
+        table = route.placing(y, X).to_score(route.read(route.regressors(X, y), y))
+        check_callers(route.model, table)
+        mean = mean_of(route.undone(route.one_step(table)))
         return _r_squared(table.to_given(table.values[:, 0]), mean, sample_weight)
+
+
+def mean_of(law: Law) -> Floats:
+    return law.moments()[0]
 
 
 def _r_squared(

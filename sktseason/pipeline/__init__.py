@@ -1,5 +1,5 @@
 """Scores and forecasts through a chain of steps."""
 
-from ._seasonal import SeasonalPipeline, forecast, simulate
+from ._seasonal import SeasonalPipeline, forecast, simulate, update
 
-__all__ = ["SeasonalPipeline", "forecast", "simulate"]
+__all__ = ["SeasonalPipeline", "forecast", "simulate", "update"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,19 +10,28 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.predictive.law import Law
 from .._data import Calendar, Labelled, SeriesLike, TableLike, read_series
-from .._data.containers.carrying import find_dates, has_dates, in_order_of
+from .._data.containers.carrying import count_rows, find_dates, has_dates, in_order_of
 from .._data.containers.libraries import Container
 from .._runtime.checks import warn
-from .._runtime.wrappers import Estimator, NotSupported, Unwrapped, unwrap
+from .._runtime.wrappers import (
+    KEEP_THE_DATES,
+    Estimator,
+    NotSupported,
+    Unwrapped,
+    is_a,
+    nested,
+    unwrap,
+)
 from ..models import Forecast
 from ..models._base import Route, settle_floor
 from ..models._history import History
-from ..models._member import Ensemble, Member, in_own_units
+from ..models._member import REGRESSORS, Ensemble, Member, in_own_units
+from ..models._placing import Placing
+from ..models._wrapped import lie_at, warn_of_steps_on_regressors
 from ..preprocessing._base import SeriesTransformer
 from ..terms._rows import Rows
 from ._fitting import KeepsSeries, restored_on_error
 from ._steps import (
-    KEEP_THE_DATES,
     Passage,
     ScalerStep,
     counts_rows,
@@ -37,6 +47,8 @@ from ._steps import (
 _ROUNDING = 1e-9
 # Fewer dates do not show what their spacing is.
 _ROWS_FOR_A_GRID = 3
+# The rows that show the level at which new ones should lie.
+_RECENT = 50
 
 
 class Chain(Route):
@@ -68,7 +80,14 @@ class Chain(Route):
         if self.steps:
             require_suited(self.model, self.steps)
             self._require_same_rows()
-        self._warn_of_steps_on_regressors()
+        if self.history.with_target:
+            warn_of_steps_on_regressors(self._parts)
+        if self._parts and self._took_raw_rows():
+            warn(
+                "The model was updated by itself, with rows that seem not to have been "
+                "through the pipeline's steps, so its results are wrong. Fit or load it "
+                "again, and call `sktseason.update(pipeline, rows)`."
+            )
 
     @property
     def member(self) -> Member:
@@ -109,20 +128,39 @@ class Chain(Route):
             if step._n_seen != size and depends_on_time(step):
                 raise ValueError(
                     f"{type(step).__name__} has seen {step._n_seen} rows and the model "
-                    f"{size}. Update them together, with SeasonalPipeline's `update`."
+                    f"{size}. Update them together, with `sktseason.update`."
                 )
 
-    def _warn_of_steps_on_regressors(self) -> None:
-        if not self.history.with_target:
-            return
-        for part in self._parts:
-            if isinstance(part.estimator, SeriesTransformer) and not part.on_target:
-                warn(
-                    f"The pipeline was fitted with y, so its step {part.name!r} acts on "
-                    "the regressors in X and not on the series. To transform the series, "
-                    "set the model's own lmbda, d and D, or call `fit(series)`."
-                )
-                return
+    def _took_raw_rows(self) -> bool:
+        """Whether the model alone was given rows that look as they did before the steps."""
+        history = self.history
+        known = max(history.n_fitted, self.model._n_passed)
+        if known >= history.size or any(
+            o._series.size > known for _, o in self._keepers
+        ):
+            return False
+        if self.regressor_steps and history.n_regressors:
+            old, new = np.split(history.regressors, [known])
+            low, high = np.fmin.reduce(old), np.fmax.reduce(old)
+            outside = np.fmax(np.fmin.reduce(new) - high, low - np.fmax.reduce(new))
+            if ((outside > (high - low) / 2) & (high > low)).any():
+                return True
+        old, new = (own[~np.isnan(own)] for own in np.split(history.values, [known]))
+        if not self.steps or not len(new) or any(map(depends_on_time, self.steps)):
+            return False
+        try:
+            passed = np.ravel(self._passage(new[:, None]).inputs(self.steps)[-1])
+        except ValueError:  # they could not have been raw
+            return False
+        level, spread = np.median(old[-_RECENT:]), old[-_RECENT:].std()
+        as_given, if_raw = (np.abs(own - level).mean() for own in (new, passed))
+        return bool(as_given > 2 * max(if_raw, spread))
+
+    def placing(self, *rows: TableLike | None, on_series: bool = False) -> Placing:
+        steps = [*self.regressor_steps, *(self.steps if on_series else ())]
+        inside = [each for step in steps for each in (step, *nested(step))]
+        movable = not any(map(depends_on_time, inside))
+        return replace(super().placing(*rows), movable=movable)
 
     @cached_property
     def _keepers(self) -> list[tuple[int, Estimator]]:
@@ -268,19 +306,51 @@ class Chain(Route):
                     "X may hold training rows too, and the model never saw their "
                     f"dates. Pass only the rows to forecast. {KEEP_THE_DATES}"
                 )
+        if X is not None:
+            self._check_dropped(X, warn)
         return passed
+
+    def _check_dropped(
+        self, rows: TableLike | None, tell: Callable[[str], None]
+    ) -> None:
+        """Tell of dated rows that do not follow those whose dates the model never saw."""
+        dropped, size = self.model._dropped, self.history.size
+        if dropped and not lie_at(rows, dropped, size + np.arange(count_rows(rows))):
+            tell(
+                "A step dropped the dates of the training rows, so these are taken to "
+                f"run from {dropped.describe(size)} on, which they do not. {KEEP_THE_DATES}"
+            )
 
     def forecast_of(self, rows: Rows) -> Forecast:
         restore = partial(_restored, [copy(step) for step in self.steps])
         law = self.undone(self.member.onward(rows))
         return Forecast(law, self.history, restore if self.steps else None)
 
-    def _predict_series(self, X: TableLike, undo: Callable[[Law], Law]) -> Labelled:
+    def _predict_series(
+        self, X: TableLike, undo: Callable[[Law], Law], placing: Placing
+    ) -> Labelled:
         inputs = self.inputs(X)
-        return super()._predict_series(inputs[-1], partial(self.undone, inputs=inputs))
+        undo = partial(self.undone, inputs=inputs)
+        return super()._predict_series(inputs[-1], undo, placing)
 
-    def _effects(self, rows: Rows, series: Floats) -> dict[str, Floats]:
-        if not self.steps:
+    def _centred(self, rows: Rows) -> Rows:
+        """Measure splines from their average: they are all zero only far from the data."""
+        inside = (
+            each for step in self.regressor_steps for each in (step, *nested(step))
+        )
+        if not any(is_a(step, "SplineTransformer") for step in inside):
+            return rows
+        average = np.nanmean(self.history.training().regressors, axis=0)
+        centred = self.history.rows(0, len(rows), rows._matrix - average)
+        before, after = (self.model._member.effects(r, None) for r in (rows, centred))
+        # A term that reads the regressors needs them as they are.
+        terms = before.keys() - {REGRESSORS}
+        same = all(np.array_equal(before[name], after[name], True) for name in terms)
+        return centred if same else rows
+
+    def _effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
+        rows = self._centred(rows)
+        if series is None or not self.steps:
             return super()._effects(rows, series)
         seen = np.ravel(self.inputs(series[:, None])[-1])
         effects = super()._effects(rows, seen)
@@ -298,13 +368,13 @@ class Chain(Route):
         return in_own_units(effects, seen, lambda x: undo_steps(self.steps, x).ravel())
 
     def held_out(
-        self, X: TableLike | None, y: SeriesLike | None
+        self, X: TableLike | None, y: SeriesLike | None, ask: Callable[[Law], Floats]
     ) -> tuple[Floats, Floats]:
         X, series = self.arguments(X, y)
         regressors = self.regressors(X, series)
         if self._parts and not self.history.calendar.dated:
             self._require_placed(X, regressors, series)
-        return super().held_out(regressors, series)
+        return super().held_out(regressors, series, ask)
 
     def _require_placed(
         self, X: TableLike | None, regressors: TableLike | None, series: TableLike
@@ -328,7 +398,7 @@ class Chain(Route):
                 f"how far after them the test rows start. {KEEP_THE_DATES}"
             )
 
-    def take(self, X: TableLike | None, y: SeriesLike | None) -> None:
+    def take(self, X: TableLike | None, y: SeriesLike | None, placing: Placing) -> None:
         """Take later rows into the model, every step and every record of the series."""
         if self._last.frozen_by is not None:
             raise TypeError(
@@ -336,9 +406,10 @@ class Chain(Route):
                 "its `estimator`."
             )
         if not self._parts:
-            self.model.update(X, y)
+            super().take(X, y, placing)
             return
         X, series = self.arguments(X, y)
+        self._check_dropped(X if has_dates(X) else series, _refuse)
         keepers = [own for _, own in self._keepers]
         with restored_on_error(
             [*self.steps, *self.regressor_steps, self.model], keepers
@@ -350,15 +421,21 @@ class Chain(Route):
                 if own._series.calendar.dated and not has_dates(rows):
                     dates = find_dates(series)
                     rows = dates.onto(rows) if dates else rows
-                own._extend(rows)
-            self.model.update(regressors, inputs[-1])
+                own._extend(rows, placing)
+            super().take(regressors, inputs[-1], placing)
+            self.model._n_passed = self.history.size
+
+
+def _refuse(message: str) -> None:
+    raise ValueError(message)
 
 
 def undo_steps(steps: list[Estimator], values: Floats) -> Floats:
     """Return the model's rows from the first on, in original units, as one column."""
     column = values[:, None]
     for step in reversed(steps):
-        column = np.asarray(step.inverse_transform(column))
+        own = step._starting_at(0) if isinstance(step, SeriesTransformer) else step
+        column = np.asarray(own.inverse_transform(column))
     return column
 
 

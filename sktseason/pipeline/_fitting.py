@@ -17,6 +17,7 @@ from .._data.containers.carrying import (
 from .._data.types import SeriesLike, TableLike
 from .._runtime.wrappers import Estimator, flatten, is_own_model, is_pipeline, nested
 from ..models._history import History
+from ..models._placing import Placing
 from ..preprocessing._base import SeriesTransformer
 from ._steps import protected, takes_only_numbers
 
@@ -33,6 +34,9 @@ class _Handover(BaseEstimator):
     def transform(self, X: TableLike) -> TableLike:
         return self.prepare(X)
 
+    def get_feature_names_out(self, names: list[str]) -> list[str]:
+        return names
+
 
 class KeepsSeries:
     """A pipeline whose own `fit` carries the dates, and keeps the series as it came."""
@@ -44,12 +48,11 @@ class KeepsSeries:
         """The series before the steps, after `fit(series)`."""
         return vars(self).get("_original")
 
-    def _extend(self, rows: TableLike) -> None:
+    def _extend(self, rows: TableLike, placing: Placing) -> None:
         seen = self._original
         assert seen is not None
-        self._original = seen.extended(
-            seen.read(rows, None, seen.size, type(self).__name__)
-        )
+        table = seen.read(rows, None, seen.size, type(self).__name__)
+        self._original = seen.extended(placing.in_order(table))
 
 
 def fit_clone(
@@ -114,7 +117,7 @@ def _places(pipeline: Estimator) -> Iterator[tuple[Estimator, int]]:
         if not flatten(step):
             continue
         if is_pipeline(step) and not (
-            isinstance(step, KeepsSeries) and _holds_model(step)
+            isinstance(step, KeepsSeries) and holds_model(step)
         ):
             yield from _places(step)
         else:
@@ -141,7 +144,7 @@ def _keeps_dates(step: Estimator) -> bool:
     return isinstance(step, SeriesTransformer) and step._output != "polars"
 
 
-def _holds_model(estimator: Estimator) -> bool:
+def holds_model(estimator: Estimator) -> bool:
     return any(map(is_own_model, nested(estimator)))
 
 

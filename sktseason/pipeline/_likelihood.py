@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 import numpy as np
+from sklearn.base import TransformerMixin
 
 from .._core.arrays import Floats, joined
 from .._core.criteria import Totals
 from .._data import SeriesLike, Table, TableLike, read_series
+from .._runtime.wrappers import Estimator, is_a, nested
 from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ._chain import Chain
 from ._steps import ScalerStep, differences
@@ -25,12 +27,27 @@ def totals_of(chain: Chain, X: TableLike | None, y: SeriesLike | None) -> Totals
     inputs = chain.inputs(series)
     data = history.read(regressors, inputs[-1], 0, type(chain.model).__name__)
     _require_training_rows(data, history.values)
-    _require_same(data.regressors, history.regressors)
+    if not any(map(_fits_otherwise, chain.regressor_steps)):
+        _require_same(data.regressors, history.regressors)
     for step, rows in zip(chain.steps, inputs, strict=False):
         # Another series can have the same differences, and another Jacobian.
         if isinstance(step, SeasonalDifferencer):
             _require_training_rows(step._read(rows), joined(step._fitted[0].blocks))
     return _with_jacobians(chain, inputs, data.to_given)
+
+
+def _fits_otherwise(outer: Estimator) -> bool:
+    """Whether a step has a `fit_transform` of its own, which `transform` need not repeat.
+
+    TargetEncoder's is cross-fitted. The series alone then shows which rows these are.
+    """
+    return any(
+        "fit_transform" in vars(kind)
+        for step in (outer, *nested(outer))
+        if not is_a(step, "Pipeline", "ColumnTransformer", "FeatureUnion")
+        for kind in type(step).__mro__
+        if kind is not TransformerMixin
+    )
 
 
 def own_totals(chain: Chain) -> Totals:

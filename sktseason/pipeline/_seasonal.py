@@ -1,8 +1,9 @@
 """A pipeline with the models' own verbs, and those verbs for any stock one."""
 
 from functools import partial
-from typing import Self
+from typing import Self, TypeVar
 
+from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
 from .._core.criteria import Totals
@@ -13,22 +14,27 @@ from .._runtime.saving import Saved, public
 from .._runtime.wrappers import Estimator, flatten, is_own_model
 from ..models import Forecast
 from ..models._history import History
-from ..models._report.page import Summary
+from ..models._member import Ensemble
+from ..models._report.page import Page, Summary
 from ..models._report.summary import summarise
 from ..models._verbs import Scored, SeriesForecaster
+from ..models._wrapped import refuse_fit_parameters
 from ._chain import Chain
 from ._fitting import KeepsSeries, dates_carried, restored_on_error
 from ._likelihood import own_totals
+from ._regressors import update_inside
 from ._steps import Passage, counts_rows, protected, require_suited
+
+_Fitted = TypeVar("_Fitted", bound=Estimator)
 
 
 @public
 class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
     """A `Pipeline` with the models' own methods, all in the series' original units.
 
-    A stock pipeline works too, through `forecast`, `simulate` and the scorers, but its
-    `predict` stays on the transformed scale and it has no `update`. This one also
-    carries the dates round steps that drop them, such as `StandardScaler`.
+    A stock pipeline works too, through `forecast`, `simulate`, `update` and the scorers,
+    but its `predict` stays on the transformed scale. This one also carries the dates
+    round steps that drop them, such as `StandardScaler`.
 
     Parameters
     ----------
@@ -48,7 +54,7 @@ class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
 
     See Also
     --------
-    forecast, simulate : The same results from a stock pipeline or a search.
+    forecast, simulate, update : The same results from a stock pipeline or a search.
     aic_scorer : Ranks pipelines whose steps differ.
 
     References
@@ -83,6 +89,8 @@ class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
         -------
         self
         """
+        if "sample_weight" in params and not get_config()["enable_metadata_routing"]:
+            refuse_fit_parameters(self, ["sample_weight"])
         parts = flatten(self)
         if y is None and len(parts) > 1:
             require_suited(parts[-1].estimator, [])
@@ -122,9 +130,13 @@ class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
     def summary(self) -> Summary:
         """Return the model's summary, with criteria that allow for the steps."""
         chain = Chain(self)
-        single = chain.model._single
+        model, member = chain.model, chain.model._member
         steps = [" ".join(repr(step).split()) for step in chain.steps]
-        return summarise(single._best, single._parameters, self, steps)
+        if isinstance(member, Ensemble) and (
+            len(member.members) > 1 or not model._has_best
+        ):
+            return _of_mixture(chain, steps)
+        return summarise(model._single._best, model._single._parameters, self, steps)
 
     @property
     def _route(self) -> Chain:
@@ -149,6 +161,18 @@ class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
     @property
     def converged_(self) -> bool:
         return Chain(self).model._single.converged_
+
+
+def _of_mixture(chain: Chain, steps: list[str]) -> Summary:
+    lines = ["The pipeline forecasts from a mixture of members."]
+    if steps:
+        lines.append(f"What follows is of the series after {', '.join(steps)}.")
+    if chain.member is not chain.model._member:
+        lines.append("Behind the differences, only members with no transform forecast.")
+    page = Page()
+    page.lines(lines, "p")
+    page.include(chain.model.summary())
+    return page.summary()
 
 
 @public
@@ -177,6 +201,38 @@ def forecast(model: Estimator, steps: int, X: TableLike | None = None) -> Foreca
     [450.73]
     """
     return Chain(model).forecast(steps, X)
+
+
+@public
+def update(model: _Fitted, X: TableLike | None, y: SeriesLike | None = None) -> _Fitted:
+    """Take later rows into a model and every step before it, keeping the parameters.
+
+    If that fails, all stay as they were. A search keeps its choice and its scores.
+
+    Parameters
+    ----------
+    model : fitted model, Pipeline, search or VotingRegressor
+        It is changed in place. An ensemble's other regressors stay as they are.
+    X, y : array-like, Series or DataFrame
+        The new rows, as `fit` took them: in original units, before any step.
+
+    Returns
+    -------
+    The same `model`.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktseason import BoxCoxTransformer, SARIMAEstimator, forecast, update
+    >>> from sktseason.datasets import load_airline
+    >>> y = load_airline()
+    >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12))
+    >>> pipe = make_pipeline(BoxCoxTransformer(0), model).fit(y[:"1959"])
+    >>> forecast(update(pipe, y["1960":]), 1).mean.round().tolist()
+    [451.0]
+    """
+    update_inside(model, X, y)
+    return model
 
 
 @public

@@ -16,8 +16,9 @@ from .._core.arrays import Floats, Integers
 from .._core.predictive.law import Law
 from .._data import Calendar, SeriesLike, TableLike
 from .._data.containers import carrying
-from .._data.containers.libraries import Container
+from .._data.containers.libraries import Container, library, wrap
 from .._runtime.wrappers import (
+    KEEP_THE_DATES,
     Estimator,
     NotSupported,
     Unwrapped,
@@ -27,6 +28,7 @@ from .._runtime.wrappers import (
     thawed,
 )
 from ..models._history import History
+from ..models._wrapped import miscount, placeholders
 from ..preprocessing import (
     BoxCoxTransformer,
     FourierDeseasonalizer,
@@ -154,11 +156,6 @@ class ScalerStep:
 
 _Rows = TypeVar("_Rows")
 
-KEEP_THE_DATES = (
-    "Use SeasonalPipeline, which carries the dates round its steps, or keep them in the "
-    "index with `pipeline.set_output(transform='pandas')`."
-)
-
 
 def takes_only_numbers(step: Estimator) -> bool:
     """Whether a stock step treats all its columns alike, and would scale a date."""
@@ -189,14 +186,8 @@ def protected(X: _Rows, steps: list[Estimator]) -> _Rows:
 
 
 def require_countable(calendar: Calendar, positions: Integers, period: float) -> None:
-    """Refuse to take seasons from a count of rows that strays from the calendar's."""
-    if period != int(period):  # such a period is there to keep step with the calendar
-        return
-    if np.ptp((calendar.seasons(positions, period) - positions) % int(period)):
-        raise ValueError(
-            f"A step dropped the dates, and counting {period:g} rows to a cycle strays "
-            f"from the calendar, as at a week 53 or a change of clocks. {KEEP_THE_DATES}"
-        )
+    if fault := miscount(calendar, positions, period):
+        raise ValueError(fault)
 
 
 def counts_rows(outer: Estimator) -> bool:
@@ -289,7 +280,20 @@ class Passage:
         for step in steps:
             inputs.append(self._prepared(step, rows))
             rows = self._through(step, inputs[-1], take)
-        return [*inputs, self._dated(rows) if self.history.calendar.dated else rows]
+        if self.history.calendar.dated:
+            rows = self._named(self._dated(rows))
+        return [*inputs, rows]
+
+    def _named(self, rows: TableLike) -> TableLike:
+        """Outside pandas, bare columns got stand-in names when they got their dates."""
+        names = self.history.names
+        if not names or rows is self.X or library(rows) not in ("polars", "pyarrow"):
+            return rows
+        table, blank = wrap(rows), placeholders(len(names))
+        if table.columns[1:] != blank:
+            return rows
+        taken = {table.columns[0]: " date"} if table.columns[0] in names else {}
+        return table.rename(dict(zip(blank, names, strict=True)) | taken).to_native()
 
     def _dated(self, rows: TableLike) -> TableLike:
         if rows is self.X or carrying.has_dates(rows) or self.dates is None:

@@ -11,6 +11,7 @@ from .._drawing import style
 from .._drawing.axis import time_axis
 from .._drawing.lines import draw_series
 from .._runtime.checks import MAX_ROWS, check_count, check_flag
+from .._runtime.wrappers import NotSupported
 from ..models._base import Route
 from ..pipeline._chain import Chain
 from ._shared import scale_label
@@ -36,7 +37,8 @@ def plot_components(
     Parameters
     ----------
     model : fitted model, pipeline or search
-        For a pipeline, the series is the one that reaches its model.
+        Effects on a pipeline's differences have no size in the series' own units, so
+        they are drawn for the series that reaches its model.
     steps : int, default=0
         The rows to draw after the last one seen. They are shaded.
     X : array-like or DataFrame, optional
@@ -63,12 +65,16 @@ def plot_components(
     ['flow', 'step 1899', 'rest']
     """
     chain = Chain(model)
-    history = chain.history
-    transformed, X = check_flag(transformed, "transformed"), chain.regressors(X)
-    *effects, rest = Route(chain.model).split(steps, X, transformed).items()
+    after_steps = transformed = check_flag(transformed, "transformed")
+    try:
+        *effects, rest = chain.split(steps, X, transformed).items()
+    except NotSupported:
+        own = Route(chain.model).split(steps, chain.regressors(X), transformed)
+        after_steps, (*effects, rest) = True, own.items()
+    history = chain.history if after_steps else chain.series
     series = rest[1] + sum(values for _, values in effects)
     name = "Series" if history.layout.name is None else str(history.layout.name)
-    if chain.steps:
+    if chain.steps and after_steps:
         name += ", after the pipeline's steps"
     if transformed:
         boxcox = chain.model._member.transform

@@ -11,13 +11,17 @@ from sklearn.base import BaseEstimator
 from .._core.arrays import Integers
 from .._drawing.style import BLUE, GREY, INK, add_title, literal, one_axes
 from .._runtime.checks import MAX_CANDIDATES, check_count
-from .._runtime.wrappers import thawed
-from ..model_selection import AutoSARIMA, ranking
+from ..model_selection import AutoSARIMA
+from ..model_selection._ranking import UNSEARCHED, find_search, ranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RESULTS = ("criterion", "delta", "plausibility")
+_AXES = {
+    "criterion": "Criterion, less the best",
+    "loss": "Loss on the test rows, less the best",
+    "score": "Score on the test rows, short of the best",
+}
 _FAMILIES = {
     "deseasonalized": "Deseasonalized ARMA",
     "periodic": "Periodic AR",
@@ -29,6 +33,8 @@ def plot_ranking(
     search: BaseEstimator, top: int = 15, *, ax: Axes | None = None
 ) -> Axes:
     """Draw how far each of the best candidates lies behind the winner.
+
+    Each is marked with its plausibility, or else with its loss or score.
 
     Parameters
     ----------
@@ -53,14 +59,13 @@ def plot_ranking(
     (5, '1.00')
     """
     top = check_count(top, "top", 1, MAX_CANDIDATES)
-    table = ranking(search)
-    delta = np.asarray(table["delta"], float)
-    plausibility = np.asarray(table["plausibility"], float)
+    columns, figures = ranked(search)
+    measure, delta = next(iter(figures)), figures["delta"]
     rows = np.flatnonzero(np.isfinite(delta))[:top]
     if not len(rows):
-        raise ValueError("No candidate has a finite criterion: see ranking(search).")
-    columns = {name: list(table[name]) for name in table if name not in _RESULTS}
-    if isinstance(thawed(search), AutoSARIMA):
+        raise ValueError(f"No candidate has a finite {measure}: see ranking(search).")
+    marked = "plausibility" if measure == "criterion" else measure
+    if isinstance(find_search(search), AutoSARIMA):
         labels = [_model_name({k: v[i] for k, v in columns.items()}) for i in rows]
     else:
         labels = _settings(columns, rows)
@@ -71,9 +76,12 @@ def plot_ranking(
     ax.hlines(places, 0, delta[rows], color=BLUE, linewidth=1.2)
     ax.plot(delta[rows], places, "o", color=BLUE)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-    for place, gap, share in zip(places, delta[rows], plausibility[rows], strict=True):
+    for place, gap, value in zip(
+        places, delta[rows], figures[marked][rows], strict=True
+    ):
+        share = f"{value:.2f}" if value >= 0.01 else "<0.01"
         ax.annotate(
-            f"{share:.2f}" if share >= 0.01 else "<0.01",
+            share if measure == "criterion" else f"{value:.4g}",
             (gap, place),
             (7, 0),
             textcoords="offset points",
@@ -84,9 +92,9 @@ def plot_ranking(
     reach = delta[rows[-1]] or 1.0
     ax.set(xlim=(-0.03 * reach, 1.15 * reach), ylim=(len(rows) - 0.4, -0.6))
     ax.set_yticks(places, labels, fontsize="small")
-    ax.set_xlabel("Criterion, less the best")
+    ax.set_xlabel(_AXES[measure])
     which = f"The best {len(rows)} of" if len(rows) < len(delta) else "All"
-    add_title(ax, f"{which} {len(delta):,} candidates, with their plausibility")
+    add_title(ax, f"{which} {len(delta):,} candidates, with their {marked}")
     return ax
 
 
@@ -111,7 +119,11 @@ def _settings(columns: dict[str, list[Any]], rows: Integers) -> list[str]:
     if len(set(short)) < len(short):  # two steps have a parameter of the same name
         short = shown
     names = dict(zip(shown, short, strict=True))
-    labels = (", ".join(f"{names[k]}={texts[k][i]}" for k in shown) for i in rows)
+    own = ([k for k in shown if columns[k][i] is not UNSEARCHED] for i in rows)
+    labels = (
+        ", ".join(f"{names[k]}={texts[k][i]}" for k in keys)
+        for i, keys in zip(rows, own, strict=True)
+    )
     return [
         literal(textwrap.fill(label, 64, max_lines=4, placeholder=" …"), "Defaults")
         for label in labels

@@ -18,6 +18,7 @@ from .._data.fitting import not_fitted, note_features, rows_skipped
 from .._data.types import Frame, Name, SeriesLike, TableLike
 from .._runtime.checks import check_not_huge, warn
 from .._runtime.saving import Saved
+from .._runtime.wrappers import callers, is_pipeline
 
 # Leaves room for the sums that twenty differences make.
 _LARGEST = 1e300
@@ -40,8 +41,10 @@ class SeriesTransformer(
     n_features_in_: int
     # Where undated rows start. It is 0, but in the copies that a pipeline makes.
     _first = 0
-    # Kept after `fit(X, y)`, to notice later rows that are taken for the first ones.
+    # Kept to notice later rows that are taken for the first ones. Older files have it
+    # only after `fit(X, y)`.
     _first_row: Floats | None = None
+    _on_regressors = True
 
     def _learn(self, table: Table) -> list[_Record]:
         raise NotImplementedError
@@ -90,7 +93,7 @@ class SeriesTransformer(
         self._calendar = table.calendar
         self._end = len(table.values)
         self._name = table.layout.name
-        self._first_row = None if y is None else table.values[0].copy()
+        self._first_row, self._on_regressors = table.values[0].copy(), y is not None
         note_features(self, table.n_features, table.feature_names)
         return self
 
@@ -133,15 +136,57 @@ class SeriesTransformer(
         first = self._first_row
         if first is None or table.has_dates or not self._depends_on_time:
             return
-        if table.kind == "array":  # scikit-learn's checks pass any rows of an array
+        if np.allclose(table.values[0], first, atol=0, equal_nan=True):
             return
-        if not np.allclose(table.values[0], first, atol=0, equal_nan=True):
+        if self._seem_later(table):
             warn(
                 f"{type(self).__name__} takes rows without dates to start where training "
                 "started, and these are other rows. If they follow, use "
                 "`sktseason.forecast(pipeline, steps, X)`, SeasonalPipeline or "
                 "`transform_next`; or give X dates in its index."
             )
+
+    def _seem_later(self, table: Table) -> bool:
+        """Whether undated rows would be treated otherwise where they seem to lie."""
+        start = self._end
+        if not self._on_regressors:
+            if (
+                table.index is None
+                or table.index.dtype.kind not in "iu"
+                or self._is_dated
+            ):
+                return False
+            start = (
+                max(table.index[0] - self._calendar.origin, 0) // self._calendar.step
+            )
+        elif table.kind == "array" and not any(
+            is_pipeline(c.estimator) for c in callers()
+        ):
+            return False  # scikit-learn's checks pass any rows of an array
+        return not self._as_at_first(start + np.arange(len(table.values)))
+
+    def _as_at_first(self, positions: Integers) -> bool:
+        """Whether rows at these positions are treated as the first rows are."""
+        return not self._depends_on_time or bool(
+            (positions == np.arange(len(positions))).all()
+        )
+
+    def _warn_if_undone_at(self, positions: Integers) -> None:
+        """Warn if rows that lie at these positions will be undone as the first rows."""
+        if self.__sklearn_is_fitted__() and not self._as_at_first(positions):
+            warn(
+                f"{type(self).__name__} undoes rows without dates as if they began at row "
+                "0, and these seem to be later rows. TransformedTargetRegressor always "
+                "hides the dates. Use SeasonalPipeline, DeseasonalizedARMA or the model's "
+                "own d and D, or give the rows dates."
+            )
+
+    def _are_own(self, table: Table) -> bool:
+        """Whether transformed rows have the length or the first row of those seen."""
+        if self._first_row is None or len(table.values) == self._n_seen:
+            return True
+        first = self._forward(table.with_values(self._first_row[None]))
+        return np.allclose(table.values[0], first[0], atol=1e-12, equal_nan=True)
 
     def transform_next(self, X: TableLike) -> Frame:
         """Transform rows that follow those seen so far, without taking them in.
@@ -170,6 +215,8 @@ class SeriesTransformer(
         The same kind of container, with the same rows.
         """
         table = self._read(X)
+        if self._depends_on_time and not (table.has_dates or self._are_own(table)):
+            self._warn_if_undone_at(self._end + np.arange(len(table.values)))
         return table.in_container(self._backward(table))
 
     def log_jacobian(self, X: TableLike) -> Floats:

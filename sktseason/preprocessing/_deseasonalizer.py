@@ -121,6 +121,12 @@ class FourierDeseasonalizer(SeriesTransformer[tuple[Profile, float]]):
     def _cycle(self, positions: Integers) -> Cycle:
         return cycle_of(self._calendar, positions, self.period_)
 
+    def _as_at_first(self, positions: Integers) -> bool:
+        rows = np.nan_to_num(positions).astype(np.intp), np.arange(len(positions))
+        here, first = map(self._cycle, rows)
+        curves = [curve for own in self._profiles for curve in (own.mean, own.std)]
+        return all(np.allclose(c.at(here), c.at(first), 1e-9, 0) for c in curves)
+
     def _apply(
         self, table: Table, method: Callable[[Profile, Floats, Cycle], Floats]
     ) -> Floats:

@@ -152,14 +152,12 @@ def test_a_search_with_regressors():
         aic_scorer(model, X[1:145], Y)
 
 
-def test_ranking_refuses_other_scores():
+def test_ranking_needs_a_fitted_search():
     with pytest.raises(NotFittedError):
         ranking(search_of(airline(), {"lmbda": [0]}))
     found = GridSearchCV(airline(), {"lmbda": [0]}, scoring=MAE, cv=TimeSeriesSplit(2))
-    with pytest.raises(ValueError, match="information criterion"):
-        ranking(found.fit(Y))
     with pytest.raises(TypeError, match="fitted search"):
-        ranking(found.best_estimator_)
+        ranking(found.fit(Y).best_estimator_)
 
 
 @pytest.mark.parametrize("scorer", [aic_scorer, aicc_scorer, bic_scorer])

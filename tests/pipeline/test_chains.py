@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import numpy as np
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
@@ -22,10 +23,11 @@ REFUSALS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_chain_gives_the_plain_result(seed):
     case = Case(seed)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as told:
+        warnings.filterwarnings("always", ".*SeasonalPipeline")
         warnings.filterwarnings("ignore", "The pipeline was fitted with y")
         warnings.filterwarnings("ignore", "When `set_output`")  # FunctionTransformer's
         expected = case.result(plain=True)
@@ -41,4 +43,8 @@ def test_a_chain_gives_the_plain_result(seed):
             ]
             assert any(excuse <= set(case.story) for excuse in excuses), (case, error)
         else:
-            assert_allclose(found, expected, rtol=1e-5, err_msg=repr(case))
+            if told:  # a warning must be of a wrong number, behind a stock pipeline
+                assert "Pipeline" in case.story, (case, told[0])
+                assert not np.allclose(found, expected, rtol=1e-5), (case, told[0])
+            else:
+                assert_allclose(found, expected, rtol=1e-5, err_msg=repr(case))

@@ -12,17 +12,26 @@ from sklearn import preprocessing
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.decomposition import PCA
-from sklearn.ensemble import VotingRegressor
+from sklearn.ensemble import (
+    AdaBoostRegressor,
+    BaggingRegressor,
+    StackingRegressor,
+    VotingRegressor,
+)
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.metrics import mean_absolute_error
+from sklearn.inspection import partial_dependence, permutation_importance
+from sklearn.linear_model import LinearRegression, RANSACRegressor
+from sklearn.metrics import mean_absolute_error, r2_score
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
     KFold,
     RandomizedSearchCV,
+    ShuffleSplit,
     TimeSeriesSplit,
+    cross_val_predict,
     cross_val_score,
 )
 from sklearn.pipeline import make_pipeline, make_union
@@ -35,7 +44,9 @@ pd = pytest.importorskip("pandas")
 
 MANUAL = Path(__file__).parents[2] / "docs" / "pipelines.md"
 TABLE = dict(
-    re.findall(r"^\| (.+?) \| (Works|Refused) \|", MANUAL.read_text("utf-8"), re.M)
+    re.findall(
+        r"^\| (.+?) \| (Works|Warns|Refused) \|", MANUAL.read_text("utf-8"), re.M
+    )
 )
 CASES = {}
 
@@ -50,7 +61,7 @@ BY_AIC = {"scoring": sk.aic_scorer, "cv": sk.FullSample()}
 
 
 def row(tool, remedy=None):
-    """Register a row. One that works yields pairs to compare; one that is refused, calls."""
+    """Register a row. One that works yields pairs to compare; any other, calls."""
 
     def register(function):
         CASES[tool] = function, remedy
@@ -122,6 +133,15 @@ def _(tmp):
     yield lambda: sk.ranking(search)
 
 
+@row("A halving search over rows", "draws and shuffles the rows")
+def _(tmp):
+    options = {"min_resources": 48, "random_state": 0, **BY_AIC}
+    search = HalvingGridSearchCV(ar(), {"lmbda": [1, 0, 0.5]}, **options)
+    yield lambda: search.fit(AIR.to_numpy())
+    yield lambda: ahead(search)
+    yield lambda: sk.diagnose(search)
+
+
 @row("`cross_val_score` with `TimeSeriesSplit`")
 def _(tmp):
     cv = TimeSeriesSplit(2, test_size=12, gap=6)
@@ -132,6 +152,8 @@ def _(tmp):
     expected = [-error.abs().mean() for error in errors]
     for estimator in (airline(), own(StandardScaler(), airline())):
         yield cross_val_score(estimator, AIR, cv=cv, scoring=MAE), expected
+        numbered = AIR.reset_index(drop=True)
+        yield cross_val_score(estimator, numbered, cv=cv, scoring=MAE), expected
     expected = cross_val_score(ar(), X, Y, cv=cv, scoring=MAE)
     yield (
         cross_val_score(
@@ -144,6 +166,20 @@ def _(tmp):
         cross_val_score(own(StandardScaler(), ar()), X, Y, cv=cv, scoring=scoring),
         expected,
     )
+
+
+@row(
+    "`KFold`, the default `cv`, or `ShuffleSplit` on rows without dates",
+    "TimeSeriesSplit",
+)
+def _(tmp):
+    rows, y = X.to_numpy(), Y.to_numpy()
+    yield lambda: cross_val_score(ar(), rows, y)
+    yield lambda: cross_val_score(
+        ar(), y, cv=ShuffleSplit(1, random_state=0), scoring=MAE
+    )
+    yield lambda: cross_val_predict(ar(), rows, y, cv=2)
+    yield lambda: GridSearchCV(ar(), {}, scoring="r2").fit(rows, y)
 
 
 @row("`KFold` with `forecast_scorer`", "Split in time order")
@@ -163,6 +199,46 @@ def _(tmp):
     yield lambda: MAE(
         pipe.fit(X[:N], Y.to_numpy()[:N]), X[N + 2 :], Y.to_numpy()[N + 2 :]
     )
+
+
+@row("`forecast_scorer` with a score, such as `r2_score`")
+def _(tmp):
+    model = airline().fit(AIR[:N])
+    scorer = sk.forecast_scorer(r2_score)
+    yield scorer(model, AIR[N:]), r2_score(AIR[N:], model.predict(144 - N))
+
+
+@row("A stock `Pipeline`'s `predict` of the next rows, or of the training rows")
+def _(tmp):
+    model = ar().fit(X[:N], Y[:N])
+    for y in Y[:N], Y.to_numpy()[:N]:
+        pipe = make_pipeline(StandardScaler(), ar()).fit(X[:N], y)
+        for rows in X[N:], X[:N], X:
+            yield pipe.predict(rows), model.predict(rows)
+
+
+@row(
+    "A stock `Pipeline` that drops the dates of any other rows", "Use SeasonalPipeline"
+)
+def _(tmp):
+    pipe = make_pipeline(StandardScaler(), ar())
+    for y in Y[:N], Y.to_numpy()[:N]:
+        for rows in X[N + 3 :], X[N:][::-1], X[N::2]:
+            yield lambda rows=rows, y=y: pipe.fit(X[:N], y).predict(rows)
+    yield lambda: pipe.score(X[N + 3 :], Y.to_numpy()[N + 3 :])
+    yield lambda: ahead(pipe, X[N + 3 :])
+    yield lambda: pipe.fit(X[::-1], Y)
+    yield lambda: pipe.fit(AIR[::-1].to_frame())
+    rows, y = X.reset_index(drop=True), Y.reset_index(drop=True)
+    yield lambda: pipe.fit(rows[:N], y[:N]).predict(rows[N + 3 :])
+
+
+@row("sktseason's transformers as steps after `fit(X, y)`", "acts on the regressors")
+def _(tmp):
+    for build in own, make_pipeline:
+        pipe = build(seasons(), ar()).fit(X[:N], Y[:N])
+        yield lambda pipe=pipe: pipe.predict(X[N:])
+        yield lambda pipe=pipe: pipe.score(X[N:], Y[N:])
 
 
 @row('Nested and one-step pipelines, `"passthrough"`, `memory`')
@@ -250,6 +326,17 @@ def _(tmp):
         yield ahead(pipe, months), ahead(ar().fit(dummies[:N], Y[:N]), dummies)
 
 
+@row("`TargetEncoder` on the regressors")
+def _(tmp):
+    months = X.assign(month=X.index.month_name())
+    encoder = preprocessing.TargetEncoder(target_type="continuous")
+    step = make_column_transformer((encoder, ["month"]), remainder="passthrough")
+    pipe = own(step, ar()).fit(months, Y)
+    yield sk.aic_scorer(pipe, months, Y), -pipe[-1].criterion()
+    with pytest.raises(ValueError, match="other rows"):
+        sk.aic_scorer(pipe, months, Y + 1)
+
+
 @row("`ColumnTransformer` or `FeatureUnion` round sktseason's transformers")
 def _(tmp):
     adjusted = seasons().fit(X[:N]).transform(X)
@@ -331,6 +418,30 @@ def _(tmp):
         yield lambda wrapped=wrapped: ahead(wrapped, X)
 
 
+@row(
+    "`TransformedTargetRegressor`'s `predict` with a seasonal transformer",
+    "as if they began at row 0",
+)
+def _(tmp):
+    def call(regressor, step, end, rows):
+        wrapped = TransformedTargetRegressor(
+            regressor, transformer=step, check_inverse=False
+        )
+        return lambda: wrapped.fit(X[:end], AIR[:end]).predict(rows)
+
+    yield call(ar(), seasons(), N, X[N:])
+    yield call(LinearRegression(), seasons(), N, X[N:])
+    yield call(ar(), seasons(), 120, X[123:])
+    yield call(ar(), seasons(), 65, X[65:130])
+    yield call(ar(), sk.SeasonalDifferencer(12), 120, X[120:])
+    # After whole cycles, the next rows are in the seasons of the first.
+    step = seasons().fit(AIR[:120])
+    adjusted = ar().fit(X[:120], step.transform(AIR[:120])).predict(X[120:])
+    assert_allclose(
+        call(ar(), seasons(), 120, X[120:])(), step.inverse_transform(adjusted)
+    )
+
+
 def _voters():
     models = [ar().fit(X[:N], Y[:N]), ar(lmbda=0).fit(X[:N], Y[:N])]
     return VotingRegressor(list(zip("ab", models, strict=True))).fit(X[:N], Y[:N])
@@ -348,6 +459,103 @@ def _(tmp):
     yield lambda: ahead(_voters(), X)
 
 
+@row("Any regressor in `backtest` and `forecast_scorer`")
+def _(tmp):
+    each = [("ours", ar()), ("other", LinearRegression())]
+    mean = np.mean([m.fit(X[:N], Y[:N]).predict(X[N:]) for _, m in each], axis=0)
+    voters = VotingRegressor(each)
+    yield (
+        MAE(clone(voters).fit(X[:N], Y[:N]), X[N:], Y[N:]),
+        -np.abs(mean - Y[N:]).mean(),
+    )
+    yield sk.backtest(voters, X, Y, steps=144 - N, first=N).forecasts["forecast"], mean
+
+
+@row("Another regressor in `quantile_scorer`", "Score it with forecast_scorer")
+def _(tmp):
+    yield lambda: sk.quantile_scorer()(_voters(), X[N:], Y[N:])
+
+
+@row("`StackingRegressor` on dated rows, of models that do not difference")
+def _(tmp):
+    stack = StackingRegressor([("ours", ar())], LinearRegression(), cv=2).fit(
+        X[:120], Y[:120]
+    )
+    halves = slice(60), slice(60, 120)
+    folds = [ar().fit(X[b], Y[b]).predict(X[a]) for a, b in (halves, halves[::-1])]
+    line = np.polyfit(np.concatenate(folds), Y[:120], 1)
+    yield (
+        stack.predict(X[N:]),
+        np.polyval(line, ar().fit(X[:120], Y[:120]).predict(X[N:])),
+    )
+
+
+@row(
+    "`StackingRegressor` of a differenced model, or with `TimeSeriesSplit`",
+    "StackingRegressor needs.*Average with VotingRegressor",
+)
+def _(tmp):
+    yield lambda: StackingRegressor([("ours", airline())]).fit(X, AIR)
+    yield lambda: StackingRegressor([("ours", ar())], cv=TimeSeriesSplit(2)).fit(X, Y)
+
+
+@row("`BaggingRegressor`, `AdaBoostRegressor`, `RANSACRegressor`", "resamples the rows")
+def _(tmp):
+    options = {"n_estimators": 2, "random_state": 0}
+    for ensemble in (
+        BaggingRegressor(ar(), **options),
+        BaggingRegressor(ar(), bootstrap=False, max_samples=0.8, **options),
+        BaggingRegressor(make_pipeline(StandardScaler(), ar()), **options),
+        AdaBoostRegressor(ar(), **options),
+        RANSACRegressor(ar(), min_samples=100, max_trials=1, random_state=0),
+    ):
+        yield lambda ensemble=ensemble: ensemble.fit(X.to_numpy(), Y.to_numpy())
+    # Drawing only columns keeps the order, and brings no warning.
+    whole = BaggingRegressor(ar(), bootstrap=False, **options).fit(X[:N], Y[:N])
+    assert_allclose(whole.predict(X[N:]), ar().fit(X[:N], Y[:N]).predict(X[N:]), 1e-6)
+
+
+@row("`sample_weight` in `fit`", "no sample_weight.*set its y to NaN")
+def _(tmp):
+    for estimator in (
+        ar(),
+        own(StandardScaler(), ar()),
+        VotingRegressor([("ours", ar())]),
+    ):
+        yield lambda each=estimator: each.fit(X, Y, sample_weight=np.ones(144))
+
+
+@row("`partial_dependence`, `permutation_importance`")
+def _(tmp):
+    model = airline().fit(X, Y)
+    found = partial_dependence(model, X[13:], ["b"], grid_resolution=2)
+    yield (
+        np.diff(found["average"][0]) / np.diff(found["grid_values"][0]),
+        model.coef_[1],
+    )
+    arrays = X.to_numpy(), Y.to_numpy()
+    yield (
+        permutation_importance(ar().fit(*data), *data, random_state=0).importances
+        for data in ((X, Y), arrays)
+    )
+
+
+@row("`partial_dependence` on the first rows of a differenced model", r"X\[13:\]")
+def _(tmp):
+    for estimator in airline(), own(StandardScaler(), airline()):
+        fitted = estimator.fit(X, Y)
+        yield lambda own=fitted: partial_dependence(own, X, ["b"], grid_resolution=2)
+
+
+@row(
+    "`permutation_importance` with `scoring`, on training rows without dates",
+    "too large",
+)
+def _(tmp):
+    arrays = X.to_numpy(), Y.to_numpy()
+    yield lambda: permutation_importance(ar().fit(*arrays), *arrays, scoring="r2")
+
+
 def test_every_row_has_a_case():
     assert list(TABLE) == list(CASES)
 
@@ -361,6 +569,10 @@ def test_the_row_is_true(tool, tmp_path):
         checked += 1
         if remedy is None:
             assert_allclose(*item, rtol=1e-5)
+            continue
+        if TABLE[tool] == "Warns":
+            with pytest.warns(UserWarning, match=remedy):
+                item()
             continue
         with pytest.raises((TypeError, ValueError), match=remedy):
             item()

@@ -79,8 +79,10 @@ def test_a_stock_pipeline_refuses_past_rows_that_it_cannot_place():
 
 def test_a_stock_pipeline_refuses_gaps_that_an_earlier_step_saw():
     pipe = make_pipeline(sk.BoxCoxTransformer(0), StandardScaler(), ar())
+    with pytest.warns(UserWarning, match="skip some"):
+        pipe.fit(AIR.drop(AIR.index[50]).to_frame())
     with pytest.raises(ValueError, match="skip some"):
-        sk.forecast(pipe.fit(AIR.drop(AIR.index[50]).to_frame()), 2)
+        sk.forecast(pipe, 2)
 
 
 def test_seasons_follow_the_calendar_behind_a_scaler():

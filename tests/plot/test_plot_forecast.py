@@ -56,7 +56,7 @@ def fan(y, steps=3, **options):
 )
 def test_history_forecast_and_paths_are_in_original_units(model):
     ahead = forecast(model.fit(Y), 24)
-    ax = ahead.plot()
+    ax = ahead.plot(n_past=len(Y))
     assert_allclose(artist(ax, "Observed").get_ydata(), Y)
     assert_array_equal(artist(ax, "Observed").get_xdata(), Y.index)
     assert_allclose(artist(ax, "Forecast mean").get_ydata()[1:], ahead.mean)
@@ -136,7 +136,7 @@ def test_ticks_are_in_local_time():
 
 def test_polars_dates():
     pl = pytest.importorskip("polars")
-    ax = fan(pl.DataFrame({"month": Y.index.to_numpy(), "sales": VALUES}), 24)
+    ax = fan(pl.DataFrame({"month": Y.index.to_numpy(), "sales": VALUES}), 72)
     assert_array_equal(artist(ax, "Observed").get_xdata(), Y.index)
     assert ax.get_ylabel() == "sales"
     model = PeriodicAR().fit(pl.DataFrame({"month": Y.index.to_numpy(), "y": VALUES}))
@@ -152,7 +152,7 @@ def test_years_past_9999_are_numbers():
 
 
 def test_gaps_break_the_line_and_a_lone_value_is_a_dot():
-    line = artist(fan(Y.drop(Y.index[[100, 102, 103]]), 24), "Observed")
+    line = artist(fan(Y.drop(Y.index[[100, 102, 103]]), 72), "Observed")
     assert np.flatnonzero(np.isnan(line.get_ydata())).tolist() == [100, 102, 103]
     assert np.flatnonzero(line.get_markevery()).tolist() == [101]
 
@@ -243,3 +243,11 @@ def test_matplotlib_is_imported_on_use():
         [sys.executable, "-c", code], capture_output=True, text=True
     )
     assert "ImportError: A picture needs matplotlib" in result.stderr
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3, 12, 200])
+def test_the_forecast_has_a_quarter_of_the_picture(steps):
+    y = np.random.default_rng(0).normal(size=1000)
+    left, right = SARIMAEstimator((1, 0, 0)).fit(y).forecast(steps).plot().get_xlim()
+    assert steps / (right - left) >= 0.25
+    assert left < len(y) - 2

@@ -14,9 +14,11 @@ from sklearn.compose import (
     make_column_transformer,
 )
 from sklearn.decomposition import PCA
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.metrics import mean_absolute_error
+from sklearn.metrics import mean_absolute_error, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import (
@@ -134,7 +136,14 @@ NEED_PANDAS = {
     "ColumnTransformer(passthrough)",
     "FunctionTransformer(log)",
 }
-VERBS = ["forecast", "forecast from all X", "scorer", "update", "criterion", "backtest"]
+SCORERS = {
+    "scorer": MAE,
+    "scorer of a score": sk.forecast_scorer(r2_score),
+    "quantile scorer": sk.quantile_scorer([0.2, 0.9]),
+}
+VERBS = ["forecast", "forecast from all X", "update", "criterion", "backtest", *SCORERS]
+# Only after fit(X, y) is a stock pipeline's own `predict` in the series' units.
+WITH_REGRESSORS = ["predict", "predict after a gap", "vote"]
 
 
 def searched(estimator):
@@ -152,7 +161,7 @@ class Case:
         self.rng = np.random.default_rng(self.seed)
         self.regressed = self.pick(["series", "regressors"]) == "regressors"
         self.kind = self.pick(["SeasonalPipeline", "SeasonalPipeline", "Pipeline"])
-        self.verb = self.pick(VERBS)
+        self.verb = self.pick(VERBS + WITH_REGRESSORS * 2 * self.regressed)
         self._draw_data()
         self._draw_chain()
         self._draw_container()
@@ -179,6 +188,8 @@ class Case:
         self.X_order, self.y_order = (
             ORDERS["in order"] if tidy else self.pick(ORDERS) for _ in "Xy"
         )
+        if self.verb == "vote":  # it takes the dates off y, and pairs by position
+            self.X_order = self.y_order = ORDERS["in order"]
         self.training = np.arange(TRAINING)
         if not tidy and self.sometimes("skipped dates", 0.3):
             self.training = np.delete(self.training, [20, 21, 60])
@@ -264,17 +275,30 @@ class Case:
         if self.verb == "backtest":
             found = sk.backtest(estimator, *training, steps=2, first=-3, refit=False)
             return found.overall["mae"]
+        if self.verb == "vote":
+            voters = [("ours", estimator), ("other", DummyRegressor())]
+            estimator = VotingRegressor(voters).fit(*training)
+            sk.update(estimator, *self.rows(TRAINING + np.arange(LATER), plain))
+            return MAE(
+                estimator, *self.rows(TRAINING + LATER + np.arange(STEPS), plain)
+            )
         estimator.fit(*training)
         if self.frozen and not plain:
             estimator = FrozenEstimator(estimator)
         end = TRAINING
         if self.verb == "criterion":
             return sk.aic_scorer(estimator, *self.rows(self.training, plain))
-        if self.verb == "scorer":
-            return MAE(estimator, *self.rows(end + GAP + np.arange(STEPS), plain))
-        if self.verb == "update" and self.kind != "Pipeline":
-            own = getattr(estimator, "best_estimator_", estimator)
-            own.update(*self.rows(end + GAP + np.arange(LATER), plain))
+        if self.verb in SCORERS:
+            test = self.rows(end + GAP + np.arange(STEPS), plain)
+            return SCORERS[self.verb](estimator, *test)
+        if self.verb.startswith("predict"):
+            X = self.X.iloc[end + GAP * self.verb.endswith("gap") :]
+            return np.asarray(estimator.predict(X if plain else self.form(X)))
+        if self.verb == "update":
+            sk.update(
+                self.estimator if self.frozen and not plain else estimator,
+                *self.rows(end + GAP + np.arange(LATER), plain),
+            )
             end += GAP + LATER
         first = 0 if self.verb == "forecast from all X" else end
         future = self.rows(np.arange(first, end + STEPS), plain)[: self.regressed]

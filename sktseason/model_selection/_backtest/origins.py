@@ -2,20 +2,30 @@
 
 import numbers
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from ..._core.arrays import Floats, Integers
 from ..._data import Calendar, Table, read_series
+from ..._data.containers.carrying import has_dates
 from ..._data.containers.libraries import Container, take_rows
 from ..._data.containers.slices import Slice, moved, position_of, read_paired
 from ..._data.types import DateLike, Name, SeriesLike, TableLike
 from ..._runtime import checks
 from ..._runtime.jobs import Listener
+from ..._runtime.wrappers import is_own_model, nested
+from ...models._placing import Placing
 from ...pipeline._chain import Chain
-from ...pipeline._fitting import fit_clone
+from ...pipeline._fitting import fit_clone, holds_model
+from ...pipeline._regressors import (
+    is_ensemble,
+    is_other_regressor,
+    predicted,
+    require_features,
+    update_inside,
+)
 from ...terms._design import renumber_events
 
 
@@ -187,28 +197,73 @@ def forecasts_from(
     estimator: BaseEstimator, record: Record, plan: Plan, origins: list[int]
 ) -> Iterator[Floats]:
     """Fit at the first origin and update at the others; yield statistic by lead."""
-    chain = None
+    fitted = chain = None
+    record = _suited(estimator, record)
     first = end = plan.start(origins[0])
     for origin in origins:
         try:
             X, y, held = record.between(end, origin)
-            if chain is None:
+            if fitted is None:
                 first = int(held[0]) if len(held) else end
                 if first and _counts_from_0_again(X, y, record.calendar):
                     estimator = clone(estimator)
                     renumber_events(estimator, first)
-                chain = Chain(fit_clone(estimator, X, y))
-            elif len(held):
-                chain.update(X, y)
+                fitted = fit_clone(estimator, X, y)
+                chain = None if is_other_regressor(fitted) else Chain(fitted)
+            elif len(held) and chain is not None:
+                # The record has placed the rows, whatever their index says.
+                chain.take(X, y, Placing(chain.history, None))
+            elif len(held) and holds_model(fitted):
+                update_inside(fitted, X, y)
             if len(held):
                 end = int(held[-1]) + 1
-            _require_span(chain, end - first)
-            yield _forecast(chain, record, plan, end, origin)
+            if chain is None:
+                yield _points(fitted, record, plan, origin)
+            else:
+                _require_span(chain, end - first)
+                yield _forecast(chain, record, plan, end, origin)
         except (ValueError, TypeError) as error:
             last = record.calendar.describe(origin - 1)
             raise prefixed(
                 f"The backtest failed at the origin {last}", error
             ) from error
+
+
+def _suited(estimator: BaseEstimator, record: Record) -> Record:
+    """Keep the rows without a value from other regressors, which refuse NaN."""
+    if is_own_model(estimator):
+        return record
+    holds, inside = holds_model(estimator), [estimator, *nested(estimator)]
+    if holds and not any(map(is_ensemble, inside)):
+        return record
+    if not isinstance(record, PairedRows):
+        if holds or is_other_regressor(estimator):
+            require_features(estimator, None, None)
+        return record
+    if not holds or has_dates(record.X):
+        missing = np.isnan(record.values)
+        return replace(record, y_rows=np.where(missing, -1, record.y_rows))
+    if (record.y_rows < 0).any():
+        raise ValueError(
+            "y skips some dates, and an ensemble shows its models only the dates of X. "
+            "Give X the dates too."
+        )
+    return record
+
+
+def _points(fitted: BaseEstimator, record: Record, plan: Plan, origin: int) -> Floats:
+    """Return the same table as `_forecast` for another regressor, with no limits."""
+    if plan.point != "mean":
+        raise ValueError(
+            f"point={plan.point!r} needs a predictive distribution, and "
+            f"{type(fitted).__name__} has only `predict`. Leave point out."
+        )
+    table = np.full((1 + len(plan.probabilities), plan.steps), np.nan)
+    X, y, held = record.between(origin, origin + plan.steps)
+    require_features(fitted, X, y)
+    if len(held) and X is not None:
+        table[0, held - origin] = predicted(fitted, X)
+    return table
 
 
 def _counts_from_0_again(X: Container, y: Container, calendar: Calendar) -> bool:

@@ -41,8 +41,10 @@ def backtest(
 
     Parameters
     ----------
-    estimator : model, Pipeline, search or PanelForecaster
-        It is cloned, and stays as it is.
+    estimator : model, Pipeline, search, PanelForecaster or any regressor
+        It is cloned, and stays as it is. Another regressor, such as a
+        `VotingRegressor`, needs `X` and `y`, and its figures on intervals are NaN.
+        Between fits, only the models of ours inside it are updated.
     X, y : array-like, Series or DataFrame
         As for the estimator's `fit`.
     steps : int

@@ -51,6 +51,10 @@ class Page:
         body = "".join(f"<tr>{elements('td', row)}</tr>" for row in rows)
         self.markup.append(f"<table><tr>{elements('th', head)}</tr>{body}</table>")
 
+    def include(self, summary: Summary) -> None:
+        self.text.append(summary)
+        self.markup.append(summary._repr_html_())
+
     def summary(self) -> Summary:
         summary = Summary("\n\n".join(self.text))
         summary._markup = f"<div>{''.join(self.markup)}</div>"

@@ -3,8 +3,8 @@
 import html
 import textwrap
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -170,7 +170,7 @@ def _run_checks(record: Residuals, lags: int | None, level: float) -> Diagnosis:
 
     periodic = record.season_coefficients is not None
     by_season = attempt(periodic_portmanteau) if periodic else None
-    return Diagnosis(
+    diagnosis = Diagnosis(
         ljung_box=attempt(ljung_box, lags=lags, period=seasons),
         li_mcleod=attempt(li_mcleod, lags=lags, period=seasons),
         periodic_correlation=attempt(periodic_correlation, period=seasons),
@@ -186,6 +186,32 @@ def _run_checks(record: Residuals, lags: int | None, level: float) -> Diagnosis:
         residuals=record,
         level=level,
     )
+    return _reconciled(diagnosis)
+
+
+def _reconciled(diagnosis: Diagnosis) -> Diagnosis:
+    """Give one advice on the power, if the skew and the variance pull it opposite ways."""
+    skew, spread = diagnosis.skewness, diagnosis.variance_level
+    if not (skew and spread) or skew.passed or spread.passed:
+        return diagnosis
+    if (skew.statistic > 0) == (spread.statistic > 0):
+        return diagnosis
+    both = (
+        f"{skew.advice.partition(':')[0]}, but t{spread.advice.partition(':')[0][1:]}, so "
+        "no Box-Cox power mends both: simulate with noise='bootstrap'."
+    )
+    advice = {
+        "skewness": both,
+        "variance_level": both,
+        "shapiro_wilk": "{}.",
+        "variance_trend": "{}: try only recent rows.",
+    }
+    changes: dict[str, Any] = {
+        name: replace(check, advice=text.format(check.advice.partition(":")[0]))
+        for name, text in advice.items()
+        if (check := getattr(diagnosis, name)) and not check.passed
+    }
+    return replace(diagnosis, **changes)
 
 
 def elements(tag: str, texts: Iterable[str]) -> str:

@@ -79,7 +79,7 @@ def kurtosis(residuals: Checked, *, level: float = 0.95) -> CheckResult:
     advice = (
         "The residuals have heavy tails: look for outliers; simulate with noise='bootstrap'."
         if statistic > 0
-        else "The residuals have light tails, so the widest intervals will be too wide."
+        else "The residuals have light tails: simulate with noise='bootstrap'."
     )
     pvalue = stats.kurtosistest(values).pvalue
     return judged("Excess kurtosis", statistic, pvalue, level, advice, stderr=stderr)
