@@ -26,12 +26,15 @@ class BoostedErrors(RegressorMixin, BaseEstimator):
         options = {"steps": self.steps, "stride": self.steps, "refit": False}
         tried = backtest(self.model, X, y, first=len(y) // 5, **options).forecasts
         errors = tried["actual"] - tried["forecast"]
-        self.booster_ = clone(self.booster).fit(X.loc[tried["time"]], errors)
+        # With the forecast as a feature, the booster can also learn how far to trust it.
+        features = X.loc[tried["time"]].assign(forecast=tried["forecast"].to_numpy())
+        self.booster_ = clone(self.booster).fit(features, errors)
         self.model_ = clone(self.model).fit(X, y)
         return self
 
     def predict(self, X):
-        return self.model_.predict(X) + self.booster_.predict(X)
+        mean = self.model_.predict(X)
+        return mean + self.booster_.predict(X.assign(forecast=mean))
 
 
 y = load_births()["1998":]
@@ -70,6 +73,8 @@ for name in "Seasonal model", "Boosting on its errors":
     last = results[name].forecasts.tail(STEPS)
     ax.plot(last["time"], last["forecast"], label=name)
 ax.set(title="Births in the United States, December 2003", ylabel="Births a day")
-ax.legend()
+ax.legend(loc="upper left", ncols=3)
+ax.margins(y=0.15)
+fig.autofmt_xdate()
 fig.savefig("hybrid.png", dpi=150)
 print("\nSaved hybrid.png")

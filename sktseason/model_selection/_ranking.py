@@ -10,7 +10,7 @@ from .._runtime.wrappers import Estimator, flatten, mean_scores, require_scored,
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer, negates_a_loss
 
 # Each parameter, with its value in each candidate.
-Settings = dict[str, list[object]]
+Candidates = dict[str, list[object]]
 # A grid that is a list of dicts leaves some parameters out of each.
 UNSEARCHED = object()
 
@@ -56,7 +56,7 @@ def ranking(search: Estimator) -> Frame:
     return results_table({**columns, **figures})
 
 
-def ranked(search: Estimator) -> tuple[Settings, dict[str, Floats]]:
+def ranked(search: Estimator) -> tuple[Candidates, dict[str, Floats]]:
     """Return the candidates' settings and figures, best first."""
     search = find_search(search)
     check_is_fitted(search)
@@ -100,7 +100,7 @@ def find_search(estimator: Estimator) -> Estimator:
     return estimator
 
 
-def _of_search(search: Estimator) -> tuple[Settings, str, Floats]:
+def _of_search(search: Estimator) -> tuple[Candidates, str, Floats]:
     """Return the settings, what was measured, and minus the scores."""
     candidates, scores = _candidates(search), mean_scores(search)
     require_scored(search)

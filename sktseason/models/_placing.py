@@ -22,8 +22,8 @@ _PEAKS = 8
 _ODDS = 1e9
 # The rows that are looked at to tell a column's kind, and to narrow down a match.
 _SAMPLE, _OPENING = 2000, 32
-# Row numbers and values that agree on this many rows are no accident.
-_NUMBERED = 8
+# Row numbers are believed where the values agree with them through this many changes.
+_CHANGES = 8
 
 
 def row_numbers(history: History, rows: Container) -> Integers | None:
@@ -81,7 +81,7 @@ class Placing:
         is_scenario = found[0] > 0 or found[-1] < self.history.n_fitted - 1
         is_scenario &= found[-1] < self.history.size
         is_named = found is self.numbers and found[0] > 0
-        if is_named or (is_sure and not is_scenario):
+        if is_sure and (is_named or not is_scenario):
             return self._moved(table, found)
         if not is_sure and is_a(running_split(callers()), "TimeSeriesSplit"):
             return table  # its first test rows are as many as the training rows
@@ -130,9 +130,11 @@ class Placing:
 
     def of_series(self, table: Table) -> Table:
         """Place a series that would otherwise start where the training series did."""
-        if self.numbers is None or table.stamps is not None or not self._is_even:
+        if self.numbers is None or not self.numbers[0]:
             return table
-        return self._moved(table, self.numbers) if self.numbers[0] else table
+        # Numbers within the history may be those of another series.
+        is_own = self._seen(table) is self.numbers
+        return self._moved(table, self.numbers) if is_own else self.in_order(table)
 
     @property
     def _is_even(self) -> bool:
@@ -160,12 +162,14 @@ class Placing:
             past = found < size
             if not _same(known[found[past]], given[past], known).all():
                 continue
-            if found is not numbers and _comes_round(known, int(found[0])):
+            if _comes_round(known, int(found.min())):
                 continue
             is_sure = _is_proof(known, given[past]) and not _repeats(known)
             is_whole = not found[0] and found[-1] >= self.history.n_fitted - 1 > 1
-            is_named = found is numbers and found[0] > 0 and past.sum() >= _NUMBERED
-            if is_sure or is_whole or is_named:
+            if found is numbers and found[0] > 0:
+                changes = np.nan_to_num(np.diff(given[past], axis=0)).any(axis=1)
+                is_sure |= bool(changes.sum() >= _CHANGES)
+            if is_sure or is_whole:
                 return found, is_sure
         return None, False
 

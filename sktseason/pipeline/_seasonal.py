@@ -229,7 +229,7 @@ def update(model: _Fitted, X: TableLike | None, y: SeriesLike | None = None) -> 
     >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12))
     >>> pipe = make_pipeline(BoxCoxTransformer(0), model).fit(y[:"1959"])
     >>> forecast(update(pipe, y["1960":]), 1).mean.round().tolist()
-    [451.0]
+    [450.0]
     """
     update_inside(model, X, y)
     return model

@@ -71,6 +71,26 @@ def test_a_fresh_index_or_an_array_still_means_the_next_rows(dated):
     assert_allclose(model.predict(rows[N:].set_axis(range(500, 523))), expected)
 
 
+@pytest.mark.parametrize("flags", [np.arange(200) == 3, np.arange(200) % 2])
+def test_renumbered_test_rows_are_not_taken_for_the_past(flags):
+    rows, y = pd.DataFrame({"flag": flags * 1.0}), pd.Series(np.resize(VALUES, 200))
+    model = sk.SARIMAEstimator((1, 0, 0)).fit(rows[:100], y[:100])
+    rows, y = rows[100:].reset_index(drop=True), y[100:].reset_index(drop=True)
+    for start in 0, 20, 40:
+        piece = slice(start, start + 20)
+        expected = model.forecast(20, rows[piece].to_numpy()).mean
+        assert_allclose(model.predict(rows[piece]), expected)
+        model.update(rows[piece], y[piece])
+
+
+def test_only_a_part_of_the_training_series_draws_on_the_rows_before_it():
+    y = numbered()[1]
+    model = weekly().fit(y)
+    assert_allclose(model.predict(y[50:80]), model.fitted_values_[50:80])
+    other = 2 * y[50:80]
+    assert_allclose(model.predict(other), model.predict(other.to_numpy()))
+
+
 def test_row_numbers_that_are_in_doubt_bring_a_warning(dated):
     rows, y = numbered()
     model = weekly().fit(rows[:N], y[:N])
