@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from .._core.arrays import EMPTY, Floats, window
 from .._core.predictive.law import Law
 from .._core.predictive.moments import warn_of_infinite_paths
-from .._data import Table, read_observations, read_rows, read_series
+from .._data import Calendar, Table, read_observations, read_rows, read_series
 from .._data.containers.carrying import with_reshape
 from .._data.fitting import not_fitted, note_features
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
@@ -24,7 +24,9 @@ from ._forecast import Forecast
 from ._gaussian import GaussianMember
 from ._history import History
 from ._member import REGRESSORS, REST, Member, Sampling
+from ._placing import Placing, row_numbers
 from ._verbs import SeriesForecaster, checked_steps
+from ._wrapped import check_callers, note_callers, refuse_fit_parameters
 
 Lags = int | Sequence[int]
 Power = float | str | None
@@ -81,6 +83,11 @@ class Route(SeriesForecaster):
         """Return a law of the model's coming rows in the series' units."""
         return law.floored(self.model._floor)
 
+    def placing(self, *rows: TableLike | None, on_series: bool = False) -> Placing:
+        """Return what places undated rows; `on_series` if they pass the series' steps."""
+        numbers = (row_numbers(self.series, own) for own in rows)
+        return Placing(self.history, next((n for n in numbers if n is not None), None))
+
     def read(self, X: TableLike | None, y: SeriesLike | None) -> Table:
         """Read rows that hold the series too."""
         table = self.history.read(X, y, self.history.size, type(self.model).__name__)
@@ -127,7 +134,7 @@ class Route(SeriesForecaster):
 
     def ahead(self, steps: int, X: TableLike | None) -> Rows:
         """Return the coming rows, with the regressors that the user gave for them."""
-        history, X = self.history, self.future(steps, X)
+        history, placing, X = self.history, self.placing(X), self.future(steps, X)
         if X is None:
             if history.n_regressors:
                 raise ValueError(
@@ -135,7 +142,7 @@ class Route(SeriesForecaster):
                     f"so it needs their next {steps} rows as X."
                 )
             return history.rows(history.size, history.size + steps)
-        table = self.read_rows(X)
+        table = placing.to_forecast(self.read_rows(X), steps)
         first = history.size - table.start
         given = window([table.is_given], first, first + steps) == 1
         if not given.all():
@@ -176,13 +183,17 @@ class Route(SeriesForecaster):
 
     def _predict(self, X: TableLike) -> Labelled:
         if not self.history.with_target:
-            return self._predict_series(X, self.undone)
-        table = self.read_rows(self.regressors(X))
+            return self._predict_series(X, self.undone, self.placing(X, on_series=True))
+        table = self.placing(X).to_predict(self.read_rows(self.regressors(X)))
         mean = self.undone(self.one_step(table)).moments()[0]
+        check_callers(self.model, table, mean)
         return with_reshape(table.labelled(mean, self.history.layout.name))
 
-    def _predict_series(self, X: TableLike, undo: Callable[[Law], Law]) -> Labelled:
-        table = self.read_series(X)
+    def _predict_series(
+        self, X: TableLike, undo: Callable[[Law], Law], placing: Placing
+    ) -> Labelled:
+        table = placing.of_series(self.read_series(X))
+        check_callers(self.model, table)
         mean = undo(self.one_step(table, table.values[:, 0])).moments()[0]
         return with_reshape(table.labelled(mean, table.layout.name))
 
@@ -196,10 +207,11 @@ class Route(SeriesForecaster):
         return self.undone(law)
 
     def held_out(
-        self, X: TableLike | None, y: SeriesLike | None
+        self, X: TableLike | None, y: SeriesLike | None, ask: Callable[[Law], Floats]
     ) -> tuple[Floats, Floats]:
-        """Return later rows of the series, and their forecasts from the end of training."""
-        history, table = self.history, self.read(X, y)
+        """Return later rows of the series, and what is asked of their forecast."""
+        history, table = self.history, self.placing(y, X).held_out(self.read(X, y))
+        check_callers(self.model, table)
         skipped = table.start - history.size
         if skipped < 0:
             raise ValueError(
@@ -210,8 +222,8 @@ class Route(SeriesForecaster):
         steps = checked_steps(skipped + len(table.values), X)
         given = window([table.regressors], -skipped, len(table.values))
         rows = history.rows(history.size, history.size + steps, given)
-        mean = self.undone(self.member.onward(rows)).moments()[0]
-        return table.to_given(table.values[:, 0]), table.to_given(mean[skipped:])
+        found = ask(self.undone(self.member.onward(rows)))
+        return table.to_given(table.values[:, 0]), table.to_given(found[skipped:])
 
     def split(
         self, steps: int, X: TableLike | None, transformed: bool
@@ -232,7 +244,7 @@ class Route(SeriesForecaster):
             boxcox = member.transform
             series = boxcox.forward(np.append(history.values, future))
             series = series * boxcox.unit + boxcox.origin
-            effects = member.effects(rows, None)
+            effects = self._effects(rows, None)
         else:
             series = np.append(self.restored(), future)
             effects = self._effects(rows, series)
@@ -244,13 +256,13 @@ class Route(SeriesForecaster):
         """Return the rows seen so far in original units, as one undated column."""
         return self.history.values[:, None].copy()
 
-    def _effects(self, rows: Rows, series: Floats) -> dict[str, Floats]:
+    def _effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
         return self.model._member.effects(rows, series)
 
-    def take(self, X: TableLike | None, y: SeriesLike | None) -> None:
+    def take(self, X: TableLike | None, y: SeriesLike | None, placing: Placing) -> None:
         """Take later rows into the model."""
         model, seen = self.model, self.history
-        table = seen.read(X, y, seen.size, type(model).__name__)
+        table = placing.in_order(seen.read(X, y, seen.size, type(model).__name__))
         values = table.values[:, 0]
         model._member.require_usable(table, ~np.isnan(values))
         floor = floor_after(model.floor, model._floor, values, table.describe)
@@ -264,12 +276,18 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
     _floor: float | None = None
     _history: History
     _kept: Member
+    # Only for warnings: the dates that a stock pipeline dropped, and the rows that are
+    # known to have come through a pipeline's steps.
+    _dropped: Calendar | None = None
+    _n_passed = 0
 
     def _learn(self, history: History) -> Member:
         """Return the fitted member, on this history."""
         raise NotImplementedError
 
-    def fit(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
+    def fit(
+        self, X: TableLike | None, y: SeriesLike | None = None, **params: object
+    ) -> Self:
         """Estimate the model.
 
         Parameters
@@ -278,13 +296,19 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
             The series. If `y` is given, regressors, dates, both, or None.
         y : array-like or Series, optional
             The series, when `X` is not. NaN is a missing value.
+        **params
+            None is taken. `sample_weight` is refused with what to do instead.
 
         Returns
         -------
         self
         """
+        refuse_fit_parameters(self, params)
         data = read_observations(X, y)
+        dropped = note_callers(self, X, data)
         self._fit_history(History.begin(data))
+        if dropped or self._dropped or self._n_passed:
+            self._dropped, self._n_passed = dropped, 0
         note_features(self, data.n_features, data.feature_names)
         return self
 
