@@ -4,10 +4,8 @@ A day off changes the morning far more than midnight. A model with memory judges
 daily effect by the jumps at midnight alone, and so finds next to none.
 """
 
-import re
 from collections.abc import Iterable, Mapping
 from datetime import date
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -16,10 +14,11 @@ from scipy.special import fdtrc
 from .._core.arrays import Floats, Integers, Mask
 from .._data.time.day_numbers import DAY, weekdays_of
 from .._data.types import DateLike
-from .._runtime.checks import check_count, check_limit, optional
+from .._runtime.checks import check_count, check_limit, warn
 from ._base import Term
-from ._fourier import waves
-from ._rows import Rows, read_date
+from ._countries import known_years, read_country, read_weekends
+from ._fourier import rough_slopes, waves
+from ._rows import Rows, other_reading, read_date
 
 MAX_HOLIDAYS = 1_000
 MAX_WINDOW = 366
@@ -29,12 +28,8 @@ MAX_WINDOW = 366
 _YEARS_AHEAD = 30
 _ON_A_WEEKEND = "holiday on a weekend"
 _ALL = "holidays"
-# These give one holiday several names. A lunar feast is "estimated" only in coming
-# years, so under that name it would never have been seen, and would have no effect.
-_REMARKS = re.compile(
-    r"^Alternative holiday for | \((observed|estimated|in lieu|substituted)[^)]*\)"
-)
-_EPOCH = date(1970, 1, 1).toordinal()
+# Weeks are read from their other end only at this gain in twice the log-likelihood.
+_CLEARLY = 20
 
 
 class Holidays(Term):
@@ -46,7 +41,11 @@ class Holidays(Term):
 
     With a country's code and rows of a day or less, a day off in place of a holiday
     shares its effect. One more column, "holiday on a weekend", then lets holidays
-    matter less on days that are quiet already.
+    matter less on days that are quiet already. A day that two of a country's holidays
+    share counts once, for the stronger. Years that the package lacks bring a warning.
+
+    A date may begin its week or end it. The series says which, if its holidays show it
+    clearly; otherwise a Monday begins a week, and any other day ends one.
 
     With several rows a day round the clock, holidays whose hours clearly differ from
     an ordinary day's also get a daily shape, which adds up to 0. A country's holidays
@@ -69,6 +68,14 @@ class Holidays(Term):
         The first and last year for which `days_` is complete.
     weekend_ : tuple of int
         The weekend's days, with Monday as 0, if it has a column.
+    exceptions_ : ndarray of int
+        The days that are otherwise, as before a country moved its weekend.
+    precedence_ : tuple of str
+        A country's holidays, the strongest first.
+    known_ : tuple of int
+        The first and last year that the `holidays` package has in full.
+    shift_ : int
+        The days by which weeks are moved, if their dates are at the unusual end.
     substitutes_ : bool
         Whether days off in place of holidays count.
     shapes_ : dict
@@ -93,6 +100,10 @@ class Holidays(Term):
     substitutes_: bool
     shapes_: dict[str, tuple[int, ...]]
     harmonics_: int
+    exceptions_: Integers = np.zeros(0, np.int64)
+    precedence_: tuple[str, ...] = ()
+    known_: tuple[int, int] | None = None
+    shift_: int = 0
 
     def __init__(
         self,
@@ -114,32 +125,82 @@ class Holidays(Term):
             )
         first, after = rows._days()
         self.years_ = (_year(first[0]) - 1, _year(after[-1]) + _YEARS_AHEAD)
-        self.weekend_ = ()
+        self.weekend_, self.precedence_, self.known_, self.shift_ = (), (), None, 0
         # A longer row would count one holiday twice.
         self.substitutes_ = bool((after - first == 1).all())
         if not isinstance(self.calendar, str):
             self.days_ = _read_mapping(self.calendar)
+            self._choose_shift(rows, values)
             self._choose_shapes(rows, values, dict.fromkeys(self.days_, ()))
             return self
-        known, weekend = _public_holidays(
-            self.calendar, self.substitutes_, *self.years_
-        )
+        self.days_ = read_country(self.calendar, self.substitutes_, *self.years_)
+        self._choose_shift(rows, values)
         seen = ~np.isnan(values)
-        first, after = first[seen], after[seen]
-        self.days_ = {
-            name: days
-            for name, days in known.items()
-            if self._count(days, first, after).any()
-        }
-        counts = [self._count(days, first, after) for days in self.days_.values()]
-        resting = np.isin(weekdays_of(first), weekend)
-        # It can be told from the holidays only if one of them has met both kinds of day.
-        if self.substitutes_ and any(
-            c[resting].any() and c[~resting].any() for c in counts
-        ):
-            self.weekend_ = weekend
+        first, after = first[seen] + self.shift_, after[seen] + self.shift_
+        # Twice, since a holiday may have met only days that a stronger one takes.
+        self._keep_seen(first, after)
+        self._rank(self._counts(first, after), values[seen])
+        self._keep_seen(first, after)
+        self.known_ = known_years(self.calendar, self.days_)
+        self._warn_of_unknown_years(first)
+        weekend: tuple[int, ...] = ()
+        if self.substitutes_:
+            weekend, self.exceptions_ = read_weekends(self.calendar, *self.years_)
+            marks, resting = self._counts(first, after) > 0, self._rests(first, weekend)
+            # It can be told from the holidays only if one has met both kinds of day.
+            if (marks[resting].any(axis=0) & marks[~resting].any(axis=0)).any():
+                self.weekend_ = weekend
         self._choose_shapes(rows, values, {_ALL: weekend})
         return self
+
+    def _keep_seen(self, first: Integers, after: Integers) -> None:
+        """Forget the holidays that affect none of these rows."""
+        met = dict(zip(self.days_, self._counts(first, after).sum(axis=0), strict=True))
+        self.days_ = {name: days for name, days in self.days_.items() if met[name]}
+        self.precedence_ = tuple(name for name in self.precedence_ if met[name])
+
+    def _rank(self, counts: Integers, values: Floats) -> None:
+        """Order the holidays by the size of their effects."""
+        if not self.days_:
+            return
+        sizes = np.abs(rough_slopes(counts.astype(np.float64), values))
+        # Rounded, so that two that always fall together keep the order of their names.
+        order = np.argsort(-np.round(sizes / (sizes.max() or 1), 6), kind="stable")
+        names = list(self.days_)
+        self.precedence_ = tuple(names[i] for i in order)
+
+    def _choose_shift(self, rows: Rows, values: Floats) -> None:
+        """Read weeks from their other end, if only that explains the holidays' weeks."""
+        shift = other_reading(rows._calendar)
+        if not shift:
+            return
+        # Each row against its neighbours, which takes out the trend and the seasons.
+        bends = np.diff(values, 2)
+        seen = np.isfinite(bends)
+        first, after = rows._days()
+        usual, other = (
+            np.diff(self._counts(first + days, after + days), 2, axis=0)[seen]
+            for days in (0, shift)
+        )
+        both = np.hstack([usual, other])
+        if _gain(usual, both, bends[seen]) > _CLEARLY > _gain(other, both, bends[seen]):
+            self.shift_ = shift
+
+    def _rests(self, days: Integers, weekend: tuple[int, ...]) -> Mask:
+        """Mark the days that are on the weekend, as it was at the time."""
+        return np.isin(weekdays_of(days), weekend) ^ np.isin(days, self.exceptions_)
+
+    def _warn_of_unknown_years(self, days: Integers) -> None:
+        if self.known_ is None or not days.size:
+            return
+        (low, high), first, last = self.known_, _year(days[0]), _year(days[-1])
+        sides = [f"before {low}"] * (first < low) + [f"after {high}"] * (last > high)
+        if sides:
+            warn(
+                f"The holidays package lacks some or all of {self.calendar}'s holidays "
+                f"{' and '.join(sides)}, so they are taken as ordinary days there. Keep "
+                "to the years that it has, or give Holidays a mapping from names to dates."
+            )
 
     def _choose_shapes(
         self, rows: Rows, values: Floats, offered: dict[str, tuple[int, ...]]
@@ -151,11 +212,10 @@ class Holidays(Term):
             return
         shapes = DayShapes(rows, values, harmonics)
         days = shapes.days
-        marked = [self._count(own, days, days + 1) > 0 for own in self.days_.values()]
-        marks = np.column_stack(marked)
+        marks = self._counts(days, days + 1) > 0
         ordinary = ~marks.any(axis=1)
         for name, resting in offered.items():
-            working = ~np.isin(weekdays_of(days), resting)
+            working = ~self._rests(days, resting)
             if shapes.differ(self._marked(name, marks) & working, ordinary & working):
                 self.shapes_[name], self.harmonics_ = resting, harmonics
 
@@ -180,44 +240,65 @@ class Holidays(Term):
         columns = np.zeros((len(rows), len(self.labels())))
         if not columns.size:
             return columns
-        first, after = rows._days()
-        years = _year(first[0] - self.after), _year(after[-1] + self.before)
-        for index, days in enumerate(self._days_in(*years)):
-            columns[:, index] = self._count(days, first, after)
+        first, after = (days + self.shift_ for days in rows._days())
+        if rows._start > 0 and self.known_ and _year(first[-1]) > self.known_[1]:
+            self._warn_of_unknown_years(first[-1:])
+        counts = self._counts(first, after)
+        columns[:, : len(self.days_)] = counts
         if self.weekend_:
-            resting = np.isin(weekdays_of(first), self.weekend_)
-            columns[:, len(self.days_)] = resting & columns.any(axis=1)
+            resting = self._rests(first, self.weekend_)
+            columns[:, len(self.days_)] = resting & counts.any(axis=1)
         if self.shapes_:
-            marks = columns[:, : len(self.days_)] > 0
-            waves, weekdays = daily_waves(rows, self.harmonics_), weekdays_of(first)
+            waves = daily_waves(rows, self.harmonics_)
             acting = [
-                self._marked(name, marks) & ~np.isin(weekdays, resting)
+                self._marked(name, counts > 0) & ~self._rests(first, resting)
                 for name, resting in self.shapes_.items()
             ]
             shaped = [waves * mask[:, None] for mask in acting]
             columns[:, self._n_effects :] = np.hstack(shaped)
         return columns
 
-    def _days_in(self, first_year: int, last_year: int) -> list[Integers]:
+    def _days_in(self, first_year: int, last_year: int) -> dict[str, Integers]:
         """Return each holiday's days, reaching past the stored years if need be."""
-        known = list(self.days_.values())
+        known = self.days_
         if not isinstance(self.calendar, str):
             return known
         for years in (first_year, self.years_[0] - 1), (self.years_[1] + 1, last_year):
             if years[0] <= years[1]:
-                more, _ = _public_holidays(self.calendar, self.substitutes_, *years)
-                known = [
-                    np.union1d(days, more.get(name, days))
-                    for name, days in zip(self.days_, known, strict=True)
-                ]
+                more = read_country(self.calendar, self.substitutes_, *years)
+                known = {
+                    name: np.union1d(days, more.get(name, days))
+                    for name, days in known.items()
+                }
         return known
 
-    def _count(self, days: Integers, first: Integers, after: Integers) -> Integers:
-        """Count the affected days in each row."""
-        if self.before or self.after:
-            window = np.arange(-int(self.before), int(self.after) + 1)
-            days = np.unique(days[:, None] + window)
-        return np.searchsorted(days, after) - np.searchsorted(days, first)
+    def _counts(self, first: Integers, after: Integers) -> Integers:
+        """Count the days that each holiday affects, in a column, for each row."""
+        counts = np.zeros((len(first), len(self.days_)), np.int64)
+        if not counts.size:
+            return counts
+        own = self._days_in(
+            _year(first[0] - self.after), _year(after[-1] + self.before)
+        )
+        window = np.arange(-int(self.before), int(self.after) + 1)
+        affected = {
+            name: np.unique(days[:, None] + window) for name, days in own.items()
+        }
+        if self.precedence_:
+            # The first claim to a day holds: holidays' own dates, and then their windows.
+            claims = [
+                each[name] for each in (own, affected) for name in self.precedence_
+            ]
+            owners = np.repeat(np.arange(len(claims)), list(map(len, claims)))
+            days, places = np.unique(np.concatenate(claims), return_index=True)
+            owners = owners[places] % len(own)
+            affected = {
+                name: days[owners == i] for i, name in enumerate(self.precedence_)
+            }
+        for i, name in enumerate(own):
+            days = affected[name]
+            counts[:, i] = np.searchsorted(days, after) - np.searchsorted(days, first)
+        return counts
 
     def _title(self) -> str:
         is_code = isinstance(self.calendar, str)
@@ -251,37 +332,19 @@ def _read_mapping(calendar: object) -> dict[str, Integers]:
     return found
 
 
-@lru_cache(maxsize=64)
-def _public_holidays(
-    code: str, substitutes: bool, first_year: int, last_year: int
-) -> tuple[dict[str, Integers], tuple[int, ...]]:
-    """Return the sorted days of each of a country's holidays, and its weekend."""
-    package = optional("holidays", f"Holidays({code!r})")
-    country, _, region = code.partition("-")
-    years = range(max(first_year, date.min.year), min(last_year + 1, date.max.year))
-    try:
-        # Left to itself, the package names the days in the language of the machine.
-        table = package.country_holidays(
-            country.upper(),
-            region or None,
-            years,
-            observed=substitutes,
-            language="en_US",
-        )
-    except (NotImplementedError, TypeError):
-        raise ValueError(
-            f"The holidays package has no calendar {code!r}. Give a code such as "
-            '"US" or "DE-BY" (`holidays.list_supported_countries()` has them all), or '
-            "a mapping from names to dates."
-        ) from None
-    found: dict[str, list[int]] = {}
-    for day in table:
-        for name in table.get_list(day):
-            found.setdefault(_REMARKS.sub("", name), []).append(
-                day.toordinal() - _EPOCH
-            )
-    days = {name: np.unique(np.array(found[name], np.int64)) for name in sorted(found)}
-    return days, tuple(sorted(table.weekend))
+def _gain(some: Integers, more: Integers, bends: Floats) -> float:
+    """Return twice the log-likelihood that more columns gain, less 2 for each."""
+    squares, ranks = [], []
+    for columns in some, more:
+        slopes, _, rank, _ = np.linalg.lstsq(columns, bends, rcond=None)
+        squares.append(np.sum((bends - columns @ slopes) ** 2))
+        ranks.append(rank)
+    least = _LEAST_VARIANCE * (bends @ bends)
+    if not least:
+        return 0.0
+    # Second differences overlap, so that two of them tell about as much as one row.
+    ratio = (squares[0] + least) / (squares[1] + least)
+    return (len(bends) - ranks[1]) / 2 * np.log(ratio) - 2 * (ranks[1] - ranks[0])
 
 
 # Four harmonics draw features three hours wide, such as a morning's rise.

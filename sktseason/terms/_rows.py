@@ -151,6 +151,16 @@ class Rows:
         return first, np.maximum(ends // DAY, first + 1)
 
 
+def other_reading(calendar: Calendar) -> int:
+    """Return the days by which weeks move, if their dates are at their other end.
+
+    It is 0 where the dates leave no doubt.
+    """
+    if calendar.kind != "days" or calendar.step % 7 or calendar.style == "period":
+        return 0
+    return (calendar.step - 1) * (1 if _is_dated_by_end(calendar) else -1)
+
+
 def row_bounds(calendar: Calendar, positions: Integers) -> tuple[Integers, Integers]:
     """Return the local seconds since 1970 at which rows begin, and are over."""
     if calendar.kind == "ticks":
