@@ -25,7 +25,7 @@ def backtest_panel(
     names, rows = data.layout.names, PanelRows.all(data)
     plan.check_size(len(names))  # each has at least one origin
     spans = runner.spans(len(names))
-    tasks = ((span.start, estimator, rows.of(span), plan) for span in spans)
+    tasks = ((span.start, estimator, rows.of(span, estimator), plan) for span in spans)
     done, notes = runner.run(_backtest_batch, tasks, spans)
     batches, numbered = gathered(done)
     failures = report(names, numbered, notes, "backtested", "the result's `failures`")

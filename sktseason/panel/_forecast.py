@@ -65,10 +65,11 @@ class PanelForecast(ManyForecasts):
         return self._laws[0].moments.shape[2]
 
     def __getitem__(self, name: Name) -> Forecast:
-        chain, X = Chain(self._estimators[name]), None
+        estimator = self._estimators[name]
+        chain, X = Chain(estimator), None
         if self._future is not None:
             i = self._estimators.numbers[name]
-            own = self._future.of(slice(i, i + 1))
+            own = self._future.of(slice(i, i + 1), estimator)
             X = own.ahead(0, self._ends.at(i), len(self), chain)
         return chain.forecast(len(self), X)
 

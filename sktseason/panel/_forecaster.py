@@ -9,9 +9,10 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import Tags
 
 from .._data.fitting import not_fitted
+from .._data.panel.keys import Keys
 from .._data.panel.layout import Ends, PanelLayout, require_same_series
 from .._data.panel.lazy import is_dask
-from .._data.panel.reading import Keys, ManySeries, read_more, read_panel
+from .._data.panel.reading import ManySeries, read_more, read_panel
 from .._data.types import Frame, Name, PanelLike, TableLike
 from .._runtime import checks
 from .._runtime.jobs import Note, listed
@@ -144,7 +145,7 @@ class PanelForecaster(
         data = self._read(_only(X, y))
         names, rows = data.layout.names, PanelRows.all(data)
         spans = self._runner.spans(len(names))
-        tasks = ((span.start, estimator, rows.of(span)) for span in spans)
+        tasks = ((span.start, estimator, rows.of(span, estimator)) for span in spans)
         done, notes = self._runner.run(fit_batch, tasks, spans)
         batches, failures = gathered(done)
         self.failures_ = report(names, failures, notes, "fitted", _REASONS)
@@ -261,7 +262,7 @@ class PanelForecaster(
         rows = PanelRows.matched(data, layout)
         require_same_series(layout, data.layout, rows.places)
         due = [batch for batch in old if rows.places[batch.span].max() >= 0]
-        tasks = ((batch, rows.of(batch.span)) for batch in due)
+        tasks = ((batch, rows.of(batch.span, self.estimator)) for batch in due)
         done, notes = self._runner.run(update_batch, tasks, [b.span for b in due])
         warn_by_series(notes, layout.names)
         given = (layout.names[i] for i in np.flatnonzero(rows.places >= 0).tolist())
@@ -286,7 +287,10 @@ class PanelForecaster(
     ) -> tuple[list[_T], dict[Name, str]]:
         """Return each batch's result, and all the failures."""
         batches, known = self._batches, len(self.failures_)
-        tasks = ((b, future and future.of(b.span), *arguments) for b in batches)
+        tasks = (
+            (b, future and future.of(b.span, self.estimator), *arguments)
+            for b in batches
+        )
         done, notes = self._runner.run(function, tasks, [b.span for b in batches])
         results, failures = gathered(done)
         new = report(self._layout.names, failures, notes, "forecast", _REASONS, known)

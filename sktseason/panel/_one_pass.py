@@ -7,9 +7,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
+from .._data.panel.keys import Keys
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.lazy import map_series
-from .._data.panel.reading import Keys, ManySeries, read_long
+from .._data.panel.reading import Cells, ManySeries, read_long
 from .._data.types import Frame, PanelLike, TableLike
 from .._runtime.jobs import Context, Note
 from ._rows import PanelRows
@@ -58,11 +59,12 @@ class OnePass:
         settings: Context,
         table: TableLike,
         X: TableLike | None,
+        elsewhere: tuple[Cells, Cells],
     ) -> Frame:
         """Return the result for some whole series. All of them may fail."""
         with settings.applied():
-            data = read_long(table, keys)
-            future = PanelRows.future(X, data.layout)
+            data = read_long(table, keys, elsewhere=elsewhere[0])
+            future = PanelRows.future(X, data.layout, elsewhere[1])
             values, ends, failures, notes = self._run(data, future, runner)
         warn_by_series(notes, data.layout.names)
         return _table(data.layout, values, ends, failures)
@@ -72,9 +74,9 @@ class OnePass:
     ) -> tuple[dict[str, Floats], Ends, Failures, list[Note]]:
         rows, count = PanelRows.all(data), len(data.layout.names)
         asked = check_steps(self.steps, count), self.level
-        spans = runner.spans(count)
+        spans, own = runner.spans(count), self.estimator
         tasks = (
-            (s.start, self.estimator, rows.of(s), future and future.of(s), *asked)
+            (s.start, own, rows.of(s, own), future and future.of(s, own), *asked)
             for s in spans
         )
         done, notes = runner.run(fit_forecast_batch, tasks, spans)

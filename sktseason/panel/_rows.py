@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -9,18 +11,21 @@ from sklearn.base import BaseEstimator, clone
 from .._core.arrays import Floats, Integers
 from .._data import Calendar, Layout, Table, read_observations
 from .._data.containers.cells import plain
+from .._data.containers.files import may_be_filler
 from .._data.containers.libraries import Container
 from .._data.containers.slices import Slice, moved
 from .._data.fitting import note_features
+from .._data.panel.keys import require_future
 from .._data.panel.layout import PanelLayout, places_of
 from .._data.panel.parts import (
     Part,
-    is_ordinary,
+    Stacked,
+    category_type,
     rows_ahead,
     with_categories,
     without_gaps,
 )
-from .._data.panel.reading import ManySeries, read_long, require_future
+from .._data.panel.reading import Cells, ManySeries, read_long
 from .._data.types import Name, SeriesLike, TableLike
 from ..model_selection._backtest.origins import prefixed
 from ..models._base import Model
@@ -29,7 +34,7 @@ from ..pipeline._chain import Chain
 from ..pipeline._fitting import fit_clone
 
 
-@dataclass(slots=True)
+@dataclass
 class PanelRows:
     """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1.
 
@@ -43,38 +48,59 @@ class PanelRows:
     regressors: list[Name]
     levels: Sequence[list[Name] | None]
     familiar: bool = True
+    ordered: Sequence[bool] = ()
 
     @classmethod
     def all(cls, data: ManySeries) -> "PanelRows":
         layout = data.layout
         places = np.arange(len(layout.names))
-        return cls(data.series, places, layout.names, layout.regressors, layout.levels)
+        columns = layout.regressors, layout.levels, True, layout.ordered
+        return cls(data.series, places, layout.names, *columns)
 
     @classmethod
     def matched(cls, data: ManySeries, fitted: PanelLayout) -> "PanelRows":
         """Line new data up with the fitted series."""
-        places, levels = places_of(fitted, data.layout), data.layout.levels
-        pairs = zip(levels, fitted.levels, strict=False)  # older panels had no levels
-        familiar = all(set(new or ()) <= set(old or ()) for new, old in pairs)
-        return cls(
-            data.series, places, fitted.names, fitted.regressors, levels, familiar
+        new = data.layout
+        # Older panels had no levels.
+        familiar = all(
+            new.present(i) <= fitted.present(i) for i in range(len(fitted.levels))
         )
+        columns = fitted.regressors, new.levels, familiar, fitted.ordered
+        return cls(data.series, places_of(fitted, new), fitted.names, *columns)
 
     @classmethod
-    def future(cls, X: TableLike | None, fitted: PanelLayout) -> "PanelRows | None":
+    def future(
+        cls, X: TableLike | None, fitted: PanelLayout, elsewhere: Cells | None = None
+    ) -> "PanelRows | None":
         """Read the future regressors, if the fitted series have any."""
         require_future(X is not None, fitted.regressors, fitted.keys)
         if X is None:
             return None
-        return cls.matched(read_long(X, fitted.keys, fitted, target=False), fitted)
+        return cls.matched(read_long(X, fitted.keys, fitted, False, elsewhere), fitted)
 
-    def of(self, span: slice) -> "PanelRows":
-        """Return only what some consecutive series need."""
+    def of(self, span: slice, estimator: BaseEstimator | None = None) -> "PanelRows":
+        """Return only what some consecutive series need, for this estimator."""
         places = self.places[span]
         given = places >= 0
         own = np.where(given, np.cumsum(given) - 1, -1)
         series = self.series.take(places[given])
-        return replace(self, series=series, places=own, names=self.names[span])
+        levels = self.levels
+        # A model goes by the levels' names. Only a step could read their numbers.
+        if isinstance(estimator, Model) and isinstance(series, Stacked):
+            levels = series.drop_unused(levels)
+        return replace(
+            self, series=series, places=own, names=self.names[span], levels=levels
+        )
+
+    @cached_property
+    def _types(self) -> dict[Name, Container]:
+        """The type of each categorical regressor, which all the series share."""
+        each = zip_longest(self.regressors, self.levels, self.ordered)
+        return {
+            name: category_type(levels, bool(ordered))
+            for name, levels, ordered in each
+            if levels is not None
+        }
 
     def arguments(
         self, i: int, table: Table, estimator: BaseEstimator
@@ -91,7 +117,7 @@ class PanelRows:
 
     def _regressors(self, piece: Slice, values: Floats) -> TableLike:
         table = piece.table(values, self.regressors)
-        return with_categories(table, self.regressors, self.levels)
+        return with_categories(table, self._types)
 
     def fitter(self, estimator: BaseEstimator) -> Callable[[int, Table], BaseEstimator]:
         """Return a function that fits a clone to one series, given with its table."""
@@ -123,9 +149,11 @@ class PanelRows:
     def _takes_arrays(self, estimator: BaseEstimator) -> bool:
         """Whether it is a bare model, whose regressors its reader would leave as they are."""
         is_bare = getattr(type(estimator), "fit", None) is Model.fit
-        return (
-            is_bare and not any(self.levels) and all(map(is_ordinary, self.regressors))
+        plain_names = all(
+            isinstance(name, str) and not may_be_filler(name)
+            for name in self.regressors
         )
+        return is_bare and plain_names and all(own is None for own in self.levels)
 
     def _as_table(self, values: Floats) -> Container:
         names = np.array(self.regressors, object)

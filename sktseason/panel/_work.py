@@ -175,7 +175,7 @@ def update_batch(
         model = batch.model(i)  # this copy shares no step with the others
         try:
             table = rows.series.table(rows.places[i], ends[i])
-            require_later(table)
+            require_later(table, 1 if model is None else Chain(model).history.size)
             ends[i] = _end(table)  # a failed series keeps step with the others
             if model is not None:
                 Chain(model).update(*rows.arguments(i, table, model))

@@ -112,3 +112,157 @@ def test_failures_are_rows_even_if_a_whole_partition_fails():
         assert cause in why
     assert found["mean"].notna().tolist() == [False, False, False, True]
     assert found["failure"].isna().tolist() == [False, False, False, True]
+
+
+def decimal_commas(numbers):
+    """Write thousands so that only a rare cell proves which mark is the decimal one."""
+    texts = [f"{round(1000 + x):,}".replace(",", ".") for x in numbers]
+    return [f"{texts[0]},5", *texts[1:]]
+
+
+IDS = [
+    lambda i: pd.Series([f"s{k}" for k in i]),
+    lambda i: pd.Series([f"s{k}" for k in i], dtype="category"),
+    lambda i: pd.Series([f"s{k}" + " " * (n % 5 == 0) for n, k in enumerate(i)]),
+    lambda i: pd.Series(i, dtype="int16"),
+    lambda i: pd.Series(i, dtype="category"),
+    lambda i: pd.Series([2**64 - 1 - int(k) for k in i], dtype="uint64"),
+    lambda i: pd.Series(i + 0.5),
+    lambda i: pd.Series(pd.to_datetime(i, unit="D", utc=True)),
+]
+TIMES = [
+    lambda t: t,
+    lambda t: t.tz_localize("Europe/Paris"),
+    lambda t: t.to_period("M"),
+    lambda t: t.strftime("%d/%m/%Y"),
+    lambda t: pd.Categorical(t.strftime("%b %Y")),
+    lambda t: 12 * t.year + t.month,
+]
+DRIVERS = [
+    lambda k: k * 1.5,
+    lambda k: k > 0,
+    lambda k: pd.array(k, "Int8"),
+    lambda k: np.array(["0", "a", "b"])[k],
+    lambda k: pd.Categorical(k),
+    lambda k: pd.Categorical(k + 0.5),
+    lambda k: pd.Categorical.from_codes(k, ["low", "mid", "high"], ordered=True),
+    decimal_commas,
+]
+
+
+def from_pieces(table, rng, folder):
+    """Each piece has only its own categories, and Dask declares the first's for all."""
+    cuts = np.sort(rng.integers(1, len(table), 2))
+    pieces = [table[a:b] for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+    for name in table.select_dtypes("category"):
+        if not table[name].cat.ordered:
+            pieces = [
+                p.assign(**{name: p[name].cat.remove_unused_categories()})
+                for p in pieces
+            ]
+    return dd.from_map(lambda i: pieces[i], range(3))
+
+
+def from_parquet(table, rng, folder):
+    dd.from_pandas(table, 2).to_parquet(folder, write_index=False)
+    return dd.read_parquet(folder)
+
+
+SOURCES = [
+    lambda table, rng, _: dd.from_pandas(table, int(rng.integers(1, 7))),
+    lambda table, rng, _: dd.from_pandas(table.set_index("unique_id"), 2, sort=False),
+    from_pieces,
+    from_parquet,
+]
+
+
+def whole(frame):
+    """Return the rows that the partitions hold, whatever Dask declares of them."""
+    if not isinstance(frame, dd.DataFrame):
+        return frame
+    return dd.methods.concat(list(dask.compute(*frame.to_delayed())))
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be", "ignore:.*Dropped")
+@pytest.mark.parametrize("seed", range(24))
+def test_dask_gives_what_pandas_gives(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    owners, months = np.divmod(np.arange(4 * 16), 16)
+    kinds = np.where(owners == 1, 0, rng.integers(3, size=len(owners)))
+    y = 10 * owners + 5 * kinds + rng.normal(size=len(owners))
+    table = pd.DataFrame(
+        {
+            "unique_id": IDS[seed % len(IDS)](owners),
+            "ds": rng.choice(TIMES)(
+                pd.date_range("2020", periods=16, freq="MS")[months]
+            ),
+            "x": DRIVERS[(seed + seed // 8) % len(DRIVERS)](kinds),
+            "y": decimal_commas(y) if rng.random() < 0.3 else y,
+        }
+    )
+    past, future = table[months < 14], table[months >= 14].drop(columns="y")
+    if rng.random() < 0.5:
+        past = past.sample(frac=1, random_state=seed)
+    past = rng.choice(SOURCES)(past.reset_index(drop=True), rng, tmp_path / "past")
+    if rng.random() < 0.6:
+        future = rng.choice(SOURCES)(future, rng, tmp_path / "future")
+    panel = PanelForecaster(SARIMAEstimator((0, 0, 0)))
+    expected = panel.fit_forecast(whole(past), 2, whole(future))
+    lazy = panel.fit_forecast(past, 2, future)
+    if lazy["unique_id"].dtype == "string" and expected["unique_id"][0] in range(4):
+        lazy = panel.fit_forecast(past.categorize("unique_id"), 2, future)  # as it asks
+    found = lazy.compute()
+    assert expected["mean"].notna().sum() >= 4
+    found, expected = (
+        own.astype({"unique_id": object}).sort_values(["unique_id", "ds"])
+        for own in (found, expected)
+    )
+    for name in "unique_id", "ds":
+        assert found[name].tolist() == expected[name].tolist()
+    assert found["failure"].isna().tolist() == expected["mean"].notna().tolist()
+    np.testing.assert_allclose(found[["mean", "std"]], expected[["mean", "std"]], 1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"filesystem": "arrow"}])
+@pytest.mark.parametrize("numbered", [False, True])
+def test_ids_that_name_folders(options, numbered, tmp_path):
+    table = long(3)
+    table = table.assign(unique_id=table.index // 60) if numbered else table
+    table.to_parquet(tmp_path / "in", partition_cols=["unique_id"])
+    lazy = AR.fit_forecast(dd.read_parquet(tmp_path / "in", **options), 1)
+    check(lazy, AR.fit_forecast(table, 1))
+
+
+def test_keys_in_the_index_of_a_groupby_and_a_future_in_another_zone():
+    past, future = (t.drop(columns="event") for t in with_regressors(3))
+    past, future = (
+        t.assign(ds=t.ds.dt.tz_localize("Asia/Tokyo")) for t in (past, future)
+    )
+    summed = scattered(past).groupby(["unique_id", "ds"]).sum()
+    in_utc = future.assign(ds=future.ds.dt.tz_convert("UTC"))
+    check(AR.fit_forecast(summed, 3, in_utc), AR.fit_forecast(past, 3, future))
+
+
+@pytest.mark.parametrize(
+    ("written", "following"),
+    [
+        (lambda t: t.dt.year + (t.dt.month - 1) / 12, 2006 + 2 / 12),
+        (lambda t: (t - pd.Timestamp("1899-12-30")).dt.days, 38777),
+        (lambda t: t.dt.strftime("%Y%m%d").astype(float), 20060301),
+    ],
+)
+def test_dates_as_numbers_come_back_as_such_numbers(written, following):
+    table = long(2).assign(ds=lambda t: written(t.ds))
+    assert list(computed(AR.fit_forecast(scattered(table), 1))["ds"]) == [following] * 2
+
+
+def test_a_file_with_blank_rows_trailing_commas_and_other_headers(tmp_path):
+    table, path = long(2), tmp_path / "sales.csv"
+    text = table.rename(columns=str.upper).to_csv(index=False, lineterminator=",\n")
+    path.write_text(text + ",,,\n" * 3)
+    check(
+        AR.fit_forecast(dd.read_csv(path, blocksize=600), 1), AR.fit_forecast(table, 1)
+    )
+    table.to_csv(path, index=False, sep=";")
+    with pytest.raises(ValueError, match="sep=';'"):
+        AR.fit_forecast(dd.read_csv(path), 1)

@@ -9,9 +9,11 @@ import numpy as np
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import warn
 from ..time.calendar import ROWS, Calendar
+from ..time.day_numbers import DAY, YEAR_DAYS
 from ..time.inference import infer_calendar, plain_monthly
 from ..time.placing import place
 from ..time.stamps import BLANK, Stamps
+from ..time.strays import check_strays
 from .cells import plain
 from .libraries import Container
 from .table import Table
@@ -36,7 +38,7 @@ def arrange(
         return table.placed(calendar, start, by_date=True)
     stamps, order = _in_order(stamps, table.values)
     if calendar is None:
-        calendar, rows = infer_calendar(stamps)
+        calendar, rows = _own_grid(stamps)
         start = 0
     elif calendar.dated:
         positions = place(stamps, calendar, scattered)
@@ -84,7 +86,30 @@ def _in_order(stamps: Stamps, values: Floats) -> tuple[Stamps, Integers | None]:
 
 def _own_rows(stamps: Stamps, scattered: bool) -> Integers:
     """Count dated rows for an undated model, which still must see their gaps."""
-    return np.arange(len(stamps.ticks)) if scattered else infer_calendar(stamps)[1]
+    return np.arange(len(stamps.ticks)) if scattered else _own_grid(stamps)[1]
+
+
+# So few dates may all be some days apart, or a multiple of that, by chance.
+_FEW_DATES = 6
+
+
+def _own_grid(stamps: Stamps) -> tuple[Calendar, Integers]:
+    """Infer the grid of dates in order, and tell of what makes it doubtful."""
+    if stamps.freq and stamps.style != "period":
+        return infer_calendar(stamps)
+    check_strays(stamps.ticks, stamps.show, YEAR_DAYS * DAY * stamps.rate)
+    calendar, rows = infer_calendar(stamps)
+    in_days = calendar.kind in ("days", "weekdays") and not stamps.freq
+    if in_days and calendar.step > 1 and len(rows) <= _FEW_DATES:
+        in_weeks = "week" in calendar.spacing and rows[-1] < len(rows)
+        if not in_weeks:
+            warn(
+                f"The step is taken to be {calendar.spacing}, from only {len(rows)} "
+                "dates. If they are the days of a few sales or events, give the other "
+                'days zeros, as with `series.asfreq("D").fillna(0)`. If the step is '
+                "right, set it with `asfreq`."
+            )
+    return calendar, rows
 
 
 def _even_step(index: Container) -> float | None:

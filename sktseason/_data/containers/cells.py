@@ -104,6 +104,13 @@ def tidy(text: str) -> str:
     return text.strip()
 
 
+def folded(name: Name) -> str:
+    """Return a name without its case, stray spaces or byte-order mark; "" if not text."""
+    if not isinstance(name, str):
+        return ""
+    return " ".join(tidy(name.lstrip("\ufeff")).split()).casefold()
+
+
 def _ungrouped(cells: list[object]) -> list[object]:
     """Rewrite "1,234.5" or "1.234,5" plainly, if a cell proves which mark is decimal."""
     texts = {
@@ -127,8 +134,8 @@ def _ungrouped(cells: list[object]) -> list[object]:
 
 def _unchecked_floats(column: Container) -> np.ndarray:
     # Arrow refuses to cast an integer that a double cannot hold exactly.
-    exact = column if column.dtype.is_integer() else column.cast(nw.Float64)
-    return exact.to_numpy()
+    as_it_is = column.dtype.is_integer() and column.implementation.is_pyarrow()
+    return (column if as_it_is else column.cast(nw.Float64)).to_numpy()
 
 
 def _number(cell: Any, row: int, where: str) -> float:

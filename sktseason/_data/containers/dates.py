@@ -22,7 +22,7 @@ from ..time.stamps import (
 )
 from ..time.text import MONTH_NUMBERS, looks_like_date, parse_dates
 from ..types import Name
-from .cells import as_array, is_blank, is_numeric, plain, to_floats
+from .cells import as_array, folded, is_blank, is_numeric, plain, to_floats
 from .libraries import Container, is_wrapped, library, wrap
 
 _YEAR = re.compile(
@@ -34,7 +34,7 @@ _DATE = re.compile(
     r"|quarter|year[ _.-]?month|yyyymm(dd)?|time[ _]period"
 )
 _SERIAL = re.compile(r"(.*[ _.-])?date|dates|datum|fecha|date[ _]?time")
-_SERIAL_OF_1970 = 25_569
+SERIAL_OF_1970 = 25_569
 _TIME = re.compile(r"(.*[ _.-])?time([ _.(-].*)?|hour|(uhr)?zeit|heure|hora|ora")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 _PARTS = {
@@ -46,10 +46,6 @@ _PARTS = {
     "week": ("week", "wk"),
     "dayofyear": ("dayofyear", "day_of_year", "doy", "yday"),
 }
-
-
-def _key(name: Name) -> str:
-    return name.strip(" \t\ufeff").lower() if isinstance(name, str) else ""
 
 
 def read_dates(column: Container, calendar: Calendar | None = None) -> Stamps | None:
@@ -159,7 +155,12 @@ def _from_cells(cells: np.ndarray, calendar: Calendar | None) -> Stamps | None:
 
 def with_times(days: Stamps, column: Container, name: Name) -> Stamps | None:
     """Add a column of times of day to plain dates; None if it is no such column."""
-    if not _TIME.fullmatch(_key(name)) or is_numeric(column) or days.zone or days.span:
+    if (
+        not _TIME.fullmatch(folded(name))
+        or is_numeric(column)
+        or days.zone
+        or days.span
+    ):
         return None
     texts = ["" if is_blank(cell) else str(cell).strip() for cell in as_array(column)]
     present = (days.ticks != BLANK) & (np.array(texts) != "")
@@ -190,7 +191,7 @@ def read_numbered_dates(
 
     `years` says that four-digit numbers are years whatever the name.
     """
-    key = _key(name)
+    key = folded(name)
     is_year, is_date = bool(_YEAR.fullmatch(key)), bool(_DATE.fullmatch(key))
     numbers = _numbers(column) if is_year or is_date or years else None
     if numbers is None:
@@ -221,21 +222,27 @@ def read_numbered_dates(
     return Stamps(with_blanks(ticks, present), style=style, name=plain(name), span=span)
 
 
-def read_serial_dates(column: Container, name: Name) -> Stamps | None:
-    """Read a spreadsheet's day numbers, such as 45292.5, under a name that says date."""
-    numbers = _numbers(column) if _SERIAL.fullmatch(_key(name)) else None
+def read_serial_dates(
+    column: Container, name: Name, is_time: bool = False
+) -> Stamps | None:
+    """Read a spreadsheet's day numbers, such as 45292.5, under a name that says date.
+
+    A column that `is_time` needs no such name if they are months' starts or ends.
+    """
+    is_named = bool(_SERIAL.fullmatch(folded(name)))
+    numbers = _numbers(column) if is_named or is_time else None
     if numbers is None:
         return None
     present = ~np.isnan(numbers)
     numbers = numbers[present]
     if numbers.min() < 3000 or numbers.max() > 80_000:  # the years 1908 to 2119
         return None
-    seconds = np.rint((numbers - _SERIAL_OF_1970) * DAY).astype(np.int64)
+    seconds = np.rint((numbers - SERIAL_OF_1970) * DAY).astype(np.int64)
     # R, Stata and SAS count from later days, and will not reach 30,000 before 2042.
     # Lower numbers are a spreadsheet's only if that puts them on months' starts or ends.
     days = seconds // DAY
     at_turn = len(days) > 2 and (months_of(days - 1) != months_of(days + 1)).all()
-    if numbers.max() < 30_000 and not at_turn:
+    if (numbers.max() < 30_000 or not is_named) and not at_turn:
         return None
     return Stamps(with_blanks(seconds * RATES["us"], present), name=plain(name))
 
@@ -247,7 +254,7 @@ def _part(column: Container, part: str) -> Floats | None:
         return numbers
     words = MONTH_NUMBERS if part == "month" else {f"q{i}": i for i in (1, 2, 3, 4)}
     found = [
-        np.nan if is_blank(cell) else words.get(_key(cell).rstrip("."), 0)
+        np.nan if is_blank(cell) else words.get(folded(cell).rstrip("."), 0)
         for cell in as_array(column)
     ]
     return None if 0 in found else np.array(found, np.float64)
@@ -260,7 +267,7 @@ def read_split_dates(
 
     An ISO week or a day of the year will do too, unless it may be a regressor.
     """
-    keys = [_key(name) for name in names]
+    keys = [folded(name) for name in names]
     years = [i for i, key in enumerate(keys) if _YEAR.fullmatch(key)]
     if not years:
         return None

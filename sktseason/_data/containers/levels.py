@@ -1,6 +1,7 @@
 """Regressors by name. A category is held as an indicator for each level but the first."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from ..._core.arrays import Floats, Integers, window
 from ..._runtime.checks import MAX_CELLS, check_limit, warn
 from ..types import Name
 from .cells import as_array, is_blank, is_numeric, plain, tidy, to_floats
+from .files import respelt
 from .libraries import Container, is_wrapped, wrap
 
 MAX_LEVELS = 1_000
@@ -35,26 +37,40 @@ def _text(cell: object) -> str:
     return "" if is_blank(cell) else tidy(str(cell))
 
 
+def _without_unused(column: Container) -> Container:
+    """Drop the categories that no row has, in a time that does not grow with them."""
+    if is_wrapped(column) or getattr(column.dtype, "name", "") != "category":
+        return column
+    codes = column.array.codes
+    used = np.unique(codes[codes >= 0])
+    own = np.where(codes < 0, -1, np.searchsorted(used, codes))
+    return column.array.from_codes(own, column.dtype.categories[used])
+
+
 def _distinct(column: Container) -> tuple[Integers, list[str]]:
     """Return the spellings of the cells as they first appear, and each row's number."""
     seen: dict[str, int] = {}
+    column = _without_unused(column)
     texts = map(_text, as_array(column).tolist())
     numbers = [seen.setdefault(text, len(seen)) for text in texts]
     return np.array(numbers, np.intp), list(seen)
 
 
-def _declared(column: Container) -> list[object] | None:
-    """Return a categorical type's levels, [] if they have no order, or else None."""
+def _is_categorical(column: Container) -> bool:
     dtype = column.dtype
     if is_wrapped(column):
-        if dtype == nw.Enum:
-            return list(dtype.categories)
-        return [] if dtype == nw.Categorical else None
+        return dtype in (nw.Enum, nw.Categorical)
     if dtype.name != "category":
-        return None
+        return False
     # Fractions are measurements, kept as categories only to save memory.
-    measured = dtype.categories.dtype.kind == "f" and (dtype.categories % 1 > 0).any()
-    return None if measured else list(dtype.categories)
+    return not (dtype.categories.dtype.kind == "f" and (dtype.categories % 1 > 0).any())
+
+
+def _declared(column: Container) -> list[object]:
+    """Return the levels in the order that their type gives them, if it does."""
+    if is_wrapped(column):
+        return list(column.dtype.categories) if column.dtype == nw.Enum else []
+    return list(getattr(_without_unused(column).dtype, "categories", ()))
 
 
 def _is_text(column: Container) -> bool:
@@ -65,6 +81,34 @@ def _is_text(column: Container) -> bool:
     except TypeError:
         pass
     return False
+
+
+def has_levels(column: Container) -> bool:
+    """Whether a column holds categories, and is not meant as numbers."""
+    if is_numeric(column) or _is_categorical(column):
+        return not is_numeric(column)
+    if not _is_text(column):
+        return False
+    # One number may be a level, as in "0", "a", "b". More are numbers with a slip.
+    return sum(bool(_NUMBER.fullmatch(text)) for text in _distinct(column)[1]) <= 1
+
+
+def telling(cells: list[object]) -> list[int]:
+    """Return the places of enough distinct cells to read any of them as all are read.
+
+    Whether they are levels, and which mark is the decimal one, is told by the text
+    among them and by two numbers of each shape.
+    """
+    places, shapes = [], Counter[str]()
+    for place, cell in enumerate(cells):
+        text = _text(cell)
+        shape = (
+            re.sub(r"(?<=\d)0|[1-9]", "9", text) if _NUMBER.fullmatch(text) else None
+        )
+        shapes[shape or ""] += 1
+        if shape is None or shapes[shape] <= 2:
+            places.append(place)
+    return places
 
 
 def find_levels(column: Container) -> Levels | None:
@@ -78,15 +122,9 @@ def find_levels(column: Container) -> Levels | None:
     True
     """
     column = wrap(column)
-    if is_numeric(column):
+    if not has_levels(column):
         return None
-    declared = _declared(column)
-    if declared is None and not _is_text(column):
-        return None
-    found = set(_distinct(column)[1]) - {""}
-    # One number may be a level, as in "0", "a", "b". More are numbers with a slip.
-    if declared is None and sum(bool(_NUMBER.fullmatch(text)) for text in found) > 1:
-        return None
+    found, declared = set(_distinct(column)[1]) - {""}, _declared(column)
     subject = f"regressor {plain(getattr(column, 'name', None) or 'X')!r}"
     check_limit(len(found), MAX_LEVELS, f"The number of levels of {subject}")
     if len(found) > max(_MANY_LEVELS, len(column) / 2):
@@ -155,7 +193,7 @@ def learn_encoding(columns: list[Container], names: list[Name]) -> Encoding:
 def match_encoding(encoding: Encoding, names: list[Name]) -> dict[int, Levels]:
     """Find the fitted categorical columns: by name if both sides have names."""
     named = all(isinstance(name, str) and name for name in names)
-    places = {}
+    names, places = respelt(names, [name for _, name, _ in encoding]), {}
     for place, name, levels in encoding:
         if not (named and isinstance(name, str) and name):
             places[place] = levels

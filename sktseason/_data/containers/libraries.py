@@ -66,6 +66,26 @@ def wrap(item: Container) -> Container:
     return wrapped
 
 
+def without_views(table: Container) -> Container:
+    """Copy any of Arrow's string and binary views, which lack most of its functions."""
+    pa = nw.dependencies.get_pyarrow()
+    if not hasattr(pa, "string_view"):
+        return table
+    plainer = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    if library(table) == "pyarrow":
+        native = table.to_native()
+        fields = [
+            own.with_type(plainer.get(own.type, own.type)) for own in native.schema
+        ]
+        return wrap(native.cast(pa.schema(fields)))
+    for i, dtype in enumerate(table.dtypes if _is_pandas(table) else ()):
+        if getattr(dtype, "pyarrow_dtype", None) in plainer:
+            cells = pa.array(table.iloc[:, i]).cast(plainer[dtype.pyarrow_dtype])
+            table = table.copy(deep=False)
+            table.isetitem(i, sys.modules["pandas"].arrays.ArrowExtensionArray(cells))
+    return table
+
+
 def is_wrapped(item: object) -> bool:
     """Whether this is a narwhals Series or DataFrame."""
     return isinstance(item, _WRAPPED)

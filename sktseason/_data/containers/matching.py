@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._core.arrays import Floats
+from .files import respelt
 from .table import Table
 
 
@@ -33,7 +34,7 @@ def match_columns(
     array([[2., 1.]])
     """
     if given_names is not None and names is not None:
-        given, fitted = list(given_names), list(names)
+        given, fitted = list(map(str, respelt(given_names, names))), list(names)
         if given != fitted:
             if sorted(given) != sorted(fitted) or len(set(given)) < len(given):
                 raise _other_names(given, fitted)

@@ -301,12 +301,7 @@ def _rows_by_date(given: Table, target: Table, series: Table) -> Integers:
         other = arrange(given, series.calendar, 0, scattered=True)
     except ValueError as error:
         raise ValueError(f"X and y have different dates. {remedy} ({error})") from None
-    ours, theirs = (
-        table.positions
-        if table.rows is None
-        else table.start + table.rows[table.rows >= 0]
-        for table in (series, other)
-    )
+    ours, theirs = series.given_positions, other.given_positions
     unpaired = np.setxor1d(ours, theirs)
     if unpaired.size:
         raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import MAX_ROWS
 from ..time.calendar import Calendar
-from ..time.day_numbers import DAY
+from ..time.day_numbers import DAY, HOUR
 from ..time.labels import get_pandas, has_pandas
 from ..types import DateLike, Name
 from .arranging import arrange
@@ -22,6 +22,8 @@ from .libraries import (
 from .reading import read_observations
 from .source import unpack
 from .table import Table
+
+_POLARS_OFFSETS = range(-12 * HOUR, 15 * HOUR, HOUR)
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +94,8 @@ def label_column(
     if zone[0] in "+-":
         minutes = abs(int(zone)) // 60
         zone = f"{zone[0]}{minutes // 60:02}:{minutes % 60:02}"
+        if kind == "polars" and int(stamps.zone) not in _POLARS_OFFSETS:
+            zone = "UTC"  # it has no such offset, and the instants are the same
     return column.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
 
 

@@ -1,14 +1,13 @@
 """Taking a user's container apart into numbers, dates and names."""
 
 import os
-import re
 import sys
 from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, warn
+from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit
 from ..time.calendar import Calendar
 from ..time.stamps import BLANK, Stamps
 from ..types import Name
@@ -20,6 +19,7 @@ from .dates import (
     read_split_dates,
     with_times,
 )
+from .files import is_filler, require_split
 from .layout import INDEXED
 from .levels import (
     Encoding,
@@ -30,9 +30,6 @@ from .levels import (
 )
 from .libraries import Container, as_pandas, columns_of, eager, is_sparse, library, wrap
 from .table import Table
-
-# What a row-number column is called after a trip through a CSV file.
-_ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")
 
 
 def unpack(
@@ -78,6 +75,8 @@ def unpack(
         kind = "array"  # a bare Arrow column has neither a name nor dates to give back
     table = Table(np.empty((n, 0)), kind, ndim)
     table.container = given if kind == "xarray" else X
+    if kind != "array":
+        require_split(X, regressors)
     if kind in INDEXED:
         is_index = isinstance(X, sys.modules["pandas"].Index)
         table.index = X if is_index else X.index
@@ -120,7 +119,7 @@ def _split_columns(
         used = [
             i
             for i in used
-            if names[i] in keep or not _is_filler(columns[i], names[i], ordered)
+            if names[i] in keep or not is_filler(columns[i], names[i], ordered)
         ]
     if len(used) < len(names):
         table.value_columns = used
@@ -335,34 +334,3 @@ def _column_dates(
         is_year = found[0].style == "year"
         return found if (_yearly(calendar) if is_year else calendar.dated) else None
     return found
-
-
-def _is_filler(column: Container, name: Name, ordered: bool) -> bool:
-    """Whether a column is a saved row number, or was made by a trailing comma.
-
-    Uneven row numbers get a warning, unless the rows are `ordered` by something else.
-    """
-    if not isinstance(name, str):
-        return False
-    numbering = _ROW_NUMBERS.fullmatch(name)
-    if not numbering and not name.startswith("Unnamed: "):
-        return False
-    try:
-        numbers = to_floats(column)
-    except (TypeError, ValueError):
-        return False
-    numbers = numbers[~np.isnan(numbers)]
-    if not numbers.size or not numbering or np.isinf(numbers).any():
-        return not numbers.size
-    if name == "index":  # also a fine name for prices, so it must count exactly
-        return bool((numbers == np.arange(len(numbers))).all())
-    if (numbers % 1).any() or len(np.unique(numbers)) < len(numbers):
-        return False
-    gaps = np.diff(numbers)
-    if not ordered and gaps.size and (gaps.min() < 0 or np.ptp(gaps)):
-        warn(
-            f"The row numbers in column {name!r} do not rise evenly, so rows may be "
-            "missing or out of order. They are taken as consecutive, in the order "
-            "given. If that is right, drop the column; if not, give the rows dates."
-        )
-    return True

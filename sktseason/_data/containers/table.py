@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import EMPTY, Floats, Integers, Mask
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit
-from ..time.calendar import ROWS, Calendar
+from ..time.calendar import ROWS, Calendar, name_row
 from ..time.labels import get_pandas, stamps_index
 from ..time.stamps import Stamps
 from ..types import Labelled, Name
@@ -98,7 +98,9 @@ class Table:
         table = Table(*_FIELDS(self))
         if rows is not None:
             size, width = int(rows.max()) + 1, self.values.shape[1]
-            check_limit(size, MAX_ROWS, "The number of rows from the first to the last")
+            if size > MAX_ROWS:
+                ends = " to ".join(name_row(calendar, start + i) for i in (0, size - 1))
+                check_limit(size, MAX_ROWS, f"The number of rows from {ends}")
             check_limit(size * width, MAX_CELLS, "The number of values on the grid")
             table.values = np.full((size, width), np.nan)
             table.values[rows[rows >= 0]] = self.values[rows >= 0]
@@ -132,6 +134,13 @@ class Table:
     def n_given(self) -> int:
         """The number of rows that the user passed."""
         return len(self.values if self.rows is None else self.rows)
+
+    @property
+    def given_positions(self) -> Integers:
+        """The positions of the rows that the user passed, in order."""
+        if self.rows is None:
+            return self.positions
+        return self.start + np.sort(self.rows[self.rows >= 0])
 
     @property
     def is_given(self) -> Mask:

@@ -4,11 +4,12 @@ narwhals has one type where Arrow has several, such as `string` and `large_strin
 join needs the very same one. So these are in each library's own terms.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import narwhals.stable.v2 as nw
-import numpy as np
 
+from ..._core.arrays import Integers
 from ..._runtime.checks import optional
 from ..._runtime.saving import record
 from ..containers.libraries import Container, library
@@ -23,6 +24,7 @@ class ColumnType:
 
     A categorical column has `codes`, the type that numbers its values, and may fix its
     `categories` and say that they are `ordered`. A time stamp may have a `zone`.
+    `arguments` are those of a polars type, and `schema` is an Arrow type, in hexadecimal.
     """
 
     name: str = ""
@@ -30,6 +32,8 @@ class ColumnType:
     categories: list[Name] | None = None
     ordered: bool = False
     zone: str | None = None
+    arguments: tuple[int | str | None, ...] = ()
+    schema: str = ""
 
     @classmethod
     def of(cls, column: Container) -> "ColumnType":
@@ -38,18 +42,28 @@ class ColumnType:
         kind = library(column)
         return describe[kind](column) if kind in describe else cls()
 
-    def column(self, values: list[Name], kind: str) -> Container:
-        """Return the values in this type: a pandas Index, or a narwhals Series."""
+    def column(self, values: list[Name], rows: Integers, kind: str) -> Container:
+        """Return some of the values in this type, as a pandas or narwhals Series."""
+        if kind == "pandas" and not self.schema:
+            pd = get_pandas()
+            cells = pd.Index(values, object if self.name else None, tupleize_cols=False)
+            if self.name == "float16":  # which no index can hold
+                return pd.Series(cells[rows], dtype=self.name)
+            cells = self.cast(cells, kind)
+            return pd.Series(cells[rows], dtype=cells.dtype)
+        if kind == "polars":
+            pl = optional("polars", "A polars result")
+            own = pl.Series("", values, self._polars_type() if self.name else None)
+            return nw.from_native(own, series_only=True)[rows]
+        pa = optional("pyarrow", "An Arrow result")
+        kept = (
+            None if "_view" in self.name else self._arrow_type()
+        )  # views cannot be taken
+        array = pa.chunked_array([pa.array(values, kept)]).take(rows)
+        array = self._to_arrow(array) if self._arrow_type() else array
         if kind == "pandas":
-            return self.cast(get_pandas().Index(values, tupleize_cols=False), kind)
-        if kind == "pyarrow":  # it has no unsigned integers unless it is told
-            pa = optional("pyarrow", "An Arrow result")
-            own = np.array(values, np.uint64) if self.name == "uint64" else values
-            return self.cast(
-                nw.from_native(pa.chunked_array([own]), series_only=True), kind
-            )
-        backend: Container = kind
-        return self.cast(nw.new_series("", values, backend=backend), kind)
+            return get_pandas().arrays.ArrowExtensionArray(array)
+        return nw.from_native(array, series_only=True)
 
     def cast(self, column: Container, kind: str) -> Container:
         """Return a column in this type, or as it is if the type cannot hold it."""
@@ -58,8 +72,13 @@ class ColumnType:
         try:
             if kind == "pandas":
                 return self._to_pandas(column)
-            convert = self._to_polars if kind == "polars" else self._to_arrow
-            return nw.from_native(convert(column.to_native()), series_only=True)
+            own = column.to_native()
+            own = (
+                own.cast(self._polars_type())
+                if kind == "polars"
+                else self._to_arrow(own)
+            )
+            return nw.from_native(own, series_only=True)
         except Exception:  # each library has errors of its own
             return column
 
@@ -72,17 +91,24 @@ class ColumnType:
         wrapped_round = converted.dtype.kind in "iu" and (converted != index).any()
         return index if wrapped_round else converted
 
-    def _to_polars(self, series: Container) -> Container:
+    def _polars_type(self) -> Container:
         pl = optional("polars", "A polars result")
         if self.categories is not None:
-            return series.cast(pl.Enum(self.categories))
-        return series.cast(getattr(pl, self.name))
+            return pl.Enum(self.categories)
+        return getattr(pl, self.name)(*self.arguments)
+
+    def _arrow_type(self) -> Container:
+        """Return the type of the values, or None if it is to be inferred."""
+        pa = optional("pyarrow", "An Arrow result")
+        if self.schema:
+            return pa.ipc.read_schema(pa.py_buffer(bytes.fromhex(self.schema))).types[0]
+        with suppress(ValueError):  # older panels have only a name
+            values = pa.type_for_alias(self.name)
+            return pa.timestamp(values.unit, self.zone) if self.zone else values
+        return None
 
     def _to_arrow(self, array: Container) -> Container:
-        pa = optional("pyarrow", "An Arrow result")
-        values = pa.type_for_alias(self.name)
-        if self.zone:
-            values = pa.timestamp(values.unit, self.zone)
+        pa, values = optional("pyarrow", "An Arrow result"), self._arrow_type()
         if not self.codes:
             return array.cast(values)
         coded = pa.dictionary(pa.type_for_alias(self.codes), values, self.ordered)
@@ -97,8 +123,10 @@ def _of_pandas(column: Container) -> ColumnType:
     if dtype.name == "category":
         name, categories = str(dtype.categories.dtype), dtype.categories.tolist()
         return ColumnType(name, "int", categories, bool(dtype.ordered))
-    if dtype.name == "string":
+    if dtype.name == "string" and not hasattr(dtype, "pyarrow_dtype"):
         return ColumnType(f"string[{dtype.storage}]")
+    if hasattr(dtype, "pyarrow_dtype"):
+        return replace(_of_arrow_type(dtype.pyarrow_dtype), name=str(dtype))
     return ColumnType(str(dtype))
 
 
@@ -106,16 +134,21 @@ def _of_polars(column: Container) -> ColumnType:
     name = type(column.dtype).__name__
     if name == "Enum":
         return ColumnType(name, "int", column.dtype.categories.to_list())
-    if name == "Categorical" or column.dtype.is_integer() or column.dtype.is_float():
-        return ColumnType(name)
-    return INFERRED
+    fields = "precision", "scale", "time_unit", "time_zone"
+    arguments = (getattr(column.dtype, f) for f in fields if hasattr(column.dtype, f))
+    return ColumnType(name, arguments=tuple(arguments))
 
 
 def _of_arrow(column: Container) -> ColumnType:
-    values, codes, ordered = column.type, "", False
+    return _of_arrow_type(column.type)
+
+
+def _of_arrow_type(values: Container) -> ColumnType:
+    codes, ordered = "", False
     if hasattr(values, "index_type"):
         codes, ordered = str(values.index_type), bool(values.ordered)
         values = values.value_type
-    zone = getattr(values, "tz", None)
-    name = f"timestamp[{values.unit}]" if zone else str(values)
-    return ColumnType(name, codes, None, ordered, zone)
+    schema = optional("pyarrow", "An Arrow table").schema([("", values)]).serialize()
+    return ColumnType(
+        str(values), codes, None, ordered, schema=schema.to_pybytes().hex()
+    )

@@ -11,6 +11,7 @@ from ..._core.arrays import Floats, Integers
 from ..._runtime.checks import optional
 from ..._runtime.jobs import listed
 from ..._runtime.saving import record
+from ..containers.files import respelt
 from ..containers.layout import Layout
 from ..containers.libraries import Container, is_wrapped, new_column, new_table
 from ..containers.slices import label_column
@@ -18,6 +19,7 @@ from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas
 from ..types import Frame, Name
 from .column_types import INFERRED, ColumnType
+from .keys import warn_of_case
 
 NameT = TypeVar("NameT", bound=Name)
 
@@ -80,6 +82,11 @@ class PanelLayout:
         Those of a long table's columns.
     levels : list
         The categories of each regressor, or None for one of numbers.
+    unused, ordered : list
+        Those of its categories that no row has, and whether they are ranked.
+    grid : Calendar or None
+        That of all the times, if they were text: it settles the order of later ones'
+        days and months.
     """
 
     form: str
@@ -93,6 +100,14 @@ class PanelLayout:
     id_type: ColumnType = INFERRED
     time_type: ColumnType = INFERRED
     levels: Sequence[list[Name] | None] = ()
+    unused: Sequence[list[Name] | None] = ()
+    ordered: Sequence[bool] = ()
+    grid: Calendar | None = None
+
+    def present(self, i: int) -> set[Name]:
+        """Return the levels of regressor `i` that some row has."""
+        unused = self.unused[i] if self.unused else None
+        return set(self.levels[i] or ()).difference(unused or ())
 
     def labelled(
         self,
@@ -236,7 +251,7 @@ class PanelLayout:
                 Frame, table if owners is None else {id_col: names[owners]} | table
             )
         if owners is not None:
-            table = {id_col: self.id_type.column(self.names, kind)[owners]} | table
+            table = {id_col: self.id_type.column(self.names, owners, kind)} | table
         if kind == "pandas":
             return get_pandas().DataFrame(table, copy=False)
         return new_table([_column(str(name), c, kind) for name, c in table.items()])
@@ -267,7 +282,10 @@ def places_of(fitted: PanelLayout, given: PanelLayout) -> Integers:
                 f"{len(given.names)} columns. Pass a column for each series."
             )
         return np.arange(count)
-    where = {name: i for i, name in enumerate(given.names)}
+    names = respelt(given.names, fitted.names)
+    if given.form != "wide":  # which must have every series, so none can be a new one
+        warn_of_case(zip(given.names, names, strict=True))
+    where = {name: i for i, name in enumerate(names)}
     return np.array([where.get(name, -1) for name in fitted.names])
 
 

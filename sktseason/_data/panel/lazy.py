@@ -1,26 +1,36 @@
-"""Working on the series of a long Dask frame, with no row passing through the client."""
+"""Working on the series of a long Dask frame, with no row passing through the client.
+
+A partition must be read as the whole table would be. So nothing that Dask declares of
+categories is believed, and each partition is shown the few cells of the others that say
+how a column is read.
+"""
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from numbers import Number
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._runtime.checks import optional
-from ..containers.libraries import Container
+from ..containers.cells import folded, is_blank
+from ..containers.dates import SERIAL_OF_1970
+from ..containers.files import is_filler, may_be_filler
+from ..containers.levels import telling
+from ..containers.libraries import Container, without_views
 from ..time.labels import get_pandas
 from ..types import Frame, Name, PanelLike, TableLike
-from .reading import (
-    Keys,
-    require_columns,
-    require_future,
-    require_regressors,
-    with_index_columns,
-)
+from .keys import Keys, factorize, require_future, require_regressors, with_columns
+from .reading import Cells
 
-# Marks the rows of the future regressors, while they travel with those of the table.
-_AHEAD = "sktseason: ahead"
+# The same number for all the rows of a series, in both tables, whatever the ids' types.
+_GROUP = "sktseason: group"
 
-Work = Callable[[TableLike, TableLike | None], Frame]
+Work = Callable[[TableLike, TableLike | None, tuple[Cells, Cells]], Frame]
 
 
 def is_dask(table: object) -> bool:
@@ -37,146 +47,268 @@ def map_series(
     numbers: list[str],
     text: str,
 ) -> Frame:
-    """Return a lazy frame of `work(rows, future)` for groups of whole series.
+    """Return a lazy frame of `work(rows, future, elsewhere)` for groups of whole series.
 
     It takes pandas tables, and gives the id, the time, some `numbers` and a `text`.
     """
-    rows = _as_dask(table, keys)
-    regressors = [name for name in rows.columns if name not in keys]
-    require_future(X is not None, regressors, keys)
-    empty = _empty_result(rows, keys, numbers, text)
-    count = rows.npartitions
-    categories = [name for name in regressors if _is_category(rows[name].dtype)]
+    past = _Source.of(table, keys, [])
+    require_future(X is not None, past.regressors(keys), keys)
+    count = past.frame.npartitions
+    inputs = past.shared_out(keys, count)
     if X is not None:
-        future = _as_dask(X, keys[:2])
-        require_regressors([c for c in future.columns if c not in keys], regressors)
-        rows = _together(rows, future[[*keys[:2], *regressors]], keys)
-    if rows.npartitions > 1:
-        rows = rows.shuffle(keys[0], ignore_index=True, npartitions=count)
-    return rows.map_partitions(
-        _Partition(work, keys, categories, empty),
-        meta=empty,
+        future = _Source.of(X, keys[:2], list(past.empty.columns))
+        require_regressors(future.regressors(keys), past.regressors(keys))
+        _require_alike(past.empty, future.empty, keys)
+        ours, theirs = past.empty[keys[0]].dtype, future.empty[keys[0]].dtype
+        if ours.name.startswith("str") and theirs.name == "object":
+            # Dask made text of the table's ids, if they were objects too.
+            future = _Source(*(own.astype({keys[0]: ours}) for own in future))
+        inputs += future.shared_out(keys, count)
+    empty = _empty_result(past.empty, keys, numbers, text)
+    return _mapped(_Partition(work, keys, empty), *inputs, meta=empty)
+
+
+def _mapped(
+    function: Callable[..., object], *inputs: object, meta: Container
+) -> Container:
+    return sys.modules["dask.dataframe"].map_partitions(
+        function,
+        *inputs,
+        meta=meta,
+        enforce_metadata=False,
         clear_divisions=True,
+        align_dataframes=False,
     )
 
 
-def _as_dask(table: Container, keys: Keys) -> Container:
-    """Return a Dask frame with its keys as columns."""
-    if isinstance(table, get_pandas().DataFrame):
-        table = with_index_columns(table, keys).reset_index(drop=True)
-        table = optional("dask.dataframe", "A lazy result").from_pandas(table, 1)
-    if not is_dask(table):
-        raise TypeError(
-            "Beside a Dask frame, the other table must be a Dask or pandas frame, not "
-            f"{type(table).__name__}. Convert it, as with `.to_pandas()`."
-        )
-    if table.index.name in keys and table.index.name not in table.columns:
-        table = table.reset_index()
-    require_columns(list(table.columns), keys)
-    return table
+class _Source(NamedTuple):
+    """A Dask frame that has its keys as columns, and an empty table of its types."""
 
+    frame: Container
+    empty: Container
 
-def _together(rows: Container, future: Container, keys: Keys) -> Container:
-    """Put both tables in one, so that one shuffle brings all of a series together."""
-    for key in keys[:2]:
-        ours, theirs = _family(rows[key]), _family(future[key])
-        if ours and theirs and ours != theirs:
-            raise ValueError(
-                f"The column {key!r} has the type {rows[key].dtype} in the table, but "
-                f"{future[key].dtype} in X. Give both one type, with `.astype`."
+    @classmethod
+    def of(cls, table: Container, keys: Keys, others: list[Name]) -> "_Source":
+        frames = optional("dask.dataframe", "A lazy result")
+        if isinstance(table, get_pandas().DataFrame):
+            table = with_columns(table, keys, others).reset_index(drop=True)
+            # Dask would turn every column of objects into text.
+            with sys.modules["dask"].config.set({"dataframe.convert-string": False}):
+                table = frames.from_pandas(table, 1)
+        if not is_dask(table):
+            raise TypeError(
+                "Beside a Dask frame, the other table must be a Dask or pandas frame, not "
+                f"{type(table).__name__}. Convert it, as with `.to_pandas()`."
             )
-    # Dask cannot join categories of two types, so they travel as plain values.
-    types = {}
-    for name in future.columns:
-        dtype = rows[name].dtype
-        if _is_category(dtype):
-            is_known_key = name in keys and _family(rows[name])
-            types[name] = dtype.categories.dtype if is_known_key else "string"
-        elif _is_category(future[name].dtype):
-            types[name] = dtype
-    rows, future = rows.astype(types), future.astype(types)
-    parts = [rows.assign(**{_AHEAD: False}), future.assign(**{_AHEAD: True})]
-    return sys.modules["dask.dataframe"].concat(parts, ignore_unknown_divisions=True)
+        named = partial(_named, keys, others)
+        empty = named(frames.utils.make_meta(table))
+        return cls(_mapped(named, table, meta=empty), empty)
+
+    def regressors(self, keys: Keys) -> list[Name]:
+        """Return their names, less any that only the rows can show to be regressors."""
+        names = [name for name in self.empty.columns if name not in keys]
+        return [name for name in names if name == "index" or not may_be_filler(name)]
+
+    def shared_out(self, keys: Keys, count: int) -> list[Container]:
+        """Return the rows in partitions of whole series, and the telling cells in one."""
+        tell = partial(_telling_cells, keys)
+        told = _mapped(tell, self.frame, meta=tell(self.empty))
+        told = _mapped(
+            partial(_all_cells, keys), told.repartition(npartitions=1), meta=told
+        )
+        pack = partial(_packed, keys[0])
+        rows = _mapped(pack, self.frame, meta=pack(self.empty))
+        if rows.npartitions < count:
+            rows = rows.repartition(npartitions=count)
+        if count == 1:
+            return [rows.repartition(npartitions=1), told]
+        return [rows.shuffle(_GROUP, ignore_index=True, npartitions=count), told]
+
+
+def _named(keys: Keys, others: list[Name], rows: Container) -> Container:
+    return without_views(with_columns(rows, keys, others)).reset_index(drop=True)
 
 
 def _is_category(dtype: Container) -> bool:
     return dtype.name == "category"
 
 
-def _family(column: Container) -> str | None:
-    """Name the types whose values can be equal: numbers, dates and the rest."""
-    dtype = column.dtype
-    if _is_category(dtype):
-        if not getattr(column.cat, "known", True):  # pandas always knows
-            return None
-        dtype = dtype.categories.dtype
-    return "i" if dtype.kind in "iuf" else "M" if dtype.kind == "M" else "O"
+def _telling_cells(keys: Keys, rows: Container) -> Container:
+    """Return a table of one cell, which has the telling ones of each column by name."""
+    return _in_one_cell(
+        {name: _told(rows[name], keys) for name in rows if name != keys[0]}
+    )
+
+
+def _all_cells(keys: Keys, told: Container) -> Container:
+    """Join those of all the partitions, and their categories as `compute` would."""
+    pd, joined = get_pandas(), {}
+    for name in told["cells"].iloc[0]:
+        parts = [cells[name] for cells in told["cells"]]
+        if all(_is_category(part.dtype) for part in parts):
+            levels = pd.concat([part.cat.categories.to_series() for part in parts])
+            kind = pd.CategoricalDtype(levels.unique(), parts[0].cat.ordered)
+            parts = [part.astype(object).astype(kind) for part in parts]
+        joined[name] = _told(pd.concat([p for p in parts if len(p)] or parts[:1]), keys)
+    return _in_one_cell(joined)
+
+
+def _in_one_cell(cells: Cells) -> Container:
+    return get_pandas().DataFrame({"cells": [cells]})
+
+
+def _told(column: Container, keys: Keys) -> Container:
+    """Return the cells that say how a column is read, which for most types is none."""
+    is_time = column.name == keys[1]
+    if column.dtype.kind in ("M" if is_time else "Mfiub"):
+        return column.iloc[:0]
+    codes, distinct = factorize(column)
+    numbers, rows = np.unique(codes, return_index=True)
+    rows = rows[numbers >= 0]
+    return column.iloc[rows if is_time else rows[telling(distinct.to_list())]]
+
+
+def _packed(id_col: Name, rows: Container) -> Container:
+    """Add each row's group, and spell out the categories, which a shuffle could lose."""
+    pd = get_pandas()
+    codes, ids = factorize(rows[id_col])
+    names = np.array([*map(_spelling, ids.to_list()), ""], object)
+    # Each fits a double, since Dask hashes numbers as those.
+    groups = (pd.util.hash_array(names) >> np.uint64(12)).astype(np.int64)
+    plain = {name: object for name, dtype in rows.dtypes.items() if _is_category(dtype)}
+    return rows.astype(plain).assign(**{_GROUP: groups[codes]})
+
+
+def _spelling(name: Name) -> str:
+    """Write alike any two ids that could mean one series."""
+    if isinstance(name, Number):
+        return str(hash(name))  # that of 1, 1.0 and Decimal(1) is one, in any process
+    if isinstance(name, datetime) and name.tzinfo:
+        return str(name.timestamp())
+    return folded(str(name))
+
+
+def _values_type(column: Container) -> Container:
+    """Return the type of a column's values, or None if Dask does not know it."""
+    if not _is_category(column.dtype):
+        return column.dtype
+    categories = column.dtype.categories
+    unknown = sys.modules["dask.dataframe"].utils.UNKNOWN_CATEGORIES
+    if unknown in categories or (categories.empty and categories.dtype.kind == "O"):
+        return None
+    return categories.dtype
+
+
+def _require_alike(rows: Container, future: Container, keys: Keys) -> None:
+    """Refuse ids that are numbers in one table and text in the other: none would meet."""
+    types = [_values_type(table[keys[0]]) for table in (rows, future)]
+    if any(dtype is None or dtype == np.dtype(object) for dtype in types):
+        return
+    if len({get_pandas().api.types.is_numeric_dtype(dtype) for dtype in types}) > 1:
+        raise ValueError(
+            f"The column {keys[0]!r} has the type {rows[keys[0]].dtype} in the table, but "
+            f"{future[keys[0]].dtype} in X. Give both one type, with `.astype`."
+        )
 
 
 def _empty_result(
     rows: Container, keys: Keys, numbers: list[str], text: str
 ) -> Container:
     """Return the result's columns and types, which Dask must know before any row."""
-    pd, times = get_pandas(), rows[keys[1]].dtype
-    if times.kind in "iuf":
-        times = "Int64"  # a series whose times cannot be read has none
+    pd, times = get_pandas(), _values_type(rows[keys[1]])
+    if times is None:
+        times = "M8[us]"
+    elif times.kind in "iuf":  # a series whose times cannot be read has none
+        times = "Float64" if times.kind == "f" else "Int64"
     elif times.kind != "M" and not times.name.startswith("period"):
         times = "M8[us]"
-    ids = rows[keys[0]].dtype
-    if _family(rows[keys[0]]) is None:
+    ids, plain = rows[keys[0]].dtype, _values_type(rows[keys[0]])
+    if plain is None or (_is_category(ids) and ids.categories.empty):
         # Dask would write them with room for 127 categories, and fail on the next.
-        ids = "string"
+        ids = "string" if plain is None else plain
     types = {keys[0]: ids, keys[1]: times}
     types |= dict.fromkeys(numbers, np.float64) | {text: "string"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
 
 
+@dataclass(frozen=True, eq=False)
 class _Partition:
     """Does the work on one partition, whose rows come in no fixed order."""
 
-    def __init__(
-        self, work: Work, keys: Keys, categories: list[Name], empty: Container
-    ) -> None:
-        self.work, self.keys = work, keys
-        self.categories, self.empty = categories, empty
+    work: Work
+    keys: Keys
+    empty: Container
 
-    def __call__(self, rows: Container) -> Container:
+    def __call__(
+        self, rows: Container, told: Container, *ahead: Container
+    ) -> Container:
         id_col, time_col, target_col = self.keys
-        rows = rows.astype(dict.fromkeys(self.categories, "category"))
-        future = None
-        if _AHEAD in rows:
-            ahead = rows[_AHEAD].to_numpy(bool)
-            rows = rows.drop(columns=_AHEAD)
-            future = rows[ahead].drop(columns=target_col)
-            rows = rows[~ahead]
+        rows, cells = self._unpacked(rows, told)
         if not len(rows):
             return self.empty
-        ids = rows[id_col]
-        if _is_category(ids.dtype) and _family(ids) != _family(self.empty[id_col]):
+        future, more = self._unpacked(*ahead) if ahead else (None, {})
+        if future is not None and not len(future):
+            # Times that are past give each series its own reason to fail.
+            future, more = rows.drop(columns=target_col), cells
+        result = self.work(rows, future, (cells, more))
+        types = self.empty.dtypes.to_dict()
+        result[time_col] = self._declared(result[time_col], rows[time_col])
+        is_text = all(isinstance(name, str) for name in result[id_col].unique())
+        if types[id_col].name == "string" and not is_text:
             raise ValueError(
                 f"Dask does not know the categories of {id_col!r}, and takes them for "
                 "text. Call `.categorize()` first, or give the column a plain type."
             )
-        if future is not None and not len(future):
-            # Times that are past give each series its own reason to fail.
-            future = rows.drop(columns=target_col)
-        result = self.work(rows, future)
-        result[time_col] = self._declared(result[time_col], rows[time_col])
-        result = result.astype(self.empty.dtypes.to_dict())
-        return result.sort_values(id_col, kind="stable", ignore_index=True)
+        if _is_category(types[id_col]):  # it may list only the first partition's
+            listed, ids = types[id_col].categories, result[id_col]
+            more_ids = ids[~ids.isin(listed)].drop_duplicates()
+            if len(more_ids):
+                wider = listed.append(get_pandas().Index(more_ids, listed.dtype))
+                types[id_col] = get_pandas().CategoricalDtype(
+                    wider, types[id_col].ordered
+                )
+        result = result.astype(types)
+        with suppress(TypeError):  # ids of several types have no order
+            result = result.sort_values(id_col, kind="stable", ignore_index=True)
+        return result
+
+    def _unpacked(self, rows: Container, told: Container) -> tuple[Container, Cells]:
+        """Return the rows that are not blank, with the whole table's categories."""
+        rows, cells = rows.drop(columns=_GROUP), told["cells"].iloc[0]
+        kinds = {
+            name: own.dtype for name, own in cells.items() if _is_category(own.dtype)
+        }
+        rows = rows.astype(kinds)
+        filled = (rows[name] for name in rows if not is_filler(rows[name], name, True))
+        if all(is_blank(cell) for column in filled for cell in column):
+            rows = rows.iloc[:0]
+        return rows, {name: own for name, own in cells.items() if len(own)}
 
     def _declared(self, times: Container, given: Container) -> Container:
         """Return the result's times in the type that Dask was told of."""
-        declared = self.empty[times.name].dtype
+        pd, declared = get_pandas(), self.empty[times.name].dtype
         if times.isna().all():
-            return get_pandas().Series(None, times.index, declared)
-        if declared.kind == "i" and times.dtype.kind == "M":  # as 202401 or 20240131
-            digits = "%Y%m" if given.max() < 10**6 else "%Y%m%d"
-            return times.dt.strftime(digits).astype(declared)
+            return pd.Series(None, times.index, declared)
+        if declared.kind in "if" and times.dtype.kind == "M":
+            return _as_numbers(times, float(given.dropna().iloc[0])).astype(declared)
         is_text = given.dtype.kind == "O" and declared.kind == "M"
-        if is_text and (times.dtype.kind != "M" or times.dt.tz is not None):
+        if is_text and (
+            times.dtype.kind != "M" or times.dt.tz != getattr(declared, "tz", None)
+        ):
             raise ValueError(
                 f"Dask cannot tell from its type what the column {times.name!r} holds. "
-                "Convert it first, with `dask.dataframe.to_datetime`."
+                "Convert it first, with `dask.dataframe.to_datetime`, or `.astype(int)` "
+                "for whole numbers."
             )
         return times.astype(declared)
+
+
+def _as_numbers(times: Container, example: float) -> Container:
+    """Write dates as the example is: 2024.25, 45383, 202404 or 20240401."""
+    if example < 3000:
+        return times.dt.year + (times.dt.month - 1) / 12
+    if example < 100_000:
+        pd = get_pandas()
+        return (times - pd.Timestamp(0)) / pd.Timedelta(days=1) + SERIAL_OF_1970
+    months = 100.0 * times.dt.year + times.dt.month
+    return months if example < 10**6 else 100 * months + times.dt.day

@@ -1,6 +1,7 @@
 """Many series in compact arrays, and the way to each one's own rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -8,34 +9,41 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import MAX_ROWS, check_limit
+from ..._runtime.checks import COLLECTOR, warn
 from ..containers.arranging import arrange
 from ..containers.cells import to_floats
 from ..containers.libraries import Container, is_wrapped, wrap
-from ..containers.source import _ROW_NUMBERS
 from ..containers.table import Table
-from ..time.calendar import Calendar
+from ..fitting import check_arrivals
+from ..time.calendar import Calendar, name_row
 from ..time.inference import _is_usual
-from ..time.labels import get_pandas
+from ..time.labels import get_pandas, has_pandas
 from ..time.stamps import BLANK, Stamps
+from ..time.strays import check_strays
 from ..types import Name
 
 
 @dataclass(slots=True)
 class Columns:
-    """The series of a wide table, already on one grid; series by row."""
+    """The series of a wide table, already on one grid; series by row.
+
+    `rows` are the grid rows that were given, as in `Table`.
+    """
 
     values: Floats
     calendar: Calendar
     start: int
     kind: str
+    rows: Integers | None = None
 
     def take(self, which: Integers) -> "Columns":
         return replace(self, values=self.values[which])
 
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
         table = Table(self.values[i][:, None].copy(), self.kind)
-        return table.placed(self.calendar, self.start, by_date=self.calendar.dated)
+        table = table.placed(self.calendar, self.start, by_date=self.calendar.dated)
+        table.rows = self.rows
+        return table
 
 
 class _Placement(NamedTuple):
@@ -45,6 +53,23 @@ class _Placement(NamedTuple):
     start: int
     rows: Integers | None
     by_date: bool
+    warnings: list[str]
+
+
+@contextmanager
+def _heard() -> Iterator[list[str]]:
+    """Hold warnings back, so that each series with those times can be given them."""
+    said: list[str] = []
+
+    def collect(message: str, category: type[Warning]) -> bool:
+        said.append(message)
+        return True
+
+    token = COLLECTOR.set(collect)
+    try:
+        yield said
+    finally:
+        COLLECTOR.reset(token)
 
 
 @dataclass(slots=True)
@@ -75,6 +100,19 @@ class Stacked:
         columns = [column[rows] for column in self.columns]
         return Stacked(columns, self.times[rows], self.stamps, bounds, None, self.kind)
 
+    def drop_unused(
+        self, levels: Sequence[list[Name] | None]
+    ) -> list[list[Name] | None]:
+        """Renumber the last columns of a part that was taken; return the levels left."""
+        left = list(levels)
+        for i, own in enumerate(levels):
+            if own is not None:
+                column = self.columns[i - len(levels)]
+                known = ~np.isnan(column)
+                used, column[known] = np.unique(column[known], return_inverse=True)
+                left[i] = [own[int(number)] for number in used]
+        return left
+
     def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
         """Put a series of a part that was taken on its own grid, or on `end`."""
         rows = slice(self.bounds[i], self.bounds[i + 1])
@@ -85,17 +123,18 @@ class Stacked:
         for j, column in enumerate(self.columns):
             values[:, j] = column[rows]
         if key not in self._placements:
-            table = self._arranged(Table(values, self.kind), times, end, scattered)
-            if (
-                times[order[0]] == BLANK
-            ):  # whether that is allowed depends on the values
-                return table
+            if times[order[0]] == BLANK:  # the values say whether that is allowed
+                return self._arranged(Table(values, self.kind), times, end, scattered)
+            with _heard() as said:
+                table = self._arranged(Table(values, self.kind), times, end, scattered)
             skips = table.rows is not None and len(table.values) > len(times)
-            places = _given(table) - table.start if skips else None
+            places = table.given_positions - table.start if skips else None
             self._placements[key] = _Placement(
-                table.calendar, table.start, places, table.has_dates
+                table.calendar, table.start, places, table.has_dates, said
             )
-        calendar, start, places, by_date = self._placements[key]
+        calendar, start, places, by_date, said = self._placements[key]
+        for message in said:
+            warn(message)
         given = Table(values.take(order, axis=0), self.kind)
         return given.placed(calendar, start, places, by_date=by_date)
 
@@ -139,6 +178,7 @@ def _counted(given: Table, times: Integers, calendar: Calendar | None) -> Table:
             "each series and time."
         )
     if calendar is None:
+        check_strays(ordered, lambda i: str(ordered[i]))
         step = int(np.gcd.reduce(gaps)) or 1
         if gaps.size and not _is_usual(step, gaps):
             raise ValueError(
@@ -156,29 +196,16 @@ def _counted(given: Table, times: Integers, calendar: Calendar | None) -> Table:
     return given.placed(calendar, start, positions - start)
 
 
-def name_row(calendar: Calendar, position: int) -> str:
-    """Name a position by its date, or by its integer label."""
-    if calendar.dated:
-        return calendar.describe(position)
-    return str(calendar.origin + position * calendar.step)
-
-
-def require_later(table: Table) -> None:
-    """Refuse rows before position 0 of a calendar that starts after the fitted data."""
+def require_later(table: Table, seen: int) -> None:
+    """Refuse rows that cannot follow the `seen` rows, which end before position 0."""
+    calendar = table.calendar
     if table.start < 0:
         raise ValueError(
-            f"The new rows start at {name_row(table.calendar, table.start)}, but the "
-            f"fitted data already runs to {name_row(table.calendar, -1)}. Pass only "
-            "later rows, or fit again to revise earlier ones."
+            f"The new rows start at {name_row(calendar, table.start)}, but the fitted data "
+            f"already runs to {name_row(calendar, -1)}. Pass only later rows, or fit again "
+            "to revise earlier ones."
         )
-    check_limit(table.start + len(table.values), MAX_ROWS, "The number of rows")
-
-
-def _given(table: Table) -> Integers:
-    """Return the positions of the rows that were given, in order."""
-    if table.rows is None:
-        return table.positions
-    return table.start + np.sort(table.rows[table.rows >= 0])
+    check_arrivals(table.given_positions, calendar, 0, seen)
 
 
 def without_gaps(table: Table, fill: bool) -> Floats:
@@ -189,7 +216,7 @@ def without_gaps(table: Table, fill: bool) -> Floats:
     """
     if not table.start and table.rows is None:
         return table.values
-    given, positions = _given(table), np.arange(table.start + len(table.values))
+    given, positions = table.given_positions, np.arange(table.start + len(table.values))
     nearest = given[np.maximum(np.searchsorted(given, positions, "right") - 1, 0)]
     values = table.values[nearest - table.start]
     values[nearest != positions, : 1 if fill else None] = np.nan
@@ -198,7 +225,7 @@ def without_gaps(table: Table, fill: bool) -> Floats:
 
 def rows_ahead(table: Table, steps: int) -> Floats:
     """Return the rows at the first positions, all of which must have been given."""
-    lacking = np.setdiff1d(np.arange(steps), _given(table))
+    lacking = np.setdiff1d(np.arange(steps), table.given_positions)
     if lacking.size:
         raise ValueError(
             f"X is too short: it has no row for {name_row(table.calendar, lacking[0])}. "
@@ -207,21 +234,20 @@ def rows_ahead(table: Table, steps: int) -> Floats:
     return table.values[-table.start :][:steps]
 
 
-def is_ordinary(name: Name) -> bool:
-    """Whether a regressor's name is text that could not mean a saved row number."""
-    if not isinstance(name, str):
-        return False
-    return not (_ROW_NUMBERS.fullmatch(name) or name.startswith("Unnamed: "))
+def category_type(levels: list[Name], ordered: bool) -> Container:
+    """Return pandas' type for some levels, or the levels if pandas is not installed."""
+    if not has_pandas():
+        return levels
+    pd = get_pandas()
+    # As objects, text is not converted again, all of it, whenever a step reads a column.
+    kind = object if any(isinstance(level, str) for level in levels) else None
+    return pd.CategoricalDtype(pd.Index(levels, kind, tupleize_cols=False), ordered)
 
 
-def with_categories(
-    table: Container, names: list[Name], levels: Sequence[list[Name] | None]
-) -> Container:
-    """Turn numbers back into the categories of those columns that have `levels`."""
+def with_categories(table: Container, types: dict[Name, Container]) -> Container:
+    """Turn some columns' numbers back into categories, each of its `category_type`."""
     table = wrap(table)
-    for name, own in zip(names, levels, strict=False):
-        if own is None:
-            continue
+    for name, own in types.items():
         codes = np.nan_to_num(to_floats(table[name]), nan=-1).astype(np.intp)
         if is_wrapped(table):
             cells = [None if code < 0 else str(own[code]) for code in codes.tolist()]
@@ -230,7 +256,5 @@ def with_categories(
             )
             table = table.with_columns(text.cast(nw.Categorical))
         else:
-            # A series is fitted as if alone, so it has no effect for what it lacks.
-            column = get_pandas().Categorical.from_codes(codes, own, validate=False)
-            table[name] = column.remove_unused_categories()
+            table[name] = get_pandas().Categorical.from_codes(codes, dtype=own)
     return table.to_native() if is_wrapped(table) else table

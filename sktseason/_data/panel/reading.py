@@ -2,17 +2,21 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import EMPTY, Floats, Integers
-from ..._runtime.checks import MAX_CELLS, check_limit
+from ..._runtime.checks import MAX_CELLS, check_limit, warn
 from ..containers.arranging import arrange
 from ..containers.cells import is_blank, is_numeric, plain, to_floats
-from ..containers.dates import read_dates, read_numbered_dates
-from ..containers.levels import find_levels
+from ..containers.dates import read_dates, read_numbered_dates, read_serial_dates
+from ..containers.files import is_filler, require_split, respelt
+from ..containers.levels import has_levels
 from ..containers.libraries import (
     Container,
     as_pandas,
@@ -20,26 +24,28 @@ from ..containers.libraries import (
     is_wrapped,
     library,
     take_columns,
+    without_views,
     wrap,
 )
 from ..containers.slices import moved
 from ..containers.source import unpack
 from ..containers.table import Table
 from ..time.calendar import Calendar
+from ..time.inference import infer_calendar
 from ..time.labels import get_pandas
-from ..time.stamps import BLANK, Stamps
+from ..time.stamps import BLANK, Stamps, with_blanks
 from ..types import Name, PanelLike, SeriesLike
 from .column_types import INFERRED, ColumnType
+from .keys import Keys, factorize, joined, require_regressors, with_columns
 from .layout import PanelLayout
 from .parts import Columns, Part, Separate, Stacked
 
-# The names of a long table's id, time and target.
-Keys = tuple[Name, ...]
+# Some cells of each of some columns, by name.
+Cells = Mapping[Name, Container]
 
 # In a very wide table, numeric columns this far from both ends are never dates.
 _EDGE = 100
-# So many distinct cells tell categories from numbers; each series reads its own in full.
-_TELLING = 20
+_AS_LONG = "set id_col, time_col and target_col to the names of its columns"
 
 
 @dataclass(slots=True)
@@ -56,7 +62,7 @@ def read_panel(X: PanelLike, keys: Keys, must_be_long: bool) -> ManySeries:
     form = _form(X, keys)
     if form == "long" or (must_be_long and form == "wide"):
         return read_long(X, keys)
-    return _read_mapping(X) if form == "mapping" else _read_wide(X, None)
+    return _read_mapping(X) if form == "mapping" else _read_wide(X, keys, None)
 
 
 def read_more(X: PanelLike, fitted: PanelLayout, end: Calendar | None) -> ManySeries:
@@ -64,6 +70,8 @@ def read_more(X: PanelLike, fitted: PanelLayout, end: Calendar | None) -> ManySe
     X = eager(X)
     form = _form(X, fitted.keys)
     if form != fitted.form:
+        if hasattr(wrap(X), "columns") and len(X):
+            require_split(wrap(X))
         forms = {"wide": "a wide table", "long": "a long table", "mapping": "a mapping"}
         raise ValueError(
             f"The panel was fitted on {forms[fitted.form]}, but this is {forms[form]}. "
@@ -71,7 +79,7 @@ def read_more(X: PanelLike, fitted: PanelLayout, end: Calendar | None) -> ManySe
         )
     if form == "long":
         return read_long(X, fitted.keys, fitted)
-    return _read_mapping(X) if form == "mapping" else _read_wide(X, end)
+    return _read_mapping(X) if form == "mapping" else _read_wide(X, (), end)
 
 
 def _form(X: object, keys: Keys) -> str:
@@ -82,7 +90,7 @@ def _form(X: object, keys: Keys) -> str:
                 "should name a series. Make it a pandas or polars DataFrame."
             )
         return "mapping"
-    return "long" if keys and keys[0] in _column_names(X) else "wide"
+    return "long" if keys and keys[0] in respelt(_column_names(X), keys) else "wide"
 
 
 def _column_names(X: Container) -> list[Name]:
@@ -119,7 +127,7 @@ def _read_one(series: SeriesLike) -> Table | Exception:
     return given
 
 
-def _read_wide(X: Container, end: Calendar | None) -> ManySeries:
+def _read_wide(X: Container, keys: Keys, end: Calendar | None) -> ManySeries:
     if isinstance(X, list | tuple) and any(getattr(row, "ndim", 0) for row in X):
         raise TypeError(
             "A list of arrays could be rows or series. Pass series as a mapping, such "
@@ -129,9 +137,14 @@ def _read_wide(X: Container, end: Calendar | None) -> ManySeries:
         given = _unpack_wide(X, end)
         table = arrange(given, end, 0)
     except ValueError as error:
+        if keys and _repeats_dates(X):
+            raise ValueError(
+                f"This looks like a long table, but it has no column {keys[0]!r}: "
+                f"{_AS_LONG}. As a wide table, with a column for each series: {error}"
+            ) from None
         raise ValueError(
             f"{error} (This was read as a wide table, with a column for each series. For "
-            "a long one, set id_col, time_col and target_col.)"
+            f"a long one, {_AS_LONG}.)"
         ) from None
     width = given.values.shape[1]
     if not width:
@@ -140,13 +153,48 @@ def _read_wide(X: Container, end: Calendar | None) -> ManySeries:
     if len(set(names)) < width:
         twice = Counter(names).most_common(1)[0][0]
         raise ValueError(f"Two columns are named {twice!r}. Give each its own name.")
+    if keys and given.kind != "array" and given.stamps is None:
+        _warn_if_long(given.values, names, keys)
     X = as_pandas(X) if given.kind == "xarray" else X
     levels = getattr(getattr(X, "columns", None), "names", [None])
     layout = PanelLayout("wide", given.kind, names, titles=list(map(plain, levels)))
     calendar = moved(table.calendar, 0)
     return ManySeries(
-        layout, Columns(table.values.T, calendar, table.start, given.kind)
+        layout, Columns(table.values.T, calendar, table.start, given.kind, table.rows)
     )
+
+
+def _repeats_dates(X: Container) -> bool:
+    """Whether a table has its dates several times over, as a long one does."""
+    try:
+        stamps = unpack(X, dates_only=True).stamps
+    except (TypeError, ValueError):
+        return False
+    if stamps is None:
+        return False
+    ticks = stamps.ticks[stamps.ticks != BLANK]
+    return 1.5 * len(np.unique(ticks)) <= len(ticks)
+
+
+def _warn_if_long(values: Floats, names: list[Name], keys: Keys) -> None:
+    """Tell of undated numbers that have a long table's names, or its ids and times."""
+
+    def are_keys(pair: tuple[Floats, ...]) -> bool:
+        sizes = [len(np.unique(column)) for column in pair]
+        # Nearly every pair of their values comes, and none twice.
+        is_full = min(sizes) > 1 and 0.8 * sizes[0] * sizes[1] <= len(values)
+        return is_full and np.unique(pair, axis=1).shape[1] == len(values)
+
+    is_named = set(keys[1:]) <= set(respelt(names, keys))
+    # In fewer rows, two series of small counts could do the same by chance.
+    pairs = (
+        combinations(values.T[:4], 2) if len(values) >= 20 and len(names) > 2 else ()
+    )
+    if is_named or any(map(are_keys, pairs)):
+        warn(
+            f"This looks like a long table, but it has no column {keys[0]!r}, so each of "
+            f"its columns {names[:5]} is taken as a series. If it is long, {_AS_LONG}."
+        )
 
 
 def _unpack_wide(X: Container, end: Calendar | None) -> Table:
@@ -180,133 +228,125 @@ def _unpack_wide(X: Container, end: Calendar | None) -> Table:
 
 
 def read_long(
-    X: Container, keys: Keys, fitted: PanelLayout | None = None, target: bool = True
+    X: Container,
+    keys: Keys,
+    fitted: PanelLayout | None = None,
+    target: bool = True,
+    elsewhere: Cells | None = None,
 ) -> ManySeries:
-    """Split a long table; without a `target`, only its regressors are read."""
-    X = _with_columns(X, keys if target else keys[:2])
-    regressors = [name for name in X.columns if name not in keys]
+    """Split a long table; without a `target`, only its regressors are read.
+
+    For a part of a pandas table, `elsewhere` has the cells of the rest that say how a
+    column is read.
+    """
+    given, known = wrap(eager(X)), [] if fitted is None else fitted.regressors
+    given = with_columns(given, keys if target else keys[:2], known)
+    if not len(given):
+        raise ValueError("The table is empty. Pass at least one row.")
+    X = without_views(given)
+    regressors = [
+        name
+        for name in X.columns
+        if name not in keys and (name in known or not is_filler(X[name], name, True))
+    ]
     if fitted is not None:
-        require_regressors(regressors, fitted.regressors)
-        regressors = fitted.regressors
-    ids, times = X[keys[0]], X[keys[1]]
-    codes, names = _factorize(ids)
-    if codes.min() < 0:
-        raise ValueError(
-            f"Row {codes.argmin()} has no {keys[0]!r}. Name its series, or remove the row."
-        )
-    columns = [to_floats(X[keys[2]], f" of column {keys[2]!r}")] if target else []
-    levels = []
-    for i, name in enumerate(regressors):
-        is_categorical = None if fitted is None else any(fitted.levels[i : i + 1])
-        values, own = _read_regressor(X[name], is_categorical)
-        columns.append(values)
-        levels.append(own)
-    ticks, stamps = _read_times(times, fitted)
+        require_regressors(regressors, known)
+        regressors = known
+
+    def cells(name: Name) -> Container:
+        more = (elsewhere or {}).get(name)
+        return X[name] if more is None else get_pandas().concat([X[name], more])
+
+    size = len(X)
+    columns = [to_floats(cells(keys[2]), f" of column {keys[2]!r}")] if target else []
+    categories = [
+        _read_regressor(cells(name), fitted, i) for i, name in enumerate(regressors)
+    ]
+    columns = [own[:size] for own in columns + [own.values for own in categories]]
+    ticks, stamps, grid = _read_times(cells(keys[1]), fitted)
+    codes, names, kept = _read_ids(X[keys[0]], ticks[:size], columns, fitted)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(codes))])
     order = None if (codes[1:] >= codes[:-1]).all() else codes.argsort(kind="stable")
+    if kept is not None:
+        order = kept if order is None else kept[order]
     layout = PanelLayout(
         "long",
         library(X),
-        list(names.to_list()),
+        names,
         keys,
         regressors,
         dated=stamps is not None,
-        id_type=ColumnType.of(_native(ids)),
-        time_type=_time_type(times, stamps),
-        levels=levels,
+        id_type=ColumnType.of(_native(given[keys[0]])),
+        time_type=_time_type(X[keys[1]], stamps),
+        levels=[own.levels for own in categories],
+        unused=[own.unused for own in categories],
+        ordered=[own.ordered for own in categories],
+        grid=grid,
     )
-    series = Stacked(columns, ticks, stamps, bounds, order, layout.kind)
+    series = Stacked(columns, ticks[:size], stamps, bounds, order, layout.kind)
     return ManySeries(layout, series)
 
 
-def require_columns(found: list[Name], keys: Keys) -> None:
-    lacking = [key for key in keys if key not in found]
-    if lacking:
-        raise ValueError(
-            f"A long table needs the column {lacking[0]!r}, but this has {found[:10]}. "
-            "Rename its columns, or set id_col, time_col and target_col."
+def _read_ids(
+    column: Container, ticks: Integers, values: list[Floats], fitted: PanelLayout | None
+) -> tuple[Integers, list[Name], Integers | None]:
+    """Return the series of each row that is not blank, the names, and those rows."""
+    codes, distinct = factorize(column)
+    names: list[Name] = list(distinct.to_list())
+    if len(set(names)) < len(names):
+        raise TypeError(
+            f"The column {column.name!r} has ids that Python cannot tell apart in the "
+            f"type {column.dtype}. Make them text or whole numbers."
         )
-    if len(set(found)) < len(found):
-        raise ValueError(f"Two of the columns {found[:10]} have one name. Keep one.")
-
-
-def require_regressors(found: list[Name], fitted: list[Name]) -> None:
-    if set(found) != set(fitted):
+    kept, blank = None, ticks == BLANK
+    if blank.any():
+        blank &= np.array([*map(is_blank, names), True])[codes]
+        for own in values:
+            blank &= np.isnan(own)
+    nameless = (codes < 0) & ~blank
+    if nameless.any() or blank.all():
         raise ValueError(
-            f"The regressors were {fitted} at fit time, but this table has {found}. "
-            "Pass the same columns."
+            f"Row {nameless.argmax()} has no {column.name!r}. Name its series, or remove "
+            "the row."
         )
-
-
-def require_future(given: bool, regressors: list[Name], keys: Keys) -> None:
-    """Refuse future regressors that are needed and not `given`, or the reverse."""
-    if regressors and not given:
-        raise ValueError(
-            f"The panel has the regressors {regressors[:10]}, so it needs their next "
-            f"rows as X: a long table with {keys[0]!r} and {keys[1]!r}."
-        )
-    if given and not regressors:
-        raise ValueError("The panel was fitted without regressors: pass no X.")
-
-
-def with_index_columns(X: Container, keys: Keys) -> Container:
-    """Move any keys out of a pandas index."""
-    if library(X) != "pandas" or not hasattr(X, "index"):
-        return X
-    own = getattr(X, "columns", ())
-    levels = [key for key in keys if key in X.index.names and key not in own]
-    return X.reset_index(levels) if levels else X
-
-
-def _with_columns(X: Container, keys: Keys) -> Container:
-    """Return a long table that has its keys as columns, and some rows."""
-    X = with_index_columns(wrap(eager(X)), keys)
-    require_columns(list(getattr(X, "columns", ())), keys)
-    if not len(X):
-        raise ValueError("The table is empty. Pass at least one row.")
-    return X
+    if blank.any():
+        kept = np.flatnonzero(~blank)
+        used, codes = np.unique(codes[kept], return_inverse=True)
+        names, ticks = [names[i] for i in used], ticks[kept]
+    return *joined(codes, names, ticks, fitted.names if fitted else ()), kept
 
 
 def _native(column: Container) -> Container:
     return column.to_native() if is_wrapped(column) else column
 
 
-def _factorize(column: Container) -> tuple[Integers, Container]:
-    """Number the distinct cells as they first appear; an empty one gets -1."""
-    if not is_wrapped(column):
-        return get_pandas().factorize(column)
-    present = column.drop_nulls()
-    distinct = present.unique(maintain_order=True)
-    if column.dtype in (nw.Categorical, nw.Enum) and library(column) == "polars":
-        present = present.cast(nw.String)
-    codes = np.full(len(column), -1)
-    if len(distinct):
-        numbers = list(range(len(distinct)))
-        found = present.replace_strict(
-            distinct.to_list(), numbers, return_dtype=nw.Int64
-        )
-        codes[~column.is_null().to_numpy()] = found.to_numpy()
-    return codes, distinct
+class _Coded(NamedTuple):
+    """A regressor's numbers, or the places of its cells among its `levels`."""
+
+    values: Floats
+    levels: list[Name] | None = None
+    unused: list[Name] | None = None
+    ordered: bool = False
 
 
-def _read_regressor(
-    column: Container, is_categorical: bool | None
-) -> tuple[Floats, list[Name] | None]:
-    """Return its numbers; or the number of each row's category, and the categories."""
+def _read_regressor(column: Container, fitted: PanelLayout | None, i: int) -> _Coded:
+    """Read regressor `i`. Later rows keep the fitted levels in their places."""
+    # Older panels had no levels.
+    earlier = fitted.levels[i] if fitted is not None and fitted.levels else None
     where = f" of column {column.name!r}"
-    if is_categorical is False or (is_numeric(column) and not is_categorical):
-        return to_floats(column, where), None
-    codes, distinct = _factorize(column)
-    declared = ColumnType.of(_native(column))
-    if not is_categorical and find_levels(distinct[:_TELLING]) is None:
-        return to_floats(column, where), None
+    if not earlier and (fitted is not None or is_numeric(column)):
+        return _Coded(to_floats(column, where))
+    codes, distinct = factorize(column)
+    if not earlier and not has_levels(distinct):
+        return _Coded(to_floats(column, where))
     cells = [None if is_blank(cell) else plain(cell) for cell in distinct.to_list()]
-    present = set(cells) - {None}
-    order = map(plain, declared.categories or sorted(present, key=str))
-    levels = [level for level in order if level in present]
-    numbers = {level: float(i) for i, level in enumerate(levels)}
+    present, own = set(cells) - {None}, ColumnType.of(_native(column))
+    declared = earlier or map(plain, own.categories or ())
+    levels = list(dict.fromkeys([*declared, *sorted(present, key=str)]))
+    numbers = {level: float(place) for place, level in enumerate(levels)}
     values = np.array([numbers.get(cell, np.nan) for cell in [*cells, None]])
-    return values[codes], levels
+    unused = [level for level in levels if level not in present]
+    return _Coded(values[codes], levels or None, unused, own.ordered)
 
 
 def _holds_stamps(column: Container) -> bool:
@@ -317,20 +357,21 @@ def _holds_stamps(column: Container) -> bool:
 
 def _read_times(
     column: Container, fitted: PanelLayout | None
-) -> tuple[Integers, Stamps | None]:
-    """Return each row's tick or integer, and what kind of date a tick is."""
-    name, stamps = plain(column.name), None
+) -> tuple[Integers, Stamps | None, Calendar | None]:
+    """Return each row's tick or integer, what kind of date a tick is, and any grid."""
+    name, stamps, grid = plain(column.name), None, None
     codes, distinct = None, column
     if not _holds_stamps(column):
-        codes, distinct = _factorize(column)  # so that each date is parsed only once
+        codes, distinct = factorize(column)  # so that each date is parsed only once
     if not len(distinct):
         raise ValueError(f"The column {name!r} is empty. Give each row its time.")
     if fitted is None or fitted.dated or not is_numeric(distinct):
         # Any name for the time says as much as "date" does.
         stamps = (
-            read_dates(distinct)
+            read_dates(distinct, fitted.grid if fitted else None)
             or read_numbered_dates(distinct, name)
             or read_numbered_dates(distinct, "date")
+            or read_serial_dates(distinct, "date" if fitted else name, is_time=True)
         )
     if fitted is not None and fitted.dated != (stamps is not None):
         raise ValueError(
@@ -341,12 +382,17 @@ def _read_times(
         ticks = _integers(distinct, name)
     else:
         ticks = stamps.ticks
+        if fitted is None and codes is not None:
+            with suppress(ValueError):
+                grid = infer_calendar(
+                    replace(stamps, ticks=np.unique(ticks[ticks != BLANK]))
+                )[0]
         # The frequency of all the distinct dates need not be that of each series.
         freq = stamps.freq if stamps.style == "period" else ""
         stamps = replace(
             stamps, ticks=np.zeros(0, np.int64), name=name, freq=freq, schedule=None
         )
-    return ticks if codes is None else np.append(ticks, BLANK)[codes], stamps
+    return ticks if codes is None else np.append(ticks, BLANK)[codes], stamps, grid
 
 
 def _time_type(column: Container, stamps: Stamps | None) -> ColumnType:
@@ -359,10 +405,14 @@ def _time_type(column: Container, stamps: Stamps | None) -> ColumnType:
 
 
 def _integers(column: Container, name: Name) -> Integers:
-    numbers = to_floats(column) if is_numeric(column) else np.array([np.nan])
-    if not (np.abs(numbers) < 2**53).all() or (numbers % 1).any():
+    try:
+        numbers = to_floats(column)
+    except (TypeError, ValueError):
+        numbers = np.array([np.inf])
+    known = numbers[~np.isnan(numbers)]
+    if not (np.abs(known) < 2**53).all() or (known % 1).any():
         raise ValueError(
             f"The column {name!r} must hold dates, or whole numbers below 2**53, but it "
             f"starts with {column[0]!r}. Convert it, as with `pandas.to_datetime`."
         )
-    return numbers.astype(np.int64)
+    return with_blanks(known.astype(np.int64), ~np.isnan(numbers))

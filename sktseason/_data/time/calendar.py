@@ -215,9 +215,7 @@ class Calendar:
             ends = (stamps.ticks.item(i) // stamps.rate for i in (0, -1))
             regular = unbroken and self.style != "period" and _ordinary(*ends)
             offset = (
-                frequencies.offset(self._frequency(), self.schedule)
-                if regular
-                else None
+                frequencies.offset(self.frequency(), self.schedule) if regular else None
             )
             return stamps_index(stamps, offset)
         if unbroken and not self.dated and self.uneven_labels is None:
@@ -321,7 +319,7 @@ class Calendar:
             "without their dates."
         )
 
-    def _frequency(self) -> str:
+    def frequency(self) -> str:
         """Return the pandas frequency of the grid, or "" if it has none."""
         step = self.step
         if self.kind == "ticks":
@@ -396,6 +394,13 @@ class Calendar:
         if step <= DAY and period * step < 366 * DAY:
             days -= (length == 366) & (days >= 59)  # 29 February joins the 28th
         return (days * DAY + seconds) // step
+
+
+def name_row(calendar: Calendar, position: int) -> str:
+    """Name a position by its date, or by its integer label."""
+    if calendar.dated:
+        return calendar.describe(position)
+    return str(calendar.origin + position * calendar.step)
 
 
 def _ordinary(low: int, high: int) -> bool:

@@ -23,7 +23,10 @@ _SCHEDULED = {
     "CBMS": "CustomBusinessMonthBegin",
     "CBME": "CustomBusinessMonthEnd",
 }
-_HALF_MONTHS: dict[tuple[int, ...], str] = {(1, 15): "SMS", (15, MONTH_END): "SME"}
+_HALF_MONTHS: dict[tuple[int, ...], str] = {
+    **{(1, day): f"SMS-{day}" for day in range(2, 28)},
+    **{(day, MONTH_END): f"SME-{day}" for day in range(1, 28)},
+}
 _DURATIONS = (
     (HOUR * NANO, "h", "hour"),
     (60 * NANO, "min", "minute"),

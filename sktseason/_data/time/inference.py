@@ -20,6 +20,8 @@ from .stamps import Stamps
 _LEAST_SHARE = 0.3
 # and when it has at most this many rows for each date.
 _MOST_ROWS_PER_DATE = 100
+# Three months show that two days of the month are the rule.
+_RECURRING = 6
 
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 _SECONDS_IN = {"h": HOUR, "min": 60, "s": 1}
@@ -96,11 +98,12 @@ def infer_calendar(stamps: Stamps) -> tuple[Calendar, Integers]:
         raise _irregular(stamps)
     size, calendar, row = sparse
     grid = f"a regular grid of {calendar.spacing} through these dates"
-    check_limit(size, MAX_ROWS, f"The number of rows on {grid}")
+    gap = f"from {stamps.show(row)} to {stamps.show(row + 1)}"
+    check_limit(size, MAX_ROWS, f"With the gap {gap}, the number of rows on {grid}")
     raise ValueError(
         f"Only {len(stamps.ticks):,} of the {size:,} rows on {grid} have a date; the "
-        f"longest gap is from {stamps.show(row)} to {stamps.show(row + 1)}. Check "
-        "those dates, or resample the series to a coarser spacing."
+        f"longest gap is {gap}. Check those dates, or resample the series to a "
+        "coarser spacing."
     )
 
 
@@ -207,6 +210,7 @@ def _whole_days(
         for months, fields in _months(days, stamps, clock, loose=False):
             if not in_weeks or fields["weekmask"].count("1") != 1:
                 yield months, fields
+    yield from _twice_a_month(days, stamps.freq, clock)
     if shortest >= 8 and shortest != gaps.max():
         yield from _parts_of_months(days, clock)
     weekmask = find_weekmask(days, business and not code)
@@ -244,6 +248,24 @@ def _months(
         day, weekmask = rules[best]
         rule = {"days": (day,), "weekmask": weekmask, "loose": loose}
         yield months, {"kind": "months", **rule, **clock}
+
+
+def _twice_a_month(days: Integers, freq: str, clock: dict[str, Any]) -> Iterator[Guess]:
+    """Yield a grid of any two days of the month, if it is declared or recurs."""
+    code, _, day = freq.partition("-")
+    if code in ("SMS", "SME"):
+        pairs = [(1, int(day or 15)) if code == "SMS" else (int(day or 15), MONTH_END)]
+    elif len(days) >= _RECURRING and (days[2:] - days[:-2]).min() >= 28:
+        of_month = days - day_numbers.first_days(day_numbers.months_of(days)) + 1
+        first, last = int(of_month.min()), int(of_month.max())
+        pairs = [(first, MONTH_END), (first, last)] if first < min(last, 28) else []
+    else:
+        return
+    for marks in pairs:
+        coordinates, on_grid = day_numbers.parts_of_months(days, marks)
+        # A day that is seldom seen is a slip in a monthly series.
+        if on_grid.all() and 1 / 3 <= np.mean(coordinates % 2) <= 2 / 3:
+            yield coordinates, {"kind": "months", "days": marks, **clock}
 
 
 def _parts_of_months(days: Integers, clock: dict[str, Any]) -> Iterator[Guess]:

@@ -11,6 +11,9 @@ from ..._runtime.checks import optional
 from ..types import Labels
 from .stamps import Stamps, zone_info
 
+# pandas 2 takes a named zone from pytz, which has no summer time from 2038 on.
+_END_OF_PYTZ = 2**31
+
 
 def has_pandas() -> bool:
     """Whether pandas is installed, found without importing it."""
@@ -47,7 +50,8 @@ def stamps_index(stamps: Stamps, offset: object = None) -> Labels:
         return index.year.astype("Int64" if index.hasnans else np.int64)
     if stamps.zone:
         # By name, pandas picks the same kind of tzinfo as it did for the user's index.
-        zone = zone_info(stamps.zone) if stamps.zone[0] in "+-" else stamps.zone
+        late = stamps.ticks.max(initial=0) // stamps.rate >= _END_OF_PYTZ
+        zone = zone_info(stamps.zone) if late or stamps.zone[0] in "+-" else stamps.zone
         index = index.tz_localize("UTC").tz_convert(zone)
     return index if offset is None else _with_frequency(index, offset)
 

@@ -10,7 +10,6 @@ from .day_numbers import DAY, HOUR, MONDAY_TO_FRIDAY, MONTH_END, NANO
 from .stamps import Stamps
 
 _MONTH = 18  # the fewest business days from one month's row to the next
-_DISTANCE = "The number of rows from the training data to these dates"
 
 
 def place(stamps: Stamps, calendar: Calendar, scattered: bool = False) -> Integers:
@@ -36,7 +35,7 @@ def place(stamps: Stamps, calendar: Calendar, scattered: bool = False) -> Intege
             f"whose frequency is one row every {calendar.spacing} from {example}. "
             "Pass dates on that grid, or resample to it."
         )
-    check_limit(max(-positions[0], positions[-1]), MAX_ROWS + MAX_STEPS, _DISTANCE)
+    _require_near(stamps, int(positions[0]), int(positions[-1]))
     gaps = np.diff(positions)
     if gaps.size and gaps.min() <= 0:
         row = int(gaps.argmin())
@@ -45,8 +44,19 @@ def place(stamps: Stamps, calendar: Calendar, scattered: bool = False) -> Intege
     # Two dates show a gap and not a frequency, unless their index declares one.
     telling = gaps.size > (0 if stamps.freq and stamps.style != "period" else 1)
     if telling and not scattered and (np.gcd.reduce(gaps) > 1 or gaps.min() >= _MONTH):
-        raise _other_frequency(calendar, f"they are {gaps.min()} or more rows apart")
+        ends = f"from {stamps.show(0)} to {stamps.show(-1)}"
+        raise _other_frequency(
+            calendar, f"{ends} they are {gaps.min()} or more rows apart"
+        )
     return positions
+
+
+def _require_near(stamps: Stamps, first: int, last: int) -> None:
+    """Refuse dates whose first or last position no series could reach."""
+    distance, row = max((-first, 0), (last, -1))
+    if distance > MAX_ROWS + MAX_STEPS:
+        what = f"The number of rows from the training data to {stamps.show(row)}"
+        check_limit(distance, MAX_ROWS + MAX_STEPS, what)
 
 
 def _other_frequency(calendar: Calendar, evidence: str) -> ValueError:
@@ -96,8 +106,8 @@ def _on_clock(stamps: Stamps, calendar: Calendar) -> tuple[Integers, Mask]:
         exact = rest == 0
     scale = max(calendar.rate // stamps.rate, 1)
     # Python's integers cannot overflow, so the distance is checked with them.
-    reach = max(abs(int(ticks[i]) * scale - calendar.origin) for i in (0, -1))
-    check_limit(reach // calendar.step, MAX_ROWS + MAX_STEPS, _DISTANCE)
+    ends = (int(ticks[i]) * scale - calendar.origin for i in (0, -1))
+    _require_near(stamps, *(end // calendar.step for end in ends))
     positions, rest = np.divmod(ticks * scale - calendar.origin, calendar.step)
     return positions, exact & (rest == 0)
 
