@@ -1,5 +1,6 @@
 """Run the tests on the oldest declared versions, on the newest, and with no extras.
 
+One more run has the newest pandas, polars and Arrow beside the oldest narwhals.
 Models saved under the oldest must load under the newest. The oldest need Python 3.11.
 """
 
@@ -7,24 +8,38 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 from environments import CLEAN, build, create, run
 from requirements import ROOT, requirements
 
 TESTING = ["pytest>=8", "pytest-xdist", "hypothesis"]
-FLOORS = [line.replace(">=", "==") for line in requirements("run", "pandas")]
+EXTRAS = "pandas", "plot", "progress", "dask", "holidays"
+FLOORS = {
+    group: [line.replace(">=", "==") for line in requirements(group)]
+    for group in ("run", *EXTRAS)
+}
 ENVIRONMENTS = {
-    # Pytest 9 deprecates what scikit-learn 1.6 passes to `parametrize`, and pandas 2.2
-    # cannot read the time zones of the latest dateutil.
-    "oldest": [*FLOORS, *TESTING, "pytest<9", "python-dateutil<3"],
+    # Pytest 9 deprecates what scikit-learn 1.6 passes to `parametrize`, pandas 2.2 cannot
+    # read the time zones of the latest dateutil, and later pyarrows need NumPy 2.
+    "oldest": [
+        *chain(*FLOORS.values()),
+        *TESTING,
+        *("pytest<9", "python-dateutil<3", "polars", "pyarrow<22"),
+    ],
+    # narwhals stands between this library and the frames, which users upgrade first.
+    "frames": [
+        *(line for line in FLOORS["run"] if line.startswith("narwhals")),
+        *requirements("test"),
+    ],
     "newest": requirements("test"),
     "bare": TESTING,
 }
 MAKE = ROOT / "tests" / "saved" / "make.py"
 REPORT = """
 from importlib.metadata import distributions
-names = "scikit-learn", "numpy", "scipy", "joblib", "pandas"
+names = "scikit-learn", "numpy", "scipy", "joblib", "narwhals", "pandas", "polars", "pyarrow"
 print(*sorted(f"{d.name} {d.version}" for d in distributions() if d.name in names), sep=", ")
 """
 
