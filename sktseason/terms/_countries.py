@@ -45,7 +45,8 @@ def _filled(code: str, substitutes: bool, years: range) -> tuple[Any, list[int]]
     """Return the calendar of some years, and those that it warns are incomplete."""
     table, lacking = _table(code, substitutes), []
     with _LISTENING, warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
         for year in range(max(years.start, 1), min(years.stop, date.max.year)):
             table.get(date(year, 1, 1))
             if heard:

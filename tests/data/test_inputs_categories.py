@@ -175,7 +175,7 @@ def test_the_grid_settles_day_and_month(form, freq):
     index = pd.date_range("1949-04", periods=20, freq=freq).delete(5)
     y = pd.Series(1.0, [form.format(t=t) for t in index])
     calendar = read_series(y[:-1][::-1]).calendar
-    assert calendar.labels([0, 19]).equals(index[[0, -1]])
+    assert list(calendar.labels([0, 19])) == list(index[[0, -1]])
     assert read_series(y[-1:], calendar).start == 19
 
 

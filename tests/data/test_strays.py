@@ -93,6 +93,16 @@ def test_a_panel_refuses_it_in_an_update(form, rows):
     assert ahead["b"].mean.index[0] == pd.Timestamp("2024-11-02")
 
 
+@pytest.mark.parametrize("form", [lambda **s: pd.DataFrame(s), as_long])
+def test_a_model_of_several_sites_refuses_it_too(form):
+    y = record("MS", 360)
+    sites = {"a": y, "b": y.set_axis(y.index[::-1]).sort_index()}
+    basin = sk.MultisitePeriodicAR().fit(form(**{k: v[:-2] for k, v in sites.items()}))
+    with pytest.raises(ValueError, match="2042-11 lies far"):
+        basin.update(form(**{k: mistyped(v[-2:], 2042) for k, v in sites.items()}))
+    basin.update(form(**{k: v[-2:] for k, v in sites.items()}))
+
+
 def test_in_a_long_table_only_its_series_fails():
     y = record("MS", 120)
     counted = y.set_axis(np.arange(120))

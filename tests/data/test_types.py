@@ -2,6 +2,7 @@
 
 import datetime as dt
 import pickle
+import re
 import uuid
 from decimal import Decimal
 
@@ -51,6 +52,8 @@ POLARS = [
     (pl.Time, TIMES),
     (pl.Boolean, [True, False]),
 ]
+# Arrow's types that pandas itself cannot work with.
+LACKING = re.compile("view|uuid" if pd.__version__ < "3" else "view")
 PANDAS = [
     *((kind, TEXT) for kind in (object, "str", "string[python]", "category")),
     *((kind, SMALL) for kind in ("int8", "Int16", "float32", "Float64", "category")),
@@ -63,7 +66,11 @@ PANDAS = [
     ("period[D]", DAYS),
     ("interval", [pd.Interval(i, i + 1) for i in SMALL]),
     ("boolean", [True, False]),
-    *((pd.ArrowDtype(kind), own) for kind, own in ARROW if "view" not in str(kind)),
+    *(
+        (pd.ArrowDtype(kind), own)
+        for kind, own in ARROW
+        if not LACKING.search(str(kind))
+    ),
 ]
 
 

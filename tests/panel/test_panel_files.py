@@ -129,6 +129,11 @@ def test_another_separator_is_named_first(sep, decimal):
         assert repr(sep) in str(refusal.value)
 
 
+def test_spaces_between_columns_with_decimal_commas():
+    with pytest.raises(ValueError, match="sep=' '"):
+        PANEL.fit(read(csv(PAST[["unique_id", "date", "y"]], sep=" ", decimal=",")))
+
+
 def test_a_mark_in_a_header_is_not_always_a_separator():
     y = PAST["y"][:60].reset_index(drop=True)
     expected = MODEL.fit(y).predict(1).item()
@@ -149,6 +154,23 @@ def test_a_long_table_with_other_names_is_told_so_first():
     counts = np.random.default_rng(0).poisson(2, (40, 24, 4))
     for own in counts:  # and they warn of nothing
         assert len(read_panel(pd.DataFrame(own), KEYS, False).layout.names) == 4
+
+
+@pytest.mark.parametrize("title", ["Sales by month\n", "Sales,,\n,,\n"])
+def test_lines_above_the_header_are_named_first(title):
+    with pytest.raises(ValueError, match=r"^The header seems to be in row .*skiprows"):
+        PanelForecaster(MODEL).fit(read(title + csv(long())))
+
+
+def test_a_wide_table_s_times_are_not_forecast_in_silence():
+    wide = PAST.pivot(index="date", columns="unique_id", values="y").reset_index()
+    panel, numbered = (
+        PanelForecaster(MODEL),
+        day_numbers(wide).rename(columns={"date": "ds"}),
+    )
+    assert_allclose(panel.fit(numbered).predict(1), panel.fit(wide).predict(1))
+    with pytest.warns(UserWarning, match="'ds' holds no dates"):
+        panel.fit(numbered.assign(ds=np.random.default_rng(0).normal(size=60)))
 
 
 def test_day_numbers_of_months_need_no_name():

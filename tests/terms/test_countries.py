@@ -30,6 +30,7 @@ def noise(index):
     return pd.Series(np.random.default_rng(0).normal(size=len(index)), index)
 
 
+@pytest.mark.filterwarnings("ignore:Years before")  # from the package's older releases
 def test_every_country_marks_each_of_its_days_once(monkeypatch):
     # The years to come are what costs, and other tests have them.
     monkeypatch.setattr("sktseason.terms._holidays._YEARS_AHEAD", 0)

@@ -131,7 +131,10 @@ def test_long_rows_count_their_days_and_hours_take_their_day():
         found = design(easter, index)["Easter"].to_numpy()
         assert {i: n for i, n in enumerate(found) if n} == {38: 2, 39: 2, 51: 4}
     daily = design(easter, DAYS)
-    for weeks in daily.resample("W"), daily.resample("W-MON", "left", "left"):
+    for weeks in (
+        daily.resample("W"),
+        daily.resample("W-MON", closed="left", label="left"),
+    ):
         assert_array_equal(design(easter, weeks.sum().index), weeks.sum())
     hours = pd.date_range("2018-03-20", periods=500, freq="h", tz="Europe/Berlin")
     expected = daily.loc[hours.tz_localize(None).normalize()]

@@ -222,15 +222,13 @@ def read_numbered_dates(
     return Stamps(with_blanks(ticks, present), style=style, name=plain(name), span=span)
 
 
-def read_serial_dates(
-    column: Container, name: Name, is_time: bool = False
-) -> Stamps | None:
+def read_serial_dates(column: Container, name: Name) -> Stamps | None:
     """Read a spreadsheet's day numbers, such as 45292.5, under a name that says date.
 
-    A column that `is_time` needs no such name if they are months' starts or ends.
+    One that may also name a counter, such as "ds", will do for months' starts or ends.
     """
     is_named = bool(_SERIAL.fullmatch(folded(name)))
-    numbers = _numbers(column) if is_named or is_time else None
+    numbers = _numbers(column) if is_named or _DATE.fullmatch(folded(name)) else None
     if numbers is None:
         return None
     present = ~np.isnan(numbers)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._runtime.checks import warn
+from ..time.text import looks_like_date
 from ..types import Name
 from .cells import as_array, folded, to_floats
 from .libraries import Container, columns_of
@@ -15,7 +16,8 @@ from .libraries import Container, columns_of
 _ROW_NUMBERS = re.compile(r"Unnamed: 0(\.\d+)?|rownames|__index_level_0__|index|")
 # pandas' and polars' names for a column without a header.
 _NAMELESS = re.compile(r"Unnamed: .*|_duplicated_\d+")
-_SEPARATORS = ";\t|,"
+_TITLE_ROWS = 20
+_SEPARATORS = ";\t|, "
 
 
 def respelt(names: Iterable[Name], known: Iterable[Name]) -> list[Name]:
@@ -66,20 +68,42 @@ def require_split(table: Container, regressors: bool = False) -> None:
         return
     # pandas splits such rows at their decimal commas, and makes the first part an index.
     firsts = [table.index.get_level_values(0)] if hasattr(table, "index") else []
-    columns = columns_of(table)[1]
-    if mark in ";\t" or (len(columns) == 1 and not regressors):
-        firsts.append(columns[0])  # a regressor's levels may well hold the other marks
+    # A regressor's levels may well hold the other marks.
+    if mark in ";\t" or (table.shape[1:] in ((), (1,)) and not regressors):
+        firsts.append(columns_of(table)[1][0])
     for column in firsts:
         cell = as_array(column[:1])[0]
-        if isinstance(cell, str) and mark in cell and not _is_plain(cell):
+        if isinstance(cell, str) and _splits(cell, mark):
             raise unsplit(header)
 
 
-def _is_plain(text: str) -> bool:
-    """Whether this is one number or date, such as "1,234" or "Jan 5, 2020"."""
-    return bool(
-        re.fullmatch(r"[-+]?[\d.]+(,\d+)*(\.\d+)?|[\w ]+, [\w :,]+", text.strip())
-    )
+def require_header(table: Container, names: Iterable[Name]) -> None:
+    """Refuse a table that has one of these headers among its first rows."""
+    if not hasattr(table, "columns"):
+        return
+    wanted = set(map(folded, names)) - {""}
+    top = table.head(_TITLE_ROWS)
+    columns = columns_of(top)[1][:_TITLE_ROWS]
+    if hasattr(top, "index"):  # under a short first line, pandas makes these the index
+        columns += map(top.index.get_level_values, range(top.index.nlevels))
+    for column in columns:
+        for row, cell in enumerate(as_array(column)):
+            if folded(cell) in wanted:
+                raise ValueError(
+                    f"The header seems to be in row {row}, which holds {cell!r}. Read "
+                    "the file again with `skiprows` for the lines above it."
+                ) from None
+
+
+def _splits(cell: str, mark: str) -> bool:
+    """Whether a cell is several, and not one such as "1,234", "Jan 5, 2020" or "week 1"."""
+    if mark == " ":
+        *parts, last = cell.split() or [""]
+        has_date = any(map(looks_like_date, parts)) and not looks_like_date(cell)
+        return has_date and last.lstrip("-").isdigit()
+    if mark == "," and re.fullmatch(r"[-+]?[\d.,]+|[\w ]+, [\w :,]+", cell.strip()):
+        return False
+    return mark in cell.strip()
 
 
 def may_be_filler(name: Name) -> bool:

@@ -6,6 +6,7 @@ join needs the very same one. So these are in each library's own terms.
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from uuid import UUID
 
 import narwhals.stable.v2 as nw
 
@@ -59,7 +60,9 @@ class ColumnType:
         kept = (
             None if "_view" in self.name else self._arrow_type()
         )  # views cannot be taken
-        array = pa.chunked_array([pa.array(values, kept)]).take(rows)
+        array = pa.chunked_array([pa.array([*map(_for_arrow, values)], kept)]).take(
+            rows
+        )
         array = self._to_arrow(array) if self._arrow_type() else array
         if kind == "pandas":
             return get_pandas().arrays.ArrowExtensionArray(array)
@@ -116,6 +119,14 @@ class ColumnType:
 
 
 INFERRED = ColumnType()
+
+
+def _for_arrow(value: Container) -> Name:
+    """Spell a value that Arrow gives out, but that its older releases do not take back."""
+    if isinstance(value, UUID):
+        return value.bytes
+    is_coarse = hasattr(value, "to_pytimedelta") and value.unit != "ns"
+    return value.to_pytimedelta() if is_coarse else value
 
 
 def _of_pandas(column: Container) -> ColumnType:

@@ -40,7 +40,7 @@ def require_columns(found: list[Name], keys: Keys) -> None:
     lacking = [key for key in keys if key not in found]
     if lacking and found and (mark := separator_in(found[0])):
         parts = respelt(str(found[0]).split(mark), keys)
-        if len(found) == 1 or set(parts) & set(keys):
+        if len(set(parts) & set(keys)) > 1 or (len(found) == 1 and mark != " "):
             raise unsplit(found[0])
     if lacking:
         raise ValueError(

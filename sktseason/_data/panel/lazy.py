@@ -202,7 +202,7 @@ def _values_type(column: Container) -> Container:
 def _require_alike(rows: Container, future: Container, keys: Keys) -> None:
     """Refuse ids that are numbers in one table and text in the other: none would meet."""
     types = [_values_type(table[keys[0]]) for table in (rows, future)]
-    if any(dtype is None or dtype == np.dtype(object) for dtype in types):
+    if any(dtype is None for dtype in types):
         return
     if len({get_pandas().api.types.is_numeric_dtype(dtype) for dtype in types}) > 1:
         raise ValueError(

@@ -15,7 +15,7 @@ from ..._runtime.checks import MAX_CELLS, check_limit, warn
 from ..containers.arranging import arrange
 from ..containers.cells import is_blank, is_numeric, plain, to_floats
 from ..containers.dates import read_dates, read_numbered_dates, read_serial_dates
-from ..containers.files import is_filler, require_split, respelt
+from ..containers.files import is_filler, require_header, require_split, respelt
 from ..containers.levels import has_levels
 from ..containers.libraries import (
     Container,
@@ -137,6 +137,7 @@ def _read_wide(X: Container, keys: Keys, end: Calendar | None) -> ManySeries:
         given = _unpack_wide(X, end)
         table = arrange(given, end, 0)
     except ValueError as error:
+        require_header(wrap(X), keys[:2])
         if keys and _repeats_dates(X):
             raise ValueError(
                 f"This looks like a long table, but it has no column {keys[0]!r}: "
@@ -185,7 +186,8 @@ def _warn_if_long(values: Floats, names: list[Name], keys: Keys) -> None:
         is_full = min(sizes) > 1 and 0.8 * sizes[0] * sizes[1] <= len(values)
         return is_full and np.unique(pair, axis=1).shape[1] == len(values)
 
-    is_named = set(keys[1:]) <= set(respelt(names, keys))
+    spelt = respelt(names, keys)
+    is_named = keys[1] in spelt and keys[2] in spelt
     # In fewer rows, two series of small counts could do the same by chance.
     pairs = (
         combinations(values.T[:4], 2) if len(values) >= 20 and len(names) > 2 else ()
@@ -194,6 +196,11 @@ def _warn_if_long(values: Floats, names: list[Name], keys: Keys) -> None:
         warn(
             f"This looks like a long table, but it has no column {keys[0]!r}, so each of "
             f"its columns {names[:5]} is taken as a series. If it is long, {_AS_LONG}."
+        )
+    elif keys[1] in spelt:
+        warn(
+            f"The column {keys[1]!r} holds no dates, so it is taken as one more series. "
+            "If it gives the time, make it the index, or convert it to dates."
         )
 
 
@@ -371,7 +378,8 @@ def _read_times(
             read_dates(distinct, fitted.grid if fitted else None)
             or read_numbered_dates(distinct, name)
             or read_numbered_dates(distinct, "date")
-            or read_serial_dates(distinct, "date" if fitted else name, is_time=True)
+            or read_serial_dates(distinct, "date" if fitted else name)
+            or read_serial_dates(distinct, "time")
         )
     if fitted is not None and fitted.dated != (stamps is not None):
         raise ValueError(
