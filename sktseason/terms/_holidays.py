@@ -44,8 +44,8 @@ class Holidays(Term):
     matter less on days that are quiet already. A day that two of a country's holidays
     share counts once, for the stronger. Years that the package lacks bring a warning.
 
-    A date may begin its week or end it. The series says which, if its holidays show it
-    clearly; otherwise a Monday begins a week, and any other day ends one.
+    A week dated by a Monday begins on it, and any other ends on its date. For a Saturday,
+    Sunday or Monday the reverse is taken, if the series' holidays clearly show it.
 
     With several rows a day round the clock, holidays whose hours clearly differ from
     an ordinary day's also get a daily shape, which adds up to 0. A country's holidays

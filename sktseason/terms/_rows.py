@@ -158,6 +158,9 @@ def other_reading(calendar: Calendar) -> int:
     """
     if calendar.kind != "days" or calendar.step % 7 or calendar.style == "period":
         return 0
+    # Weeks begin on a Saturday, a Sunday or a Monday, and on no other day.
+    if (calendar.origin + day_numbers.SINCE_MONDAY) % 7 not in (5, 6, 0):
+        return 0
     return (calendar.step - 1) * (1 if _is_dated_by_end(calendar) else -1)
 
 

@@ -132,6 +132,14 @@ def test_the_series_says_which_end_of_a_week_is_dated(weekday, side):
         assert (ahead - weekly[ahead.index]).abs().max() < 60
 
 
+def test_a_rush_before_a_holiday_does_not_move_weeks_that_end_on_friday():
+    weeks = pd.date_range("2015", periods=200, freq="W-FRI")
+    rows = Rows(read_series(pd.Series(0.0, weeks)).calendar, 0, 200)
+    rush = (weeks.month == 12) & weeks.day.isin(range(18, 25))
+    values = (noise(weeks) + 50 * rush).to_numpy()
+    assert settle_terms([Holidays("US")], rows, values)[0].shift_ == 0
+
+
 def test_weeks_without_a_clear_holiday_keep_the_usual_reading():
     weeks = pd.date_range("2015", periods=200, freq="W")
     rows = Rows(read_series(pd.Series(0.0, weeks)).calendar, 0, 200)
