@@ -13,7 +13,7 @@ from .._core.predictive.law import Law
 from .._core.predictive.moments import warn_of_infinite_paths
 from .._data import Calendar, Table, read_observations, read_rows, read_series
 from .._data.containers.carrying import with_reshape
-from .._data.fitting import not_fitted, note_features
+from .._data.fitting import not_fitted, note_features, warn_of_absent_zeros
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from .._runtime.saving import Saved
@@ -315,7 +315,7 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
     def _fit_history(self, history: History) -> None:
         floor = settle_floor(self.floor, history)
         member = self._learn(history)
-        warn_of_absent_zeros(history)
+        warn_of_absent_zeros(history.values, history.calendar)
         self._adopt(member, floor)
 
     def _adopt(self, member: Member, floor: float | None) -> None:
@@ -403,24 +403,3 @@ def _require_above(floor: float, values: Floats, name: Callable[[int], str]) -> 
             f"{values[first]:g}. If that is a code for a missing value, make it NaN. If "
             f"it is real, use a floor of {np.nanmin(values):g} or less, or None."
         )
-
-
-# Counts that are 1 this often, in number and in share, would sometimes be 0 as well.
-_MANY_ONES = 10
-_OFTEN = 0.1
-
-
-def warn_of_absent_zeros(history: History) -> None:
-    """A table of sales often has no row for a day without any, which reads as a gap."""
-    gaps = history.size - history.n_observed
-    if gaps < _OFTEN * history.size:
-        return
-    values = history.values[~np.isnan(history.values)]
-    often = max(_MANY_ONES, _OFTEN * len(values))
-    if np.count_nonzero(values == 1) < often or values.min() < 1 or (values % 1).any():
-        return
-    checks.warn(
-        "The series holds small counts and many gaps, but no 0. A skipped date is taken "
-        "as unknown. If it means that there was none, forecasts will be too high: fill "
-        'in the zeros, as with `series.asfreq("D").fillna(0)`.'
-    )

@@ -284,5 +284,5 @@ def test_sizes_past_the_limits_are_refused():
     with pytest.raises(ValueError, match="steps with long memory"):
         model.forecast(10**6)
     with pytest.raises(ValueError, match="gaps with long memory"):
-        model.update(pd.Series([900.0], pd.to_datetime(["2040-01-01"])))
+        model.update(pd.Series(900.0, pd.date_range("2040", periods=30)))
     assert len(model.residuals_) == 100

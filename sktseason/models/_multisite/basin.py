@@ -11,6 +11,7 @@ from ..._core.arrays import Floats, Mask
 from ..._data import Calendar, Layout, Name, PanelLike, Table, TableLike
 from ..._data.containers.levels import Regressors
 from ..._data.containers.slices import moved
+from ..._data.fitting import check_arrivals
 from ..._data.panel.layout import Ends, PanelLayout, places_of, require_same_series
 from ..._data.panel.parts import Columns, Part, Stacked, name_row
 from ..._data.panel.reading import read_long, read_more, read_panel
@@ -118,9 +119,10 @@ def on_one_grid(
     """Line up the series of a wide table, a long table or a mapping."""
     if isinstance(series, Columns):
         values = series.values.T[:, :, None]
-        return Grid(
-            values, np.ones(values.shape[:2], bool), series.calendar, series.start
-        )
+        given = np.ones(values.shape[:2], bool)
+        if series.rows is not None:
+            given[~np.isin(np.arange(len(given)), series.rows)] = False
+        return Grid(values, given, series.calendar, series.start)
 
     def read(site: int, calendar: Calendar | None) -> Table:
         return series.take(np.array([site])).table(0, calendar)
@@ -214,6 +216,8 @@ class Basin:
                     f"to {name_row(self.calendar, int(known))}. Pass only later rows, or "
                     "fit again to revise earlier ones."
                 )
+        arrived = grid.start + np.flatnonzero(grid.given.any(axis=1))
+        check_arrivals(arrived, self.calendar, self.size, self.size)
         stop = grid.start + len(grid.values)
         table = np.full((max(stop, self.size), *self.table.shape[1:]), np.nan)
         table[: self.size] = self.table
