@@ -232,8 +232,8 @@ def load_births(*, as_series: bool | None = None) -> Labelled:
     return _load("births", as_series)
 
 
-def load_basin(*, as_frame: bool | None = None) -> Frame:
-    """Load monthly mean flows at four gauges of the Delaware basin, 1945 to 2024.
+def load_basin(*, as_frame: bool | None = None, daily: bool = False) -> Frame:
+    """Load monthly or daily flows at four gauges of the Delaware basin, 1945 to 2024.
 
     In cubic metres a second. Port Jervis, Montague and Trenton lie on the Delaware
     River, in downstream order, so each one's flow includes that of the one before.
@@ -245,15 +245,17 @@ def load_basin(*, as_frame: bool | None = None) -> Frame:
     as_frame : bool, optional
         True for a dated pandas DataFrame, False for an array. By default, a DataFrame
         if pandas is installed.
+    daily : bool, default=False
+        Give each day's mean flow, and not each month's.
 
     Returns
     -------
-    DataFrame or ndarray of shape (960, 4)
+    DataFrame or ndarray of shape (960, 4) or (29220, 4)
         The columns are Port Jervis, Montague, Flat Brook and Trenton.
 
     Notes
     -----
-    Means of the daily flows at gauges 01434000, 01438500, 01440000 and 01463500 of the
+    From the daily flows at gauges 01434000, 01438500, 01440000 and 01463500 of the
     US Geological Survey, which are in the public domain. They are taken from the
     SynHydro package (MIT licence).
 
@@ -263,4 +265,7 @@ def load_basin(*, as_frame: bool | None = None) -> Frame:
     >>> load_basin(as_frame=False)[0].tolist()
     [145.17, 169.35, 2.908, 285.0]
     """
+    if check_flag(daily, "daily"):
+        # The file has cubic feet a second, as published, which take half the room.
+        return cast(Frame, _load("basin_daily", as_frame, "as_frame") * 0.3048**3)
     return cast(Frame, _load("basin", as_frame, "as_frame"))

@@ -1,6 +1,16 @@
-"""Storage, droughts and persistence of river records, real and synthetic."""
+"""Storage, droughts, floods and low flows of river records, real and synthetic."""
 
 from ._compare import Scorecard, compare_records
-from ._measures import droughts, hurst, storage
+from ._disaggregator import Disaggregator
+from ._measures import droughts, extremes, flow_duration, hurst, storage
 
-__all__ = ["Scorecard", "compare_records", "droughts", "hurst", "storage"]
+__all__ = [
+    "Disaggregator",
+    "Scorecard",
+    "compare_records",
+    "droughts",
+    "extremes",
+    "flow_duration",
+    "hurst",
+    "storage",
+]

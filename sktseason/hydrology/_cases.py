@@ -7,19 +7,39 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Floats, Integers
+from .._data.time.day_numbers import months_of
 from . import _statistics
+from ._stretches import TRICKLE
 
 DROUGHT_YEARS = (1, 3, 5, 10)
 DEMAND_SHARES = (0.7, 0.9)
+# The daily statistics, and whether each is in the flows' units.
+DAILY = {
+    "median flood": True,
+    "20-year flood": True,
+    "median 7-day low": True,
+    "10-year 7-day low": True,
+    "share of rising days": False,
+    "lag-one correlation": False,
+    "5% flow": True,
+    "95% flow": True,
+    "border jump": False,
+}
+# All records have the same gaps, so a year that lacks a few days still compares.
+_LEAST_SEEN = 0.8
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """`values` is row by site by record. `seasons` has each row's season."""
+    """`values` is row by site by record. `seasons` has each row's season.
+
+    Only daily records have a `first_day`.
+    """
 
     values: Floats
     seasons: Integers
     period: float
+    first_day: int | None = None
 
     @property
     def year(self) -> int:
@@ -74,7 +94,10 @@ def _annual(years: Floats) -> Iterator[Found]:
 def _droughts(group: str, values: Floats, year: int) -> Iterator[Found]:
     lengths = [years * year for years in DROUGHT_YEARS]
     by_site = [
-        _statistics.least_running_means(own, lengths) for own in values.swapaxes(0, 1)
+        _statistics.in_blocks(
+            site, lambda own: np.array(_statistics.least_running_means(own, lengths))
+        )
+        for site in values.swapaxes(0, 1)
     ]
     for years, least in zip(DROUGHT_YEARS, np.swapaxes(by_site, 0, 1), strict=True):
         yield _at_sites(group, f"least {years}-year mean", True, least)
@@ -82,7 +105,7 @@ def _droughts(group: str, values: Floats, year: int) -> Iterator[Found]:
 
 def _storages(group: str, values: Floats) -> Iterator[Found]:
     flat = values.reshape(len(values), -1)
-    means = _statistics.mean(flat)
+    means = _statistics.in_blocks(flat, _statistics.mean)
     for share in DEMAND_SHARES:
         needed = _statistics.sequent_peak(flat, share * means, passes=2)
         needed = np.where(np.isnan(means), np.nan, needed).reshape(values.shape[1:])
@@ -98,6 +121,39 @@ def _cross(ensemble: Statistics, years: Floats) -> Iterator[Found]:
     yield Found("cross", "annual correlation", False, annual, first, second, -1)
 
 
+def _of_days(values: Floats, first_day: int) -> Floats:
+    """Return statistic by record, in the order of `DAILY`."""
+    mean, quantiles = _statistics.mean, _statistics.quantiles
+    edges = _statistics.whole_years(first_day, len(values), 1)[1]
+    floods = _statistics.yearly_extremes(values, edges, 1, "max", _LEAST_SEEN)
+    lows = _statistics.yearly_extremes(values, edges, 7, "min", _LEAST_SEEN)
+    lifted = values + TRICKLE * mean(values)
+    jumps = np.abs(np.diff(np.log(np.where(lifted > 0, lifted, np.nan)), axis=0))
+    at_border = np.diff(months_of(first_day + np.arange(len(values)))) > 0
+    elsewhere = mean(jumps[~at_border])
+    return np.vstack(
+        [
+            quantiles(floods, np.array([0.5, 0.95])),
+            quantiles(lows, np.array([0.5, 0.1])),
+            mean(np.heaviside(np.diff(values, axis=0), 0.0)),
+            _statistics.correlation(values[1:], values[:-1]),
+            quantiles(values, np.array([0.05, 0.95])),
+            mean(jumps[at_border]) / np.where(elsewhere > 0, elsewhere, np.nan),
+        ]
+    )
+
+
+def _daily(values: Floats, first_day: int) -> Iterator[Found]:
+    by_site = [
+        _statistics.in_blocks(site, lambda own: _of_days(own, first_day))
+        for site in values.swapaxes(0, 1)
+    ]
+    for (name, has_units), found in zip(
+        DAILY.items(), np.swapaxes(by_site, 0, 1), strict=True
+    ):
+        yield _at_sites("daily", name, has_units, found)
+
+
 def all_cases(ensemble: Statistics) -> Iterator[Found]:
     """Yield every statistic, a few cases at a time, so that memory stays small."""
     values, year = ensemble.values, ensemble.year
@@ -111,3 +167,5 @@ def all_cases(ensemble: Statistics) -> Iterator[Found]:
         yield from _cross(ensemble, years)
         yield from _droughts("sum", total, year)
         yield from _storages("sum", total)
+    if ensemble.first_day is not None:
+        yield from _daily(values, ensemble.first_day)

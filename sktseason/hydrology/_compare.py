@@ -1,6 +1,6 @@
 """The scorecard: where a real record lies among synthetic ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,10 @@ import numpy as np
 from .._core.arrays import Floats, Integers
 from .._data import Frame, Name, PanelLike, results_table
 from .._data.fitting import settle_period
+from .._data.time.day_numbers import YEAR_DAYS
 from .._runtime.checks import MAX_CELLS, check_limit, check_probability
+from ..models._periodic.codes import notice_codes
+from . import _statistics
 from ._cases import Found, Statistics, all_cases
 from ._records import Records, as_ensemble, read_records
 
@@ -19,6 +22,9 @@ _LEAST_YEARS = 3
 # The relative error within which a value that cannot vary, such as the correlation of
 # duplicate sites, equals itself.
 _ROUNDING = 1e-9
+# Days are so many that some bands are narrower than a gauge's error. A daily case is
+# covered too if it is this near the synthetic median.
+_NEAR = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,13 @@ class Statistic:
     @property
     def covered(self) -> Floats:
         slack = _ROUNDING * np.abs(self.observed)
-        return (self.lower - slack <= self.observed) & (
+        inside = (self.lower - slack <= self.observed) & (
             self.observed <= self.upper + slack
+        )
+        if self.group != "daily":
+            return inside
+        return inside | (
+            np.abs(self.observed - self.median) <= _NEAR * np.abs(self.median)
         )
 
     def _typical(self, differences: Floats) -> float:
@@ -64,7 +75,8 @@ class Scorecard:
 
     `compare_records` returns one. A case is one statistic at one site (and season, or
     pair of sites). It is covered if the real value lies in the central band of the
-    synthetic ones. The tables are dictionaries of columns without pandas.
+    synthetic ones; a daily one also within 5% of their median. The tables are
+    dictionaries of columns without pandas.
 
     Attributes
     ----------
@@ -74,7 +86,7 @@ class Scorecard:
         A row for each statistic: its `group`, number of `cases`, `coverage`, `bias` (the
         synthetic median less the real value) and the band's `width`. Those two are
         medians over the cases: shares of the real value where `relative` is True, and
-        plain differences for correlations, skewness and Hurst's K.
+        plain differences for the statistics that have no units.
     cases : DataFrame
         A row for each case: its `group`, `statistic`, `site`, `other` site and `season`
         (-1 for none); the `observed` value; the synthetic `lower`, `median` and `upper`;
@@ -185,7 +197,13 @@ def compare_records(
     storage Sequent-peak storage for 70% and 90% of each record's own mean
     cross   The correlation of each pair of sites, by season and for annual means
     sum     Drought and storage of the sites' summed flow
+    daily   Of dated daily records: the median and 20-year floods and the median and
+            10-year 7-day lows of calendar years, the share of rising days, the lag-one
+            correlation, the 5% and 95% quantiles, and the border jump
     ======= ==========================================================================
+
+    The border jump is the mean absolute change of log(flow + 1% of the mean) into a
+    month's first day, over that into other days.
 
     A year is one cycle, counted from the real record's first row. The synthetic records
     are cut to its length and first season, and given its gaps. Years and running means
@@ -230,6 +248,7 @@ def compare_records(
             "observed must be one record of each site, with time down the rows. It comes "
             "first, and the synthetic records second."
         )
+    notice_codes(real.values, real.describe)
     one, many = _like_with_like(real, read_records(synthetic), period)
     _, n_sites, n_records = many.values.shape
     check_limit(n_sites**2 / 2 * one.period, MAX_CASES, "Pairs of sites times seasons")
@@ -258,6 +277,8 @@ def _like_with_like(
             f"The real rows are {calendar.spacing} apart, and the synthetic ones "
             f"{theirs.spacing}. Resample them to one spacing."
         )
+    if period is None and real.is_daily:
+        period = YEAR_DAYS
     period = float(settle_period(calendar, period, fractional=True))
     seasons = calendar.seasons(np.arange(size), period)
     if calendar.dated and theirs.dated:
@@ -269,7 +290,9 @@ def _like_with_like(
             f"The real record has {size} rows, and the scorecard needs at least "
             f"{_LEAST_YEARS + 1} years of {period:g}. Use a longer record."
         )
-    if len(drawn) < size or drawn.shape[2] < 2:
+    # As many years may have fewer leap days.
+    slack = 2 + size // 36_500 if real.is_daily else 0
+    if len(drawn) < size - slack or drawn.shape[2] < 2:
         raise ValueError(
             f"There are {drawn.shape[2]} synthetic records of {len(drawn)} rows. Droughts "
             f"and storage depend on a record's length, so draw some hundreds of {size} "
@@ -283,7 +306,13 @@ def _like_with_like(
         raise ValueError("The synthetic records have gaps. Pass complete ones.")
     drawn = np.where(gaps, np.nan, drawn) if gaps.any() else drawn
     own = Statistics(values, seasons[:size], period)
-    return own, Statistics(drawn, their_seasons[first : first + size], period)
+    many = Statistics(drawn, their_seasons[first : first + size], period)
+    if not real.is_daily or size < _LEAST_YEARS * YEAR_DAYS:
+        return own, many
+    their_day = theirs.origin if theirs.dated else calendar.origin + len(real.values)
+    return replace(own, first_day=calendar.origin), replace(
+        many, first_day=their_day + first
+    )
 
 
 def _banded(real: Found, drawn: Floats, level: float) -> list[Floats]:
@@ -292,14 +321,9 @@ def _banded(real: Found, drawn: Floats, level: float) -> list[Floats]:
     A case that no synthetic record defines has no band, and is not covered.
     """
     kept = ~np.isnan(real.values[:, 0])
-    observed, drawn = real.values[kept], np.sort(drawn[kept], axis=1)
+    observed, drawn = real.values[kept], drawn[kept]
     counts = (~np.isnan(drawn)).sum(axis=1, keepdims=True)
-    places = np.maximum(counts - 1, 0) * np.array([1 - level, 1, 1 + level]) / 2
-    below, above = (
-        np.take_along_axis(drawn, side(places).astype(np.intp), axis=1)
-        for side in (np.floor, np.ceil)
-    )
-    quantiles = below + (above - below) * (places % 1)
+    quantiles = _statistics.quantiles(drawn.T, np.array([1 - level, 1, 1 + level]) / 2)
     slack = _ROUNDING * np.abs(observed)
     # A tie counts as half.
     halves = (drawn < observed - slack).sum(axis=1) + (drawn <= observed + slack).sum(
@@ -307,4 +331,4 @@ def _banded(real: Found, drawn: Floats, level: float) -> list[Floats]:
     )
     rank = halves / np.where(counts > 0, 2 * counts, np.nan)[:, 0]
     where = real.sites[kept], real.others[kept], np.full(len(observed), real.season)
-    return [*where, observed[:, 0], *quantiles.T, rank]
+    return [*where, observed[:, 0], *quantiles, rank]

@@ -2,96 +2,48 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
 from .._data import Frame, Labelled, Name, PanelLike, results_table
-from .._runtime.checks import MAX_PERIOD, check_count, check_number
+from .._runtime.checks import (
+    MAX_CELLS,
+    MAX_PERIOD,
+    check_choice,
+    check_count,
+    check_limit,
+    check_number,
+)
+from ..models._periodic.codes import notice_codes
 from . import _statistics
+from ._levels import Levels, levels_for
 from ._records import Records, read_records
 
 MAX_PASSES = 100
+MAX_DAYS = 365
 
 #: A number for one record; one for each of several; or a mapping of either.
 Measure = float | Labelled | dict[Name, Any]
-#: One number; one for each row or record; or one for each site, by name.
-Levels = ArrayLike | Mapping[Any, float]
+#: Some rows for one record or for each of several; or a mapping of them.
+Tabled = Frame | dict[Name, Any]
+_T = TypeVar("_T")
 
 
-def _measure(
-    flows: PanelLike, function: Callable[[Records], Floats], site: Name | None = None
-) -> Measure:
+def _each(
+    flows: PanelLike, function: Callable[[Records], _T], site: Name | None = None
+) -> _T | dict[Name, Any]:
     if isinstance(flows, Mapping):  # whose records need not line up
-        return {name: _measure(own, function, name) for name, own in flows.items()}
-    records = read_records(flows)
-    if site is not None:
-        records = replace(records, site=site)
-    empty = np.isnan(records.values).all(axis=0)
-    if empty.any():
-        name = records.name(int(empty.argmax()))
-        raise ValueError(f"The record {name!r} has no values. Leave it out.")
-    return records.labelled(function(records))
+        return {name: _each(own, function, name) for name, own in flows.items()}
+    records = replace(read_records(flows), site=site)
+    records.require_values()
+    return function(records)
 
 
-def _by_label(given: Any, records: Records, name: str) -> Floats | None:
-    """Match levels to the records or the sites that they name.
-
-    None means that they have no labels of those kinds, and go by position.
-    """
-    if not isinstance(given, Mapping) and not hasattr(given, "reindex"):
-        return None
-    if np.ndim(given) > 1:
-        return None
-    levels, labels = dict(given.items()), records.labels or []
-    sites = records.sites
-    for keys in (labels, sites) if records.site is None else (sites, labels):
-        if keys and all(key in levels for key in keys):
-            return _finite([levels[key] for key in keys], name)
-    if isinstance(given, Mapping) or any(isinstance(key, str) for key in levels):
-        if not sites and not isinstance(given, Mapping):
-            return None
-        raise ValueError(
-            f"{name} is given for {list(levels)[:10]}, but the flows are of "
-            f"{list(dict.fromkeys(sites))[:10] or 'records without names'}. Give one for "
-            "each of these, or an array in their order."
-        )
-    return None
-
-
-def _levels(given: Levels, records: Records, name: str) -> Floats:
-    """Return a demand or threshold that broadcasts against row by record."""
-    rows, count = records.values.shape
-    matched = _by_label(given, records, name)
-    if matched is not None:
-        return matched
-    given = cast(ArrayLike, given)
-    if np.ndim(given) == 0:
-        return np.array(check_number(np.asarray(given).item(), name))
-    levels = _finite(given, name)
-    if levels.shape == (rows,) == records.shape and rows > 1:
-        raise ValueError(
-            f"{name} could be one for each row or one for each record, as there are "
-            f"{rows} of both. Give it the shape ({rows}, 1) or (1, {rows})."
-        )
-    if levels.shape == (rows,):
-        return levels[:, None]
-    try:
-        return np.broadcast_to(levels, (rows, *records.shape)).reshape(rows, count)
-    except ValueError:
-        raise ValueError(
-            f"{name} has the shape {levels.shape}, and the flows {(rows, *records.shape)}. "
-            "Give one number, one for each row in time order, or one for each record."
-        ) from None
-
-
-def _finite(given: ArrayLike, name: str) -> Floats:
-    levels = np.asarray(given)
-    if levels.dtype.kind not in "fiu" or not np.isfinite(levels).all():
-        raise ValueError(f"{name} must hold finite numbers, with no gaps.")
-    return levels.astype(float)
+def _measure(flows: PanelLike, function: Callable[[Records], Floats]) -> Measure:
+    return _each(flows, lambda records: records.labelled(function(records)))
 
 
 def _refuse_gaps(records: Records) -> None:
@@ -128,7 +80,9 @@ def storage(
         A record may start late or end early, but may have no gap inside.
     demand : float, array-like or mapping, optional
         In the flows' units: one number, one for each row, or one for each record. A
-        Series or mapping may give one for each site, by name.
+        Series or mapping may give one for each site, by name. Dated flows also take
+        twelve, for the months from January or by their labels, and match a dated
+        demand by its dates.
     share : float, optional
         The demand as a share of each record's own mean, such as 0.7.
     passes : int, default=2
@@ -171,7 +125,7 @@ def storage(
         if demand is None:
             levels = share * _statistics.mean(records.values)
         else:
-            levels = _levels(demand, records, "demand")
+            levels = levels_for(demand, records, "demand")
         return _statistics.sequent_peak(records.values, levels, passes)
 
     return _measure(flows, of)
@@ -232,8 +186,8 @@ def droughts(flows: PanelLike, threshold: Levels | None = None) -> Frame:
     flows : series, table, array or mapping
         One record or many, as for `storage`. A gap ends a run.
     threshold : float, array-like or mapping, optional
-        One number, one for each row (such as its season's median), or one for each
-        record or site. By default, each record's own mean.
+        One number, or one for each row, month, date, record or site, as for the demand
+        of `storage`. By default, each record's own mean.
 
     Returns
     -------
@@ -258,10 +212,11 @@ def droughts(flows: PanelLike, threshold: Levels | None = None) -> Frame:
     """
     records = read_records(flows)
     values = records.values
+    notice_codes(values, records.describe)
     if threshold is None:
         shortfall = -_statistics.deviations(values)
     else:
-        shortfall = _levels(threshold, records, "threshold") - values
+        shortfall = levels_for(threshold, records, "threshold") - values
     # The records end to end, with a gap before and after each.
     line = np.pad(shortfall.T, ((0, 0), (1, 1)), constant_values=np.nan).ravel()
     is_dry = line > 0
@@ -284,3 +239,107 @@ def droughts(flows: PanelLike, threshold: Levels | None = None) -> Frame:
         "complete": ~np.isnan(line[starts - 1] + line[stops]),
     }
     return results_table(columns)
+
+
+def extremes(
+    flows: PanelLike, days: int = 1, kind: str = "max", *, first_month: int = 1
+) -> Tabled:
+    """Return each year's greatest or least running mean of daily flows.
+
+    A running mean belongs to the year of its last day. A year with a missing day gives
+    NaN, as its extreme may be the one that was missed. Partial years at the two ends are
+    left out.
+
+    Parameters
+    ----------
+    flows : series, table or mapping
+        Dated daily flows: one record or many, as for `storage`.
+    days : int, default=1
+        The length of the running mean: 1 for floods, and 7 for the usual low flow.
+    kind : {"max", "min"}, default="max"
+    first_month : int, default=1
+        The month in which a year starts: 10 gives water years from October. A year is
+        named for the calendar year in which it ends.
+
+    Returns
+    -------
+    Series, DataFrame or dict
+        A row for each year, and a column for each record; an array without pandas.
+
+    See Also
+    --------
+    flow_duration : How often each flow is passed.
+
+    Examples
+    --------
+    >>> from sktseason.datasets import load_basin
+    >>> from sktseason.hydrology import extremes
+    >>> brook = load_basin(daily=True)["Flat Brook"]
+    >>> int(extremes(brook, first_month=10).idxmax())
+    1955
+    >>> round(float(extremes(brook, 7, "min").quantile(0.1)), 3)  # the 7Q10
+    0.213
+    """
+    days = check_count(days, "days", 1, MAX_DAYS)
+    kind = check_choice(kind, "kind", ("max", "min"))
+    first_month = check_count(first_month, "first_month", 1, 12)
+
+    def of(records: Records) -> Frame:
+        records.require_daily("extremes")
+        values, first_day = records.values, records.calendar.origin
+        years, edges = _statistics.whole_years(first_day, len(values), first_month)
+        if not len(years):
+            raise ValueError(
+                f"These {len(values)} days hold no whole year that starts in month "
+                f"{first_month}. Use a longer record, or another first_month."
+            )
+        found = _statistics.in_blocks(
+            values, lambda own: _statistics.yearly_extremes(own, edges, days, kind)
+        )
+        return records.tabulated(found, years, "year")
+
+    return _each(flows, of)
+
+
+def flow_duration(flows: PanelLike, shares: ArrayLike | None = None) -> Tabled:
+    """Return the flow that is passed each share of the time.
+
+    Parameters
+    ----------
+    flows : series, table, array or mapping
+        One record or many, at any spacing, as for `storage`. Gaps are left out.
+    shares : float or array-like, optional
+        Between 0 and 1: 0.95 gives the low flow Q95. By default 0.01, 0.02, ..., 0.99.
+
+    Returns
+    -------
+    Series, DataFrame, ndarray or dict
+        A row for each share, and a column for each record. It is the quantile at one
+        less the share, interpolated as NumPy's is.
+
+    See Also
+    --------
+    extremes : Each year's flood or low flow.
+
+    Examples
+    --------
+    >>> from sktseason.hydrology import flow_duration
+    >>> flow_duration([5, 1, 2, 4, 3], [0.25, 0.5, 1.0])
+    array([4., 3., 1.])
+    """
+    wanted = np.atleast_1d(np.arange(1, 100) / 100 if shares is None else shares)
+    is_numbers = wanted.dtype.kind in "fiu" and wanted.ndim == 1 and len(wanted)
+    if not is_numbers or not ((wanted >= 0) & (wanted <= 1)).all():
+        raise ValueError(
+            "shares must be one or more numbers between 0 and 1. For 95%, say 0.95."
+        )
+
+    def of(records: Records) -> Frame:
+        values = records.values
+        check_limit(len(wanted) * values.shape[1], MAX_CELLS, "Shares times records")
+        found = _statistics.in_blocks(
+            values, lambda own: _statistics.quantiles(own, 1 - wanted)
+        )
+        return records.tabulated(found, wanted, "share")
+
+    return _each(flows, of)

@@ -4,10 +4,12 @@ A statistic that a record does not define, such as the correlation of a constant
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._core.arrays import Floats, Integers
+from .._data.time.day_numbers import first_days, months_of
 
 # The cells of one block of records: small enough to stay in the processor's cache.
 _BLOCK_CELLS = 250_000
@@ -15,6 +17,29 @@ _BLOCK_CELLS = 250_000
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
     return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def in_blocks(values: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    """Apply a function to a few records at a time, so that its copies stay small."""
+    width = max(_BLOCK_CELLS // len(values), 8)
+    blocks = (values[:, i : i + width] for i in range(0, values.shape[1], width))
+    return np.concatenate([function(block) for block in blocks], axis=-1)
+
+
+def quantiles(values: Floats, probabilities: Floats) -> Floats:
+    """Return probability by record, interpolated as NumPy's are, without the gaps."""
+    ordered = (
+        np.sort(values, axis=0)
+        if len(values)
+        else np.full((1, values.shape[1]), np.nan)
+    )
+    counts = (~np.isnan(ordered)).sum(axis=0)
+    places = probabilities[:, None] * np.maximum(counts - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, side(places).astype(np.intp), axis=0)
+        for side in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (places % 1)
 
 
 def mean(values: Floats) -> Floats:
@@ -92,6 +117,30 @@ def least_running_means(values: Floats, lengths: list[int]) -> list[Floats]:
         totals[gaps[length:] > gaps[:-length]] = np.nan
         found.append(np.fmin.reduce(totals, axis=0, initial=np.nan) / length)
     return found
+
+
+def whole_years(
+    first_day: int, size: int, first_month: int
+) -> tuple[Integers, Integers]:
+    """Return the years that some days cover, named for their ends, and their edge rows."""
+    first, last = months_of(first_day + np.array([0, size]))
+    months = np.arange(first + (first_month - 1 - first) % 12, last + 1, 12)
+    months = months[first_days(months) >= first_day]
+    return 1970 + (months[1:] - 1) // 12, first_days(months) - first_day
+
+
+def yearly_extremes(
+    values: Floats, edges: Integers, days: int, kind: str, least_seen: float = 1.0
+) -> Floats:
+    """Return the extreme trailing mean of each year that has this share of its days."""
+    means = np.full(values.shape, np.nan)
+    # Not from a running sum, whose rounding would leave a dry week above 0.
+    windows = np.lib.stride_tricks.sliding_window_view(values, days, axis=0)
+    means[days - 1 :] = windows.mean(axis=-1)
+    extreme, stop = np.fmax if kind == "max" else np.fmin, edges[-1]
+    found = extreme.reduceat(means[:stop], edges[:-1])
+    seen = np.add.reduceat(~np.isnan(values[:stop]), edges[:-1], dtype=np.intp)
+    return np.where(seen >= least_seen * np.diff(edges)[:, None], found, np.nan)
 
 
 def sequent_peak(values: Floats, demand: Floats, passes: int) -> Floats:

@@ -32,7 +32,8 @@ def plot_records(
 
     The first panel has a dot for every case of every statistic, at the share of the
     synthetic records that fall below the real value. The other four show one site in
-    its own units, and so how wide the bands are.
+    its own units, and so how wide the bands are. For daily records, floods, low flows
+    and the other daily statistics take the place of the seasons' spreads.
 
     Parameters
     ----------
@@ -70,7 +71,12 @@ def plot_records(
     panels = style.several_axes(axes, [[0, 1, 2], [0, 3, 4]], (13, 6.5))
     ranks, means, spreads, droughts, storages = panels
     _draw_ranks(ranks, card)
-    for ax, statistic in ((means, "mean"), (spreads, "standard deviation")):
+    seasonal = [(means, "mean"), (spreads, "standard deviation")]
+    daily = [s for s in card._statistics if s.group == "daily"]
+    if daily:
+        _draw_days(seasonal.pop()[0], daily, number)
+        style.add_title(spreads, f"{prefix}days")
+    for ax, statistic in seasonal:
         found = [
             s for s in card._statistics if (s.group, s.name) == ("monthly", statistic)
         ]
@@ -137,7 +143,18 @@ def _draw_seasons(ax: Axes, statistic: Statistic, site: int, level: float) -> No
     ax.set(xlabel="Season, from 0", ylabel="Flow")
 
 
-def _draw_bars(ax: Axes, statistics: list[Statistic], site: int) -> None:
+def _draw_days(ax: Axes, statistics: list[Statistic], site: int) -> None:
+    """Their units differ, so each is drawn as a share of its real value."""
+    statistics = [own for own in statistics if own.observed[own.sites == site].any()]
+    _draw_bars(ax, statistics, site, relative=True)
+    names = [own.name for own in statistics]
+    ax.set_xticks(range(len(names)), names, rotation=40, ha="right", fontsize="small")
+    ax.set_ylabel("Over the real value")
+
+
+def _draw_bars(
+    ax: Axes, statistics: list[Statistic], site: int, relative: bool = False
+) -> None:
     statistics = [own for own in statistics if site in own.sites]
 
     def field(name: str) -> Floats:
@@ -145,11 +162,16 @@ def _draw_bars(ax: Axes, statistics: list[Statistic], site: int) -> None:
             [getattr(own, name)[own.sites == site][0] for own in statistics]
         )
 
-    x, lower = np.arange(len(statistics)), field("lower")
+    x, unit = np.arange(len(statistics)), field("observed") if relative else 1.0
+    lower, median, upper, real = (
+        field(name) / unit for name in ("lower", "median", "upper", "observed")
+    )
     ax.use_sticky_edges = False
-    ax.bar(x, field("upper") - lower, 0.5, lower, color=style.PALE)
-    ax.hlines(field("median"), x - 0.25, x + 0.25, color=style.BLUE)
-    _draw_real(ax, x, field("observed"), field("covered").astype(bool))
+    ax.bar(x, upper - lower, 0.5, lower, color=style.PALE)
+    ax.hlines(median, x - 0.25, x + 0.25, color=style.BLUE)
+    _draw_real(ax, x, real, field("covered").astype(bool))
+    if relative:
+        return
     # The word of a name that holds its number: "5-year", or "70%".
     words = [
         word for own in statistics for word in own.name.split() if word[0].isdigit()
