@@ -17,6 +17,9 @@ from ._records import Records, read_records
 #: One number; one for each row, month or record; or one for each site, by name.
 Levels = ArrayLike | Mapping[Any, float]
 
+# As a share of the year, and with room for a leap day.
+_A_DAY = 1.5 / 365
+
 
 def _by_label(given: Any, records: Records, name: str) -> Floats | None:
     """Match levels to the records or the sites that they name.
@@ -148,8 +151,10 @@ def _by_date(given: Any, records: Records, name: str) -> Floats | None:
         start = read_table(given, calendar).start
     # Paths follow the record whose levels these are, and meet them season for season.
     if abs(start) >= rows == len(own.values) and _has_months(calendar):
-        firsts = (_months(c, 1) for c in (calendar, own.calendar))
-        start = 0 if np.array_equal(*firsts) else start
+        ours, theirs = (
+            c.phases([0], c.cycles()[-1])[0] for c in (calendar, own.calendar)
+        )
+        start = 0 if abs(ours - theirs) < _A_DAY else start
     levels = window([own.values], -start, rows - start)
     levels = _for_records(levels, own.labels if own.shape else None, records, name)
     lacking = (np.isnan(levels) & ~np.isnan(records.values)).any(axis=1)

@@ -130,6 +130,7 @@ class Records:
         """Lay out other rows, record by row, as these were `given`, without a copy."""
         layout, positions = self.layout, np.arange(values.shape[1])
         if layout is None:
+            assert isinstance(given, Mapping)
             parts = zip(given.items(), np.split(values, len(given)), strict=True)
             return cast(
                 Frame,

@@ -39,13 +39,17 @@ class SingleModel(Scored, Model, Generic[FitT]):
     def _power(self) -> float | str | None:
         return check_power(self.lmbda, (None, "mle"))
 
+    def _family_for(self, history: History) -> GaussianFamily:
+        return self._family
+
     def _learn(self, history: History) -> GaussianMember:
         power = self._power()
         orders = self._orders(history)
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
-        candidate = Candidate(self._family, orders, power, shift, terms)
-        member = self._family.member(fit_candidate(candidate, history)).on(history)
+        family = self._family_for(history)
+        candidate = Candidate(family, orders, power, shift, terms)
+        member = family.member(fit_candidate(candidate, history)).on(history)
         warn_of_faults(member, type(self).__name__)
         return member
 

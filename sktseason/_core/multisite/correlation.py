@@ -11,9 +11,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..periodic.regression import EXACT
+from .dynamics import RIDGE
 
-# Added to a correlation's diagonal, so that duplicate sites leave it invertible.
-_RIDGE = 1e-8
 # Rounds of the EM algorithm. It starts from a consistent estimate, so few are needed.
 _ROUNDS = 8
 # The most cells in one stack of the gaps' covariance matrices.
@@ -58,7 +57,7 @@ def _gap_laws(
 ) -> Iterator[tuple[Integers, Integers, Floats, Floats]]:
     """Yield rows with equally many gaps, the gaps' sites, means and covariances."""
     missing = np.isnan(residuals)
-    precision = np.linalg.inv(correlation + _RIDGE * np.eye(len(correlation)))
+    precision = np.linalg.inv(correlation + RIDGE * np.eye(len(correlation)))
     pulls, n_gaps = np.nan_to_num(residuals) @ precision, missing.sum(axis=1)
     for size in np.unique(n_gaps[n_gaps > 0]).tolist():
         alike = np.flatnonzero(n_gaps == size)

@@ -9,15 +9,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 from scipy.linalg import lapack
 
 from ..._runtime.saving import record
 from ..arrays import Floats, Integers, Mask
+from ..periodic.censoring import Innovations, truncation
 
 # An eigenvalue below this share of the largest is the rounding error of a zero.
 _RANK_TOLERANCE = 1e-12
 # Each doubling squares the cycle, so this many cover any radius that rounds below 1.
 _MOST_DOUBLINGS = 64
+# Added to a correlation's diagonal, so that duplicate sites leave it invertible.
+RIDGE = 1e-8
 
 
 def symmetric_root(covariance: Floats) -> Floats:
@@ -102,6 +106,16 @@ class JointDynamics:
     def shrunk(self) -> "JointDynamics":
         """The model of the likelihood."""
         return replace(self, correlation=self.shrunk_correlation)
+
+    @property
+    def innovations(self) -> Innovations:
+        """How values make errors. One value moves the slow term next to nothing."""
+        count, n = self.std.shape
+        effects = -self.weights.reshape(count, n, -1, n).swapaxes(1, 2)
+        effects[:, 0] = np.eye(n)
+        inverse = np.linalg.inv(self.shrunk_correlation + RIDGE * np.eye(n))
+        std = np.where(self.std > 0, self.std, np.inf)
+        return Innovations(effects, inverse / std[:, :, None] / std[:, None])
 
     def pushed(self, states: Floats, row: Floats) -> Floats:
         """Return the state, or the states by column, once a row has followed."""
@@ -255,11 +269,39 @@ def _pushed_covariance(
     return unknown, (joint + joint.T) / 2
 
 
+def _take_bounds(moves: Floats, joint: Floats, room: Floats) -> Floats:
+    """Learn in place that the last entries moved by at most `room`, where it is not NaN.
+
+    After each, they are taken to be Gaussian again. Return the logs of those chances.
+    """
+    logs = np.full(len(room), np.nan)
+    for gap in np.flatnonzero(~np.isnan(room)).tolist():
+        entry = gap - len(room)
+        if joint[entry, entry] > _DETERMINED:
+            std = math.sqrt(joint[entry, entry])
+            score, loadings = (room[gap] - moves[entry]) / std, joint[entry] / std
+            move, lost = truncation(score)
+            moves += move * loadings
+            joint -= lost * np.outer(loadings, loadings)
+            logs[gap] = special.log_ndtr(score)
+    return logs
+
+
 def filter_sites(
-    dynamics: JointDynamics, state: JointState, values: Floats, seasons: Integers
+    dynamics: JointDynamics,
+    state: JointState,
+    values: Floats,
+    seasons: Integers,
+    censored: Mask | None = None,
 ) -> JointFiltered:
-    """Filter standardised rows, with NaN in their gaps, on from a state."""
+    """Filter standardised rows, with NaN in their gaps, on from a state.
+
+    A `censored` value is only a bound from above, and its density is a chance.
+    """
     n, seen = dynamics.n_sites, ~np.isnan(values)
+    if censored is not None:
+        seen &= ~censored
+    chances = np.full(values.shape, np.nan)
     mean, unknown, covariance = state.mean.copy(), state.unknown, state.covariance
     predictions, variances, scores, precisions = np.full((4, *values.shape), np.nan)
     filled, n_gaps = values.copy(), (~seen).sum(axis=1).tolist()
@@ -284,15 +326,18 @@ def filter_sites(
             with_hidden = np.concatenate([with_state, of_row[:, gaps]], axis=1)
             gains = whitener @ with_hidden[sites]
             moves = news @ gains
-            mean[unknown] += moves[: len(unknown)]
-            filled[t, gaps] = predictions[t, gaps] + moves[len(unknown) :]
             upper = np.concatenate([covariance, with_state[gaps].T], axis=1)
             joint = np.concatenate([upper, with_hidden[gaps]]) - gains.T @ gains
+            if censored is not None:
+                chances[t, gaps] = _take_bounds(moves, joint, errors[gaps])
+            mean[unknown] += moves[: len(unknown)]
+            filled[t, gaps] = predictions[t, gaps] + moves[len(unknown) :]
             unknown, covariance = _pushed_covariance(dynamics, unknown, joint, gaps)
         variances[t] = of_row.diagonal()
         scores[t, sites], precisions[t, sites] = news, whitener.diagonal()
         mean = dynamics.pushed(mean, filled[t])
     log_density = np.log(precisions) - (scores**2 + math.log(2 * math.pi)) / 2
+    log_density = np.where(seen, log_density, chances)
     stds = np.sqrt(np.maximum(variances, 0.0))
     state = JointState(mean, unknown, covariance)
     return JointFiltered(predictions, stds, filled, log_density, state)

@@ -182,6 +182,11 @@ def summarise_sites(predictor: JointPredictor) -> Summary:
             f"Site {names[counts.argmin()]!r} has little data (under {_FEW_ROWS} rows or "
             f"{_FEW_CYCLES} cycles): the intervals are too narrow."
         )
+    if fit.is_censored:
+        notes.append(
+            "Rows on the floor are censored, so the likelihood counts a chance for each, "
+            "and compares only with that of a model which censors the same rows."
+        )
     notes.append(
         "For design, judge the paths with hydrology.compare_records, not by AIC."
     )

@@ -16,6 +16,7 @@ from ..._core.predictive.law import Law
 from ..._data.containers.libraries import wrap
 from ..._data.containers.slices import moved
 from ..._data.fitting import not_fitted, note_features, settle_period
+from ..._data.panel.parts import name_row
 from ..._data.types import Frame, Name, PanelLike, TableLike
 from ..._runtime import checks
 from ..._runtime.jobs import listed
@@ -23,6 +24,8 @@ from ..._runtime.saving import Saved, public
 from ...terms._design import Terms, check_terms, replaced, term_labels
 from .._base import Floor, Power, Shift, floor_after, settle_floor
 from .._member import Sampling
+from .._periodic.censored import BELOW_THE_FLOOR
+from .._periodic.codes import notice_codes
 from .._verbs import Forecaster, Scored
 from .attributes import MultisiteAttributes
 from .basin import Basin
@@ -81,7 +84,8 @@ class MultisitePeriodicAR(
         Regressors made from the dates, from `sktseason.terms`, with slopes by site.
     floor : float, "auto" or None, default="auto"
         The least possible flow, at which forecasts and paths are censored. "auto" is 0
-        for each site that has no negative value.
+        for each site that has no negative value. Rows on it are fitted as values
+        somewhere below, and `loglik_` counts a chance for each.
     n_jobs : int, optional
         Workers for `simulate`. It changes no result.
     id_col, time_col, target_col : str, default="unique_id", "ds", "y"
@@ -184,13 +188,13 @@ class MultisitePeriodicAR(
             check_power(p, (None, "mle")) for p in _by_site(self.lmbda, names, "lmbda")
         ]
         shifts = [_check_shift(s) for s in _by_site(self.shift, names, "shift")]
-        fit = fit_basin(
-            basin, period, structure, powers, shifts, check_terms(self.terms)
-        )
+        _notice_codes(basin)
         floors = []
         for site, name in enumerate(names):
             with about_site(name):
                 floors.append(settle_floor(self.floor, basin.history(site)))
+        terms = check_terms(self.terms)
+        fit = fit_basin(basin, period, structure, powers, shifts, terms, floors)
         _warn_of_dropped(fit, basin)
         self._basin, self._fit, self._floors, self._cache = basin, fit, floors, {}
         columns = list(getattr(wrap(X), "columns", ()))
@@ -265,11 +269,18 @@ class MultisitePeriodicAR(
         grid, names = self._basin.read(X, self._basin.size), self.names_
         basin, flows = self._basin.extended(grid), grid.values[:, :, 0]
         span = predictor.span(grid.values[:, :, 1:], grid.start)
+        _notice_codes(basin, grid.start)
         self._fit.require_transformable(flows, span, names)
         floors = []
-        for name, floor, own in zip(names, self._floors, flows.T, strict=True):
-            with about_site(name):
-                floors.append(floor_after(self.floor, floor, own, span.describe))
+        for site, floor, own in zip(
+            self._fit.sites, self._floors, flows.T, strict=True
+        ):
+            with about_site(names[site.number]):
+                floor = floor_after(self.floor, floor, own, span.describe)
+            if floor is None and site.censored_at is not None:
+                floor = site.censored_at
+                checks.warn(f"Site {names[site.number]!r}: {BELOW_THE_FLOOR}")
+            floors.append(floor)
         self._basin, self._floors = basin, floors
         self._cache = {"predictor": predictor.extended(basin, grid.start)}
         return self
@@ -378,6 +389,13 @@ def _refuse_series(y: object) -> None:
             "MultisitePeriodicAR takes all the sites in X, and no y. For regressors, pass "
             "one long table that has them beside the flows."
         )
+
+
+def _notice_codes(basin: Basin, first_new: int = 0) -> None:
+    def describe(row: int, site: int) -> str:
+        return f"{name_row(basin.calendar, row)} of site {basin.layout.names[site]!r}"
+
+    notice_codes(basin.flows, describe, first_new)
 
 
 def _warn_of_dropped(fit: MultisiteFit, basin: Basin) -> None:

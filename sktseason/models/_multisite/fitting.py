@@ -7,10 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arma.factors import mirror
-from ..._core.arrays import EMPTY, Floats, Integers
+from ..._core.arrays import EMPTY, Floats, Integers, Mask
 from ..._core.multisite.correlation import extended_moments
 from ..._core.multisite.dynamics import JointDynamics
-from ..._core.multisite.regression import Structure, fit_sites
+from ..._core.multisite.regression import Structure, fit_sites, unit_residuals
+from ..._core.periodic.censoring import (
+    Margins,
+    averaged,
+    censored_rows,
+    em_rounds,
+    has_knee,
+    straightened,
+)
 from ..._data.types import Name
 from ..._runtime.checks import check_magnitude, check_not_huge
 from ..._runtime.saving import record
@@ -54,6 +62,27 @@ class MultisiteFit:
         own = [s.standardised(s.transformed(f, span.seasons), span) for s, f in pairs]
         return np.column_stack(own)
 
+    @property
+    def is_censored(self) -> bool:
+        return any(site.censored_at is not None for site in self.sites)
+
+    def on_floor(self, flows: Floats) -> Mask:
+        pairs = zip(self.sites, flows.T, strict=True)
+        return np.column_stack([site.on_floor(own) for site, own in pairs])
+
+    def redrawn(
+        self,
+        values: Floats,
+        bounds: Floats,
+        seasons: Integers,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Draw z again where it has a bound: see `Innovations.redraw`."""
+        errors = (
+            unit_residuals(self.dynamics, values, seasons) * self.dynamics.std[seasons]
+        )
+        return self.dynamics.innovations.redraw(values, errors, bounds, seasons, rng)
+
     def require_transformable(
         self, flows: Floats, span: Span, names: list[Name]
     ) -> None:
@@ -61,6 +90,7 @@ class MultisiteFit:
         for site, own, name in zip(self.sites, flows.T, names, strict=True):
             with about_site(name):
                 shifts = site.shifts[span.seasons]
+                own = np.where(site.on_floor(own), np.nan, own)
                 first = int((own <= -shifts).argmax())
                 if not site.boxcox.is_linear and own[first] <= -shifts[first]:
                     raise ValueError(
@@ -75,16 +105,75 @@ class MultisiteFit:
         """Fit again, with the same transforms and orders, to a record drawn from this."""
         pairs = zip(self.sites, standardised.T, strict=True)
         record = [s.level(span) + s.std[span.seasons] * own for s, own in pairs]
-        drawn = [
-            s.with_levels(own, span) for s, own in zip(self.sites, record, strict=True)
-        ]
-        drawn, standardised = _on_common_years(drawn, record, span)
+        drawn = _fit_transformed(self.sites, record, span, self.structure, True)
         sites = [
             replace(own, std=mirror(site.std, own.std))
-            for site, own in zip(self.sites, drawn, strict=True)
+            for site, own in zip(self.sites, drawn.sites, strict=True)
         ]
-        dynamics = fit_sites(standardised, span.seasons, self.structure).dynamics
-        return replace(self, sites=sites, dynamics=dynamics)
+        return replace(self, sites=sites, dynamics=drawn.dynamics)
+
+
+def _fit_complete(
+    sites: list[Site], transformed: list[Floats], span: Span, structure: Structure
+) -> MultisiteFit:
+    """Fit the levels and the equations. The period and the sites' counts are left out."""
+    sites = [
+        s.with_levels(own, span) for s, own in zip(sites, transformed, strict=True)
+    ]
+    sites, standardised = _on_common_years(sites, transformed, span)
+    found = fit_sites(standardised, span.seasons, structure)
+    structure = replace(structure, orders=found.orders, rule=None)
+    return MultisiteFit(0, sites, structure, found.dynamics, found.n_parameters)
+
+
+def _fit_transformed(
+    sites: list[Site],
+    transformed: list[Floats],
+    span: Span,
+    structure: Structure,
+    is_drawn: bool = False,
+) -> MultisiteFit:
+    """Fit with any rows on a floor censored. A record that `is_drawn` goes below it."""
+    if all(site.censored_at is None for site in sites):
+        return _fit_complete(sites, transformed, span, structure)
+    values, seasons = np.column_stack(transformed), span.seasons
+    gaps, bounds = np.isnan(values), np.column_stack([s.bounds(seasons) for s in sites])
+    anchors = {}
+    for i, site in enumerate(sites):
+        on_floor = values[:, i] <= bounds[:, i]
+        hidden = censored_rows(on_floor, ~gaps[:, i], seasons)
+        own = np.maximum(values[:, i], bounds[:, i])
+        margins = Margins(own, on_floor, seasons, len(site.shifts))
+        if hidden.any() and not site.kept.any():  # or a season has no law of its own
+            anchors[i] = margins
+        values[:, i] = np.where(hidden & is_drawn, values[:, i], margins.start())
+        bounds[:, i] = np.where(
+            gaps[:, i], np.inf, np.where(hidden, bounds[:, i], np.nan)
+        )
+
+    def estimate(latent: Floats, last: MultisiteFit | None) -> MultisiteFit:
+        columns = list(np.where(gaps, np.nan, latent).T)
+        if last is not None:
+            return _fit_complete(last.sites, columns, span, last.structure)
+        pairs = zip(sites, columns, strict=True)
+        own = sites if is_drawn else [s.with_best_terms(c, span) for s, c in pairs]
+        return _fit_complete(own, columns, span, structure)
+
+    def redraw(fit: MultisiteFit, latent: Floats, rng: np.random.Generator) -> Floats:
+        level = np.column_stack([site.level(span) for site in fit.sites])
+        std = np.column_stack([site.std[seasons] for site in fit.sites])
+        divisor = np.where(std > 0, std, np.nan)
+        scores = np.nan_to_num((latent - level) / divisor)
+        drawn = fit.redrawn(scores, (bounds - level) / divisor, seasons, rng)
+        latent = np.where(np.isnan(bounds), latent, level + std * drawn)
+        for i, margins in anchors.items():
+            latent[:, i] = margins.imposed(latent[:, i])
+        return latent
+
+    fits = [fit for fit, _ in em_rounds(values, estimate, redraw, is_drawn)]
+    fit = averaged(fits)
+    # A mean of stationary equations need not be stationary itself.
+    return fit if fit.dynamics.slowest_mode()[0] < 1 else fits[-1]
 
 
 def _on_common_years(
@@ -121,10 +210,11 @@ def fit_basin(
     powers: list[float | str | None],
     shifts: list[float | str],
     terms: tuple[Term, ...],
+    floors: list[float | None],
 ) -> MultisiteFit:
     span, count = span_of(basin, period, basin.table[:, :, 1:]), int(period)
     order = 1 if structure.rule else int(structure.orders.max())
-    sites, columns, n_parameters = [], [], 0
+    sites, columns = [], []
     for number, name in enumerate(basin.layout.names):
         flows, power, shift = basin.flows[:, number], powers[number], shifts[number]
         if shift == "seasonal" and (terms or basin.layout.regressors):
@@ -132,21 +222,35 @@ def fit_basin(
         with about_site(name):
             _require_cycles(flows, span.seasons, count, order)
             check_magnitude(flows)
-            transform = choose_transform(
-                flows, span.seasons, count, power, shift, span.describe
+            hidden = censored_rows(
+                flows == floors[number], ~np.isnan(flows), span.seasons
             )
-            site = Site(number, *transform, (), EMPTY, EMPTY, EMPTY, EMPTY)
+            boxcox, own = choose_transform(
+                flows, span.seasons, count, power, shift, span.describe, hidden
+            )
+            floor = floors[number] if hidden.any() else None
+            if floor is not None:
+                is_plain = not (terms or basin.layout.regressors)
+                boxcox = straightened(
+                    boxcox,
+                    flows + own[span.seasons],
+                    flows == floor,
+                    span.seasons,
+                    is_plain,
+                )
+            site = Site(number, boxcox, own, (), EMPTY, EMPTY, EMPTY, EMPTY, floor)
             transformed = site.transformed(flows, span.seasons)
             check_magnitude(transformed, "The transformed values")
         site = replace(site, terms=settle_terms(terms, span.rows(number), transformed))
         sites.append(site.with_best_terms(transformed, span))
         columns.append(transformed)
-        n_parameters += _count_of_site(sites[-1], estimated=power == "mle")
-    sites, standardised = _on_common_years(sites, columns, span)
-    found = fit_sites(standardised, span.seasons, structure)
-    structure = replace(structure, orders=found.orders, rule=None)
-    n_parameters += found.n_parameters
-    return MultisiteFit(period, sites, structure, found.dynamics, n_parameters)
+    fit = _fit_transformed(sites, columns, span, structure)
+    n_parameters = fit.n_parameters
+    for site, power, flows in zip(fit.sites, powers, basin.flows.T, strict=True):
+        n_parameters += _count_of_site(site, estimated=power == "mle")
+        if site.censored_at is not None:
+            n_parameters += has_knee(site.boxcox, flows + site.shifts[span.seasons])
+    return replace(fit, period=period, n_parameters=n_parameters)
 
 
 def _count_of_site(site: Site, estimated: bool) -> int:

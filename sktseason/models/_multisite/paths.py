@@ -26,6 +26,8 @@ _BLOCK_CELLS = 16_384
 # An ensemble of more values than this is worked out in single precision, twice as fast.
 # Its seven digits are far more than its sampling error leaves.
 _MOST_IN_DOUBLE = 10_000_000
+# Enough to take censored values from their means to a draw.
+_REDRAWS = 10
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,12 @@ def residual_pools(predictor: JointPredictor, rng: np.random.Generator) -> list[
     dynamics, seasons = predictor.fit.dynamics, predictor.past.seasons
     missing = np.isnan(predictor.basin.flows)
     values = predictor.fit.standardised(predictor.basin.flows, predictor.past)
-    residuals = unit_residuals(
-        dynamics, predictor.filtered.filled if missing.any() else values, seasons
-    )
+    on_floor = predictor.fit.on_floor(predictor.basin.flows)
+    filled = predictor.filtered.filled if (missing | on_floor).any() else values
+    for _ in range(_REDRAWS * on_floor.any()):
+        bounds = np.where(missing, np.inf, np.where(on_floor, values, np.nan))
+        filled = predictor.fit.redrawn(filled, bounds, seasons, rng)
+    residuals = unit_residuals(dynamics, filled, seasons)
     residuals[missing] = np.nan
     # The first row has no past to be predicted from.
     used = ~missing.all(axis=1) & (np.arange(len(seasons)) > 0)
@@ -96,7 +101,7 @@ class _Scales:
         values *= self.std[rows]
         values += self.level[rows]
         for curve, sites in self.curves.items():
-            if len(sites) == values.shape[1] and curve.power == 0:
+            if len(sites) == values.shape[1] and curve == BoxCox(0.0):
                 np.exp(values, out=values)  # the usual case, spared its copies
             else:
                 values[:, sites] = curve.inverse(values[:, sites])

@@ -44,7 +44,8 @@ class JointPredictor:
         if state is None:
             state = dynamics.stationary_state(int(span.seasons[0]))
         values = self.fit.standardised(table[:, :, 0], span)
-        return filter_sites(dynamics, state, values, span.seasons)
+        censored = self.fit.on_floor(table[:, :, 0]) if self.fit.is_censored else None
+        return filter_sites(dynamics, state, values, span.seasons, censored)
 
     @cached_property
     def filtered(self) -> JointFiltered:

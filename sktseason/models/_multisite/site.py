@@ -16,6 +16,7 @@ from ..._core.boxcox import (
     require_positive,
 )
 from ..._core.criteria import rounding_error
+from ..._core.periodic.censoring import Tobit
 from ..._core.periodic.moments import season_moments
 from ..._core.periodic.regression import EXACT
 from ..._core.predictive.gaussian import GaussianLaw, Marginals
@@ -54,7 +55,8 @@ class Span:
 class Site:
     """boxcox(flow + shifts[m]) = mean[m] + columns @ slopes + std[m] z, in season m.
 
-    A season that never varies has a `std` of 0, and the columns do not reach it.
+    A season that never varies has a `std` of 0, and the columns do not reach it. Flows
+    at any `censored_at` stand for latent ones below it.
     """
 
     number: int
@@ -65,8 +67,20 @@ class Site:
     kept: Mask
     mean: Floats
     std: Floats
+    censored_at: float | None = None
+
+    def on_floor(self, flows: Floats) -> Mask:
+        return flows <= (-np.inf if self.censored_at is None else self.censored_at)
+
+    def bounds(self, seasons: Integers) -> Floats:
+        """Return the floor on the transformed scale."""
+        if self.censored_at is None:
+            return np.full(len(seasons), -np.inf)
+        return self.transformed(np.full(len(seasons), self.censored_at), seasons)
 
     def transformed(self, flows: Floats, seasons: Integers) -> Floats:
+        if self.censored_at is not None:
+            flows = np.maximum(flows, self.censored_at)
         return self.boxcox.forward(flows + self.shifts[seasons])
 
     def level(self, span: Span) -> Floats:
@@ -84,7 +98,11 @@ class Site:
     def log_jacobian(self, flows: Floats, seasons: Integers) -> Floats:
         """Return the log of the slope of z at each flow; NaN in a constant season."""
         std = np.where(self.std > 0, self.std, np.nan)[seasons]
-        return self.boxcox.log_jacobian(flows + self.shifts[seasons]) - np.log(std)
+        on_floor = self.on_floor(flows)  # where there is a chance, and no density
+        slopes = self.boxcox.log_jacobian(
+            np.where(on_floor, np.nan, flows) + self.shifts[seasons]
+        )
+        return np.where(on_floor, 0 * std, slopes - np.log(std))
 
     def law(self, mean: Floats, std: Floats, span: Span) -> Law:
         """Return the law of each row's flow, from the moments of its z."""
@@ -153,16 +171,19 @@ _SHARES = np.geomspace(0.01, 10.0, 31)
 _SIGMAS_TO_DRY = 5.0
 
 
-def _loglik(logs: Floats, power: float, seasons: Integers, count: int) -> Floats:
+def _loglik(
+    logs: Floats, power: float, seasons: Integers, count: int, censored: Mask
+) -> Floats:
     """Return each season's likelihood, up to a constant, as one Gaussian sample.
 
     `logs` are the logarithms of the shifted values. A constant season gets 0.
     """
-    counts, _, stds = season_moments(
-        special.boxcox(np.exp(logs), power), seasons, count
-    )
-    jacobians = (power - 1) * np.bincount(seasons, logs, count)
+    values = special.boxcox(np.exp(logs), power)
+    counts, _, stds = season_moments(values, seasons, count)
+    jacobians = (power - 1) * np.bincount(seasons, logs * ~censored, count)
     varying = stds > EXACT
+    if censored.any():
+        return varying * (jacobians + Tobit.of(values, censored, seasons, count).loglik)
     return np.where(
         varying, jacobians - counts * np.log(np.where(varying, stds, 1.0)), 0.0
     )
@@ -201,6 +222,7 @@ def choose_transform(
     power: float | str | None,
     shift: float | str,
     describe: Callable[[int], str],
+    censored: Mask,
 ) -> tuple[BoxCox, Floats]:
     """Return the transform of a flow plus its season's shift, and those shifts."""
     by_season = isinstance(shift, str) and shift == "seasonal"
@@ -213,7 +235,9 @@ def choose_transform(
     ratios, seasons = (flows[seen] + least) / scale, seasons[seen]
     if isinstance(power, str):
         logs = np.log(ratios)
-        power = best_power(lambda p: -_loglik(logs, p, seasons, count).sum(), _POWERS)
+        power = best_power(
+            lambda p: -_loglik(logs, p, seasons, count, censored[seen]).sum(), _POWERS
+        )
     shifts = np.full(count, least)
     if by_season and 0 <= power < 1:
         dry = None if (flows < 0).any() else least / scale

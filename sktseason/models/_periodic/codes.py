@@ -28,8 +28,10 @@ def _code_at_top(values: Floats) -> float | None:
     return distinct[0] if distinct and distinct[0] > _APART * rest else None
 
 
-def notice_codes(values: Floats, describe: Callable[[int, int], str]) -> None:
-    """Refuse a sure code in any column, and warn of a likely one."""
+def notice_codes(
+    values: Floats, describe: Callable[[int, int], str], first_new: int = 0
+) -> None:
+    """Refuse a sure code in any column, and warn of a likely one, from a row on."""
     lows, highs = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
     for column, (low, high) in enumerate(
         zip(lows.tolist(), highs.tolist(), strict=True)
@@ -48,7 +50,9 @@ def notice_codes(values: Floats, describe: Callable[[int, int], str]) -> None:
             code = _code_at_top(own) if f"{high}".startswith("999") else None
         if code is None:
             continue
-        rows = np.flatnonzero(own == code)
+        rows = first_new + np.flatnonzero(own[first_new:] == code)
+        if not len(rows):
+            continue
         message = (
             f"{code:.10g} looks like a code for a missing value: it stands apart from the "
             f"other values, {len(rows)} time{'s' * (len(rows) > 1)}, first at "

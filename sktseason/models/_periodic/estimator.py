@@ -14,14 +14,19 @@ from ..._runtime.checks import (
     check_choice,
     check_count,
     check_max_iter,
+    warn,
 )
 from ..._runtime.saving import public
 from ...terms._design import Terms
-from .._base import Floor, Power, Shift
-from .._family import register
+from .._base import Floor, Power, Shift, settle_floor
+from .._family import GaussianFamily, register
+from .._gaussian import GaussianMember
 from .._history import History
+from .._member import Member
 from .._sarima.orders import arma_order, is_sequence
 from .._single import SingleModel
+from .censored import BELOW_THE_FLOOR, CensoredMember, Censoring, hidden_rows
+from .codes import notice_codes
 from .family import Periodic, PeriodicOrders
 from .fit import PeriodicFit
 from .fitting import PeriodicSettings
@@ -29,6 +34,12 @@ from .fitting import PeriodicSettings
 
 class PeriodicModel(SingleModel[PeriodicFit]):
     """What the two periodic families share."""
+
+    def _learn(self, history: History) -> GaussianMember:
+        notice_codes(
+            history.values[:, None], lambda row, _: history.calendar.describe(row)
+        )
+        return super()._learn(history)
 
     @property
     def ar_(self) -> Floats:
@@ -94,7 +105,9 @@ class PeriodicAR(PeriodicModel):
         Regressors that the model makes from its own dates: see `sktseason.terms`.
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
-        "auto" is 0 if the series has no negative value.
+        "auto" is 0 if the series has no negative value. Rows on it, such as a river's
+        dry months, are fitted as values somewhere below. `loglik_` then counts a chance
+        for each, and compares only with that of a model which censors the same rows.
     memory : float, optional
         Add a slow average of the standardised series, this many rows long, so that dry
         years follow one another as they do in rivers: 24 suits monthly flows. It has one
@@ -205,6 +218,26 @@ class PeriodicAR(PeriodicModel):
                 "With harmonics all seasons have one order: give a number, 'aic' or 'bic'."
             )
         return PeriodicOrders(settings, orders, rule)
+
+    def _censored_at(self, history: History) -> float | None:
+        """Return the floor, if a fit would censor rows on it."""
+        floor = settle_floor(self.floor, history)
+        if floor is None:
+            return None
+        hidden = hidden_rows(
+            history.values == floor, history, self._orders(history).settings
+        )
+        return floor if hidden.any() else None
+
+    def _family_for(self, history: History) -> GaussianFamily:
+        floor = self._censored_at(history)
+        return self._family if floor is None else Censoring(floor)
+
+    def _adopt(self, member: Member, floor: float | None) -> None:
+        if isinstance(member, CensoredMember) and floor is None:
+            floor = member.fit.floor
+            warn(BELOW_THE_FLOOR)
+        super()._adopt(member, floor)
 
     @property
     def order_(self) -> Integers:
