@@ -21,12 +21,18 @@ _WEIGHTS = np.array([[1.0], [0.5], [0.5]])
 _NEXT_MONTH = 30
 # Flows are compared as logarithms once this is added, so that 0 is near a trickle.
 TRICKLE = 0.01
-# New water is scaled by at most this factor more, or less, than its month.
-_LEEWAY = 10.0
+# A dry spell lacks storms more than groundwater: the base follows this power of the marks.
+_BASE_FOLLOWS = 0.5
+# New water is scaled by between these multiples of what its month is. To leave room for
+# the least, the base gives way, down to this share of itself.
+_LEAST_GAIN, _MOST_GAIN, _GIVE = 0.25, 100.0, 0.9
 # However dry the month, this share of its stretch's swing above the base is kept.
 _LEAST_SWING = 0.25
 # What a month cannot hold of the last one's flow drains by this factor a day.
 _DRAIN = 0.6
+# A month can follow a day of this many times its mean. Before a drier one, the river
+# runs down over this many days.
+_HELD, _TAPER = 10.0, 14
 # A straight line through a gap of this many days misses little of a hydrograph.
 _BRIDGED = 3
 # The distances of one block of paths: few enough to stay in the processor's cache.
@@ -61,14 +67,18 @@ class Shelf:
 
     def __init__(self, starts: Integers, marks: Floats) -> None:
         self.starts, self.marks = starts, marks
+        self._logs = np.log(marks + TRICKLE)
 
     @cached_property
     def _terms(self) -> Floats:
-        logs = np.log(self.marks + TRICKLE).reshape(len(self.marks), -1)
+        logs = self._logs.reshape(len(self.marks), -1)
         return np.vstack([logs.T**2, logs.T, self.marks[:, 0].T == 0], dtype=np.float32)
 
-    def draw(self, marks: Floats, rng: np.random.Generator) -> Integers:
-        """Return a near stretch's first row for each path. A mark of NaN has no say."""
+    def draw(self, marks: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
+        """Return a near stretch's first row for each path, and a factor for its base.
+
+        The factor allows for how far from the path it is. A mark of NaN has no say.
+        """
         count, logs = len(marks), np.log(marks + TRICKLE)
         weights = np.where(np.isnan(logs), 0.0, _WEIGHTS).reshape(count, -1)
         pulls = -2 * weights * np.nan_to_num(logs).reshape(count, -1)
@@ -86,7 +96,8 @@ class Shelf:
             picks[paths[left]] = nearest[left]
             if 2 * np.count_nonzero(left) <= len(paths):
                 distances, paths = distances[left], paths[left]
-        return self.starts[picks]
+        moves = np.nan_to_num(logs - self._logs[picks]).mean(axis=1)
+        return self.starts[picks], np.exp(_BASE_FOLLOWS * moves)
 
 
 class Library:
@@ -139,17 +150,17 @@ class Library:
 
     def _stretches(
         self, month: int, length: int, marks: Floats, rng: np.random.Generator
-    ) -> Floats:
-        """Draw real days for each path, with the day before them first."""
+    ) -> tuple[Floats, Floats]:
+        """Draw each path's real days, from the day before, and the factors of their bases."""
         offsets = np.arange(-1, length)[:, None]
-        starts = self._shelf(month, length).draw(marks, rng)
+        starts, factors = self._shelf(month, length).draw(marks, rng)
         real = self.flows.take(starts + offsets, axis=0)
         dry: Mask = (marks[:, 0] > 0) & ~real[1:].any(axis=0)
         for site in np.flatnonzero(dry.any(axis=0)).tolist():
             own = marks[dry[:, site]][:, :, [site]]
-            starts = self._shelf(month, length, site).draw(own, rng)
+            starts = self._shelf(month, length, site).draw(own, rng)[0]
             real[:, dry[:, site], site] = self.flows[starts + offsets, site]
-        return real
+        return _tapered(real, marks[:, 0], marks[:, 2]), factors
 
     def days(
         self, means: Floats, first_month: int, rng: np.random.Generator
@@ -168,13 +179,23 @@ class Library:
                 else:
                     following = means[t + 1, paths] if t + 1 < len(means) else unknown
                     marks = np.stack([own, last, following], axis=1)
-                    real = self._stretches(int(months[t]) % 12, length, marks, rng)
-                    flows = joined(real, own, last)
+                    real, factors = self._stretches(
+                        int(months[t]) % 12, length, marks, rng
+                    )
+                    flows = _joined(real, factors, own, last)
                 last = flows[-1]
                 yield slice(edges[t], edges[t + 1]), paths, flows
 
 
-def joined(real: Floats, means: Floats, last: Floats) -> Floats:
+def _tapered(real: Floats, means: Floats, following: Floats) -> Floats:
+    """Bring a stretch down at its end, if the next month is too dry to follow it."""
+    end = real[-1] * _over(means, real[1:].mean(axis=0))
+    excess = np.fmax(_over(end - _HELD * following, end), 0.0)
+    real[-_TAPER:] *= 1 - excess * np.linspace(1 / _TAPER, 1, _TAPER)[:, None, None]
+    return real
+
+
+def _joined(real: Floats, factors: Floats, means: Floats, last: Floats) -> Floats:
     """Reshape stretches to have these means, and to go on from these last days.
 
     A stretch is split in three: a base, which is its least flow; what is left of the
@@ -193,14 +214,16 @@ def joined(real: Floats, means: Floats, last: Floats) -> Floats:
     draining = left * _DRAIN ** np.arange(len(left))[:, None, None]
     of_left, of_new, of_draining = (own.mean(axis=0) for own in (left, new, draining))
 
-    # A dry month lacks storms more than it lacks groundwater, so the base stays.
     most = means * (1 - _LEAST_SWING * (1 - _over(real_base, real_means)))
+    base = np.minimum(real_base * factors, np.minimum(most, last))
+    needed = means - base - (last - base) * of_left
+    gain = np.clip(_over(needed, of_new), ratios * _LEAST_GAIN, ratios * _MOST_GAIN)
     base = np.minimum(
-        real_base * np.sqrt(np.maximum(ratios, 1)), np.minimum(most, last)
+        base,
+        np.maximum(means - gain * of_new - (last - base) * of_draining, _GIVE * base),
     )
-    gain = _over(means - base - (last - base) * of_left, of_new)
-    gain = np.clip(gain, ratios / _LEEWAY, ratios * _LEEWAY)
     old = np.maximum(means - gain * of_new, base)
+    gain = _over(means - old, of_new)
     # If that is too little water, the river recedes less; if too much, it does so sooner.
     base = np.clip(
         _over(old - last * of_left, 1 - of_left), base, np.minimum(last, old)
