@@ -1,6 +1,7 @@
-"""Synthetic river records: the scorecard, and speed beside SynHydro's Kirsch generator.
+"""Synthetic river records: the scorecard, and speed beside SynHydro's generators.
 
     python benchmarks/rivers.py [--records N] [scorecard] [speed] [scaling]
+                                [dry] [daily] [daily-speed] [daily-memory]
 
 The peer is left out unless synhydro can be imported, here or by `--peer-python`.
 """
@@ -10,13 +11,17 @@ import common  # isort: skip  (it must limit the threads before NumPy loads)
 import argparse
 import json
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 GROUPS = "monthly", "annual", "drought", "storage", "cross", "sum"
+BIASES = "median flood", "10-year 7-day low", "share of rising days", "border jump"
+PARTS = "scorecard", "speed", "scaling", "dry", "daily", "daily-speed", "daily-memory"
 TEN_GAUGES = (
     "09095500 09152500 09180000 09217000 09251000 "
     "09306500 09379500 09380000 09382000 09415000"
@@ -137,6 +142,126 @@ def speed_rows(n_records, peer_python, rounds=7):
             yield name, common.duration(found[0]), ratio, f"{found[1]:.0f} MB"
 
 
+def dry_rows(n_records):
+    from sktseason import MultisitePeriodicAR, PeriodicAR
+
+    def described(flows):
+        dry = flows.to_numpy() == 0
+        run = dry.sum() / (dry[1:] & ~dry[:-1]).sum()
+        return f"{dry.mean():.0%}", f"{run:.1f}", f"{flows.to_numpy().mean():.4f}"
+
+    flow = daily_basin("ephemeral").resample("MS").mean()
+    yield "The real record", *described(flow)
+    single = PeriodicAR("bic", lmbda=0, shift="auto", floor=0, memory=24)
+    for name, model in (
+        ('`PeriodicAR("bic", lmbda=0, shift="auto", floor=0, memory=24)`', single),
+        ("`MultisitePeriodicAR(lmbda=0)`", MultisitePeriodicAR(lmbda=0)),
+        ('`MultisitePeriodicAR(lmbda="mle")`', MultisitePeriodicAR(lmbda="mle")),
+    ):
+        records = model.fit(flow).simulate(len(flow), n_records, "stationary", 0)
+        yield name, *described(records)
+
+
+def daily_basin(name):
+    path = common.reference_folder() / "basins" / f"{name}_daily.csv.gz"
+    return pd.read_csv(path, index_col=0, parse_dates=True)
+
+
+def our_days(daily, n_records, noise="bootstrap"):
+    from sktseason.hydrology import Disaggregator
+
+    months = together(daily.resample("MS").mean(), n_records, noise=noise)
+    return Disaggregator(random_state=0).fit(daily).transform(months)
+
+
+def kirsch_and_nowak(daily, n_records):
+    from synhydro import KirschNowakPipeline
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        pipeline = KirschNowakPipeline()
+        pipeline.fit(daily)
+        return pipeline.generate(n_records, round(len(daily) / 365.25), seed=0)
+
+
+def daily_race(name, n_records, path):
+    """Print the time of the fits and the records, and the memory that they add."""
+    daily, draw = (
+        daily_basin("delaware"),
+        {"sktseason": our_days}.get(name, kirsch_and_nowak),
+    )
+    draw(daily[:"1954"], 1)
+    start, before = time.process_time(), common.peak_megabytes()
+    drawn = draw(daily, int(n_records))
+    print(json.dumps([time.process_time() - start, common.peak_megabytes() - before]))
+    if path:  # for the scorecard, which the peer's own Python may lack
+        records = list(drawn.data_by_realization.values())
+        values = np.stack([own[daily.columns] for own in records], axis=2)
+        np.savez(path, values=values, dates=records[0].index.to_numpy())
+
+
+def daily_rows(n_records, peer_python):
+    from sktseason.hydrology import compare_records
+
+    def row(daily, records):
+        card = compare_records(daily, records)
+        cases = card.cases.query("group == 'daily' and observed > 0")
+        bias = (
+            (cases["median"] / cases["observed"] - 1)
+            .groupby(cases["statistic"])
+            .median()
+        )
+        shown = (f"{bias[name]:+.0%}" if name in bias else "" for name in BIASES)
+        return f"{card.coverage['daily']:.0%}", *shown
+
+    daily = daily_basin("delaware")
+    for noise in ("bootstrap", "gaussian"):
+        yield (
+            f'Delaware, `noise="{noise}"`',
+            *row(daily, our_days(daily, n_records, noise)),
+        )
+    name = "Delaware, SynHydro's Kirsch and Nowak"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "records.npz"
+        found = common.in_child(
+            __file__, "--daily-race", "peer", n_records, path, python=peer_python
+        )
+        if isinstance(found, str):
+            yield name, found
+        else:
+            with np.load(path) as saved:
+                values, dates = saved["values"], saved["dates"]
+            header = pd.MultiIndex.from_product([daily.columns, range(n_records)])
+            yield (
+                name,
+                *row(
+                    daily, pd.DataFrame(values.reshape(len(dates), -1), dates, header)
+                ),
+            )
+    creek = daily_basin("ephemeral")
+    yield 'Kings Creek, `noise="bootstrap"`', *row(creek, our_days(creek, n_records))
+
+
+def daily_speed_rows(n_records, peer_python):
+    ours, theirs = (
+        common.in_child(__file__, "--daily-race", name, n_records, "", python=python)
+        for name, python in (("sktseason", sys.executable), ("peer", peer_python))
+    )
+    for name, found in (("sktseason", ours), ("SynHydro's Kirsch and Nowak", theirs)):
+        if isinstance(found, str):
+            yield name, found, ""
+        else:
+            yield name, common.duration(found[0]), f"{found[0] / ours[0]:.1f}"
+
+
+def daily_memory_rows(n_records):
+    seconds, added = common.in_child(
+        __file__, "--daily-race", "sktseason", n_records, ""
+    )
+    size = 8 * daily_basin("delaware").size * n_records / 2**20
+    yield common.duration(seconds), f"{size:.0f} MB", f"{added:.0f} MB"
+
+
 def made_up_basin(n_sites, rows):
     """Return flows that share five persistent weather patterns."""
     rng = np.random.default_rng(0)
@@ -167,15 +292,18 @@ def scaling_rows(n_records):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["scorecard", "speed", "scaling"])
+    parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument(
         "--records", type=int, default=1000, help="the scorecard has half"
     )
     parser.add_argument("--peer-python", default=sys.executable)
     parser.add_argument("--race", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--daily-race", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.race:
         return race(*options.race)
+    if options.daily_race:
+        return daily_race(*options.daily_race)
     common.describe_machine("pandas")
     count = options.records
     if "scorecard" in options.parts:
@@ -191,6 +319,29 @@ def main():
     if "scaling" in options.parts:
         head = ["Sites", "Rows", "Paths", "Fit", "Simulate"]
         common.table("Scaling", head, scaling_rows(count))
+    if "dry" in options.parts:
+        head = ["Kings Creek", "Dry months", "Mean dry run", "Mean flow"]
+        common.table(f"Dry months in {count // 2} records", head, dry_rows(count // 2))
+    few = max(count // 10, 2)
+    if "daily" in options.parts:
+        head = ["Records", "Covered", *map(str.capitalize, BIASES)]
+        common.table(
+            f"The daily scorecard of {few} records, and biases",
+            head,
+            daily_rows(few, options.peer_python),
+        )
+    if "daily-speed" in options.parts:
+        title = (
+            f"The fits and {few} daily records of 80 years at the four Delaware sites"
+        )
+        common.table(
+            title,
+            ["Generator", "Time", "Ratio"],
+            daily_speed_rows(few, options.peer_python),
+        )
+    if "daily-memory" in options.parts:
+        head = ["Time", "The result", "Peak memory added"]
+        common.table(f"{count:,} such records", head, daily_memory_rows(count))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,17 @@
-"""From a basin's flows to the storage that a yield needs, at a chosen reliability."""
+"""From a basin's flows to the storage that a yield needs, by months and by days."""
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 from sktseason import MultisitePeriodicAR, PeriodicAR
 from sktseason.datasets import load_basin
-from sktseason.hydrology import compare_records, droughts, storage
+from sktseason.hydrology import (
+    Disaggregator,
+    compare_records,
+    droughts,
+    extremes,
+    storage,
+)
 from sktseason.plot import plot_records
 
 SITE = "Flat Brook"
@@ -71,4 +77,48 @@ right.set(
 )
 right.legend(frameon=False)
 figure.savefig("reservoir.png", dpi=100)
-print("\nSaved scorecard.png and reservoir.png")
+
+# A spillway, a low-flow permit and a small reservoir all depend on single days.
+# The disaggregator takes mean rates, so these records are drawn in cubic metres a second.
+daily = load_basin(daily=True)
+months = (
+    MultisitePeriodicAR(lmbda=0)
+    .fit(rates)
+    .simulate(len(rates), 50, start="stationary", random_state=0, noise="bootstrap")
+)
+days = Disaggregator(random_state=0).fit(daily).transform(months)[SITE]
+
+floods, real_floods = (extremes(own, first_month=10) for own in (days, daily[SITE]))
+lows, real_lows = (
+    extremes(own, 7, "min", first_month=4) for own in (days, daily[SITE])
+)
+print(f"\n{SITE} by days, in m3/s:    The record  Synthetic")
+for name, real, drawn, share in (
+    ("Median yearly flood", real_floods, floods, 0.5),
+    ("20-year flood", real_floods, floods, 0.95),
+    ("10-year 7-day low", real_lows, lows, 0.1),
+):
+    print(f"  {name:26}{real.quantile(share):12.2f}{np.quantile(drawn, share):11.2f}")
+
+# Monthly means hide the dry weeks between storms, which a small reservoir must bridge.
+summer_peak = (
+    0.3 * daily[SITE].mean() * (1 - 0.3 * np.cos(2 * np.pi * np.arange(12) / 12))
+)
+by_days = storage(days, summer_peak) * 86_400 / 1e6
+flattened = months[SITE].reindex(days.index, method="ffill")
+by_months = storage(flattened, summer_peak) * 86_400 / 1e6
+print(
+    f"A 30% yield that peaks in summer needs {by_days.median():.1f} million m3 by days, "
+    f"and {by_months.median():.1f} by months."
+)
+
+figure, (top, bottom) = plt.subplots(
+    2, figsize=(11, 5), sharey=True, layout="constrained"
+)
+top.semilogy(daily[SITE]["2020":"2022"], color="#333333", lw=0.8)
+top.set(title=f"{SITE}: three real years", ylabel="m³/s")
+bottom.semilogy(days[0]["2025":"2027"], color="#0072B2", lw=0.8)
+bottom.semilogy(flattened[0]["2025":"2027"], color="#D55E00", lw=0.8)
+bottom.set(title="Three synthetic years, and their monthly means", ylabel="m³/s")
+figure.savefig("days.png", dpi=100)
+print("\nSaved scorecard.png, reservoir.png and days.png")

@@ -124,7 +124,9 @@ def _cross(ensemble: Statistics, years: Floats) -> Iterator[Found]:
 def _of_days(values: Floats, first_day: int) -> Floats:
     """Return statistic by record, in the order of `DAILY`."""
     mean, quantiles = _statistics.mean, _statistics.quantiles
-    edges = _statistics.whole_years(first_day, len(values), 1)[1]
+    spare = int(365 * (1 - _LEAST_SEEN))
+    edges = _statistics.whole_years(first_day - spare, len(values) + 2 * spare, 1)[1]
+    edges = np.clip(edges - spare, 0, len(values))
     floods = _statistics.yearly_extremes(values, edges, 1, "max", _LEAST_SEEN)
     lows = _statistics.yearly_extremes(values, edges, 7, "min", _LEAST_SEEN)
     lifted = values + TRICKLE * mean(values)

@@ -224,13 +224,10 @@ def _joined(real: Floats, factors: Floats, means: Floats, last: Floats) -> Float
     )
     old = np.maximum(means - gain * of_new, base)
     gain = _over(means - old, of_new)
-    # If that is too little water, the river recedes less; if too much, it does so sooner.
-    base = np.clip(
-        _over(old - last * of_left, 1 - of_left), base, np.minimum(last, old)
-    )
+    # If the old water is then too much, some drains at once; if too little, more seeps in.
     room, carried = old - base, last - base
     quick = _over(carried * of_left - room, of_left - of_draining)
-    quick = np.clip(quick, 0.0, np.minimum(carried, _over(room, of_draining)))
+    quick = np.minimum(quick, np.minimum(carried, _over(room, of_draining)))
     slow = np.maximum(_over(room - quick * of_draining, of_left), 0.0)
 
     found = base + gain * of_new + slow * of_left + quick * of_draining
@@ -240,4 +237,4 @@ def _joined(real: Floats, factors: Floats, means: Floats, last: Floats) -> Float
     new += left * (slow * scale)
     new += draining * (quick * scale)
     new += base * scale
-    return new
+    return np.maximum(new, 0.0, out=new)

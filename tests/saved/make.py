@@ -13,10 +13,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 import sktseason as sk
 from sktseason._runtime.saving import FORMAT
+from sktseason.hydrology import Disaggregator
 from sktseason.terms import Fourier, Holidays, Intervention, TradingDays, Trend
 
 HERE = Path(__file__).parent
 N, LATER = 60, 4
+DRY = 14  # an estimator with this floor gets rows that lie on it
 # These cases have no undated form, and the others with a "+" have no dated one.
 ONLY_DATED = ("SARIMAEstimator+calendar", "PeriodicAR+office", "AutoSARIMA+daily")
 
@@ -47,9 +49,11 @@ def estimators():
         "PeriodicAR+harmonics": sk.PeriodicAR(1, 4, harmonics=1),
         "PeriodicAR+memory": sk.PeriodicAR(1, 4, lmbda=0, memory=8),
         "PeriodicAR+office": sk.PeriodicAR(1, 8),
+        "PeriodicAR+dry": sk.PeriodicAR(1, 4, lmbda=0, floor=DRY, memory=8),
         "PeriodicARMA": sk.PeriodicARMA((1, 1), 4),
         "FractionalARMA": sk.FractionalARMA((0, 1), lmbda=0),
         "MultisitePeriodicAR": sk.MultisitePeriodicAR(period=4, lmbda=0),
+        "MultisitePeriodicAR+dry": sk.MultisitePeriodicAR(period=4, lmbda=0, floor=DRY),
         "AutoSARIMA": sk.AutoSARIMA(4, lmbda=(1, 0), p=(0, 1), q=(0, 1), P=0),
         "AutoSARIMA+sparse": sk.AutoSARIMA(1, **small),
         "AutoSARIMA+daily": sk.AutoSARIMA((7, 365.25), **small),
@@ -109,8 +113,10 @@ def rows(estimator, dated, start, stop):
     if other_rows := OTHER_ROWS.get(getattr(estimator, "period", None)):
         return other_rows(start, stop)
     y, x = (column[start:stop] for column in sample())
+    sites = np.column_stack([y, y * np.exp(x / 10)])
+    if getattr(estimator, "floor", None) == DRY:
+        y, sites = np.maximum(y, DRY), np.maximum(sites, DRY)
     if isinstance(estimator, sk.MultisitePeriodicAR):
-        sites = np.column_stack([y, y * np.exp(x / 10)])
         return (sites if not dated else frame(sites, start, stop),)
     panel = isinstance(estimator, sk.PanelForecaster)
     if not dated:
@@ -139,6 +145,8 @@ def future(model, dated, start):
 def build(name, dated):
     if name == "SARIMAProcess":
         return sk.SARIMAProcess([0.5], [0.3], [0.2], [-0.4], 4, sigma2=2.0, mean=10.0)
+    if name == "Disaggregator":
+        return Disaggregator(random_state=0).fit(*daily_rows(0, N))
     estimator = estimators()[name]
     return estimator.fit(*rows(estimator, dated, 0, N))
 
@@ -148,6 +156,9 @@ def results(item, dated):
     if not isinstance(item, BaseEstimator):
         found = {"acf": item.autocovariance(6), "psi": item.psi_weights(6)}
         return {name: values.tolist() for name, values in found.items()}
+    if isinstance(item, Disaggregator):
+        days = item.transform(daily_rows(0, N)[0].resample("MS").mean()[:3])
+        return {"months": days.resample("MS").mean().tolist(), "days": [len(days)]}
     later = rows(item, dated, N, N + LATER)
     if isinstance(item, TransformerMixin):
         found = {"next": item.transform_next(*later)}
@@ -179,6 +190,7 @@ def cases():
         name for name in [*estimators(), "SARIMAProcess"] if name not in ONLY_DATED
     ]
     dated = [name for name in estimators() if "+" not in name or name in ONLY_DATED]
+    dated.append("Disaggregator")
     return [(name, False) for name in plain] + [(name, True) for name in dated]
 
 

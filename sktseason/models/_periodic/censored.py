@@ -39,6 +39,11 @@ from .fitting import PeriodicSettings
 # A moving average in the noise is drawn under this many further lags in its place.
 _LAGS_FOR_NOISE = 12
 
+ANOTHER_LIKELIHOOD = (
+    "A censored likelihood counts a chance, and not a density, for each row on the floor, "
+    "so its criteria compare only with those of models that censor the same rows. Rank it "
+    "against any others by their forecasts."
+)
 BELOW_THE_FLOOR = (
     "The new rows hold negative values, but the model was fitted with its zeros censored "
     "at a floor, so they are taken as 0. If they are codes for missing values, make them "
@@ -130,8 +135,7 @@ class CensoredFit(PeriodicFit):
         return [
             *notes,
             f"Rows at the floor of {self.floor:g} are censored, and the estimates are those "
-            "of the series below it too. The likelihood counts a chance for each such row, "
-            "so the criteria compare only with those of models that censor the same rows.",
+            f"of the series below it too. {ANOTHER_LIKELIHOOD}",
         ]
 
 
@@ -263,7 +267,7 @@ class CensoredMember(KalmanMember):
 
     fit: CensoredFit
 
-    def _on_floor(self, start: int = 0) -> Mask:
+    def on_floor(self, start: int = 0) -> Mask:
         return self.history.since(start) <= self.fit.floor
 
     def _process(self, values: Floats, rows: Rows) -> Floats:
@@ -286,7 +290,7 @@ class CensoredMember(KalmanMember):
         start, state = (0, None) if done is None else (done.size, done.state)
         if done is not None and start == size:
             return done
-        new = self._run(self._process_since(start), self._on_floor(start), start, state)
+        new = self._run(self._process_since(start), self.on_floor(start), start, state)
         assert new.state is not None
         if done is None:
             return _Progress(size, [new.predictions], [new.variances], new.state)
@@ -326,13 +330,13 @@ class CensoredMember(KalmanMember):
             np.random.default_rng(0).random(self.history.size),
         )
         return self.fit.sigma * np.where(
-            self._on_floor(), drawn_below(scores, uniforms), scores
+            self.on_floor(), drawn_below(scores, uniforms), scores
         )
 
     @cached_property
     def log_density(self) -> Floats:
         density = super().log_density
-        return np.where(self._on_floor(), special.log_ndtr(self._scores), density)
+        return np.where(self.on_floor(), special.log_ndtr(self._scores), density)
 
 
 class Censoring(Periodic):
