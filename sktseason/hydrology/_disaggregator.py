@@ -258,11 +258,14 @@ def _notice_units(
     )
     # Under a year, a spell is judged by those that start in the same season.
     length = min(len(means), max(len(real) // 2, 1))
-    spells = np.lib.stride_tricks.sliding_window_view(real, length, axis=0)
-    alike = (of_day[starts[: len(spells)]] - months[0]) % 12 == 0
-    spells = _statistics.mean(
-        np.moveaxis(spells[alike] if length < 12 and alike.any() else spells, 2, 0)
+    firsts = np.arange(len(real) - length + 1)
+    alike = (of_day[starts[firsts]] - months[0]) % 12 == 0
+    firsts = (
+        firsts[alike]
+        if length < 12 and alike.any()
+        else firsts[:: max(length // 24, 1)]
     )
+    spells = np.array([_statistics.mean(real[i : i + length]) for i in firsts])
     usual = _statistics.mean(spells)
     most = np.maximum(_WETTER * usual, _MARGIN * np.fmax.reduce(spells, axis=0))
     least = np.fmin.reduce(spells, axis=0) / _DRIER

@@ -26,9 +26,9 @@ _SWEEPS = 3
 # Newton's method on a concave likelihood, from the plain moments, needs about ten.
 _NEWTON_STEPS = 25
 # The quantiles of the flows above the floor at which a knee is tried, and the gain in
-# log-likelihood that it needs: a likelihood-ratio test at about 5%.
+# log-likelihood that it needs, as any parameter does by AIC.
 _KNEES = (1.0, 0.98, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
-_FOR_A_KNEE = 2.0
+_FOR_A_KNEE = 1.0
 _GRID = special.ndtri((np.arange(500) + 0.5) / 500)
 
 
@@ -105,7 +105,7 @@ def straightened(
 
     To reach below the floor a season needs a wide spread, which logarithms would turn
     into floods without bound. The knee is the greatest flow; or if it may be `inside`,
-    a lower one that fits the seasons' laws and the total flow clearly better.
+    a lower one that fits the seasons' laws and the total flow better.
     """
     if boxcox.power is None or boxcox.power >= 1:
         return boxcox

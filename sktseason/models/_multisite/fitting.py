@@ -106,8 +106,11 @@ class MultisiteFit:
         pairs = zip(self.sites, standardised.T, strict=True)
         record = [s.level(span) + s.std[span.seasons] * own for s, own in pairs]
         drawn = _fit_transformed(self.sites, record, span, self.structure, True)
+        # A censored season's mean and spread err together, which a reflection would undo.
         sites = [
             replace(own, std=mirror(site.std, own.std))
+            if site.censored_at is None
+            else own
             for site, own in zip(self.sites, drawn.sites, strict=True)
         ]
         return replace(self, sites=sites, dynamics=drawn.dynamics)

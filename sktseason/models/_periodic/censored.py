@@ -110,6 +110,10 @@ class CensoredFit(PeriodicFit):
     def refit(self, sample: Sample) -> "CensoredFit":
         return _fit_censored(sample, self._orders(), self.floor, self)
 
+    def mirrored(self, drawn: PeriodicFit) -> PeriodicFit:
+        """A censored season's mean and spread err together, which a reflection would undo."""
+        return drawn
+
     def parameters(self, sample: Sample) -> list[Parameter]:
         """Widen the errors by the share of the information that the floor hides.
 

@@ -9,7 +9,7 @@ from ..._core.arrays import Floats
 from ..._runtime.checks import warn
 
 # Runs of one digit, such as -99.9 or -8888, and the ends of whole-number types.
-_CODE = re.compile(r"(\d)\1{2,}|99|32767|32768|2147483647|2147483648")
+_CODE = re.compile(r"9{2,}|(\d)\1{3,}|32767|32768|2147483647|2147483648")
 # A code lies this many times as far from 0 as any real value on its side.
 _APART = 2.0
 # Flows that are measured to fractions do not meet the same whole number this often.
@@ -38,7 +38,7 @@ def notice_codes(
     ):
         own, code, sure = values[:, column], None, False
         if low < 0 < high and _is_spelled(low):
-            # A series that is often negative shows its own reach there, and others by spread.
+            # Where real values are negative too, a code must also lie far outside them.
             rest = own[own > low]
             if _code_at_top(-own) and (rest.min() >= 0 or -low > _APART * rest.std()):
                 code, sure = low, True
