@@ -137,11 +137,35 @@ def test_a_trend_is_recovered_through_the_floor():
     assert model.coef_[0] == pytest.approx(1.0, abs=0.15)
 
 
-def test_errors_are_widest_where_most_is_hidden():
-    model = PeriodicAR(1, 4, floor=0).fit(creek())
-    whole = PeriodicAR(1, 4).fit(latent(400)).stderr_
-    wider = {name: error / whole[name] for name, error in model.stderr_.items()}
-    assert 0.9 < wider["mean[0]"] < wider["mean[2]"] < 2
+def test_errors_are_those_of_the_censored_information():
+    y = creek(800)
+    model, ratios = PeriodicAR(0, 4, floor=0).fit(y), []
+    for m in range(4):
+        own, best = (
+            y[m::4],
+            np.array([model.seasonal_mean_[m], model.sigma2_[m] ** 0.5]),
+        )
+
+        def loglik(point, own=own):
+            return np.where(
+                own == 0, stats.norm.logcdf(0, *point), stats.norm.logpdf(own, *point)
+            ).sum()
+
+        steps = 1e-3 * np.eye(2)
+        bends = [
+            [
+                loglik(best + a - b)
+                + loglik(best - a + b)
+                - loglik(best + a + b)
+                - loglik(best - a - b)
+                for a in steps
+            ]
+            for b in steps
+        ]
+        error = np.linalg.inv(np.array(bends) / 4e-6)[0, 0] ** 0.5
+        ratios.append(model.stderr_[f"mean[{m}]"] / error)
+    # Each comes from a short random run, so they are judged together.
+    assert np.mean(ratios) == pytest.approx(1, abs=0.07)
     assert "censored" in model.summary()
 
 

@@ -49,7 +49,7 @@ def estimators():
         "PeriodicAR+harmonics": sk.PeriodicAR(1, 4, harmonics=1),
         "PeriodicAR+memory": sk.PeriodicAR(1, 4, lmbda=0, memory=8),
         "PeriodicAR+office": sk.PeriodicAR(1, 8),
-        "PeriodicAR+dry": sk.PeriodicAR(1, 4, lmbda=0, floor=DRY, memory=8),
+        "PeriodicAR+dry": sk.PeriodicAR(1, 4, lmbda=0, floor=DRY),
         "PeriodicARMA": sk.PeriodicARMA((1, 1), 4),
         "FractionalARMA": sk.FractionalARMA((0, 1), lmbda=0),
         "MultisitePeriodicAR": sk.MultisitePeriodicAR(period=4, lmbda=0),

@@ -231,19 +231,20 @@ def em_rounds(
     estimate: Callable[[Floats, _T | None], _T],
     redraw: Callable[[_T, Floats, np.random.Generator], Floats],
     is_drawn: bool = False,
+    longer: int = 1,
 ) -> list[tuple[_T, Floats]]:
     """Return the estimates to average, each with the latent values that gave it.
 
     `estimate` is given the last fit once it must keep that fit's choices. The seed is
-    fixed, so that a fit is a function of its data.
+    fixed, so that a fit is a function of its data. Their variance needs a `longer` run.
     """
     rng, found = np.random.default_rng(1), []
     fit = estimate(latent, None)
-    for number in range(_LETTING_GO if is_drawn else _SETTLING + _AVERAGED):
+    for number in range(_LETTING_GO if is_drawn else _SETTLING + longer * _AVERAGED):
         latent = redraw(fit, latent, rng)
         fit = estimate(latent, fit if number >= _SETTLING else None)
         found.append((fit, latent))
-    return found[-1 if is_drawn else -_AVERAGED :]
+    return found[-1 if is_drawn else _SETTLING :]
 
 
 def averaged(items: Sequence[_T]) -> _T:

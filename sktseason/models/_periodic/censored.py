@@ -110,25 +110,25 @@ class CensoredFit(PeriodicFit):
     def refit(self, sample: Sample) -> "CensoredFit":
         return _fit_censored(sample, self._orders(), self.floor, self)
 
-    def mirrored(self, drawn: PeriodicFit) -> PeriodicFit:
+    def mirrored(self, drawn: "CensoredFit") -> "CensoredFit":  # type: ignore[override]
         """A censored season's mean and spread err together, which a reflection would undo."""
         return drawn
 
     def parameters(self, sample: Sample) -> list[Parameter]:
-        """Widen the errors by the share of the information that the floor hides.
+        """Widen the errors by what the floor hides.
 
-        With that share f, the rounds' estimates vary by f / (1 - f^2) times the variance
-        that complete rows would leave.
+        With F the hidden share of the information, the variance is that of complete rows
+        times 1 + F + F^2 + ... The rounds' variance has the odd powers, and their lag-one
+        covariance the even ones.
         """
-        rounds = _rounds(sample, self._orders(), self.floor, self, anchored=False)
+        rounds = _rounds(sample, self._orders(), self.floor, self, for_errors=True)
         values = [fit.parameters(sample.with_values(latent)) for fit, latent in rounds]
         table = np.array([[own[1:] for own in found] for found in values])
         within = (table[..., 1] ** 2).mean(axis=0)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = np.nan_to_num(table[..., 0].var(axis=0) / within)
-        hidden = 2 * ratio / (1 + np.hypot(1, 2 * ratio))
+        moves = table[..., 0] - table[..., 0].mean(axis=0)
+        hidden = (moves[1:] + moves[:-1]).var(axis=0) / 2
         own = super().parameters(sample.with_values(rounds[-1][1]))
-        errors = np.sqrt(within / (1 - hidden))
+        errors = np.sqrt(within + hidden)
         return [p._replace(stderr=error) for p, error in zip(own, errors, strict=True)]
 
     def notes(self) -> list[str]:
@@ -166,7 +166,7 @@ def _rounds(
     orders: PeriodicOrders,
     floor: float,
     like: PeriodicFit | None,
-    anchored: bool = True,
+    for_errors: bool = False,
 ) -> list[tuple[PeriodicFit, Floats]]:
     history, settings, gaps = sample.history, orders.settings, np.isnan(sample.values)
     bound, on_floor = _bounded(sample, floor)
@@ -178,7 +178,7 @@ def _rounds(
         np.maximum(sample.values, bound), on_floor, seasons, settings.count
     )
     # With regressors or harmonics, a season has no law of its own.
-    anchored &= settings.harmonics is None and not sample.n_regressors
+    anchored = settings.harmonics is None and not (sample.n_regressors or for_errors)
     latent = margins.start()
     latent = np.where(hidden & is_drawn, sample.values, latent)
     bounds = np.where(gaps, np.inf, np.where(hidden, bound, np.nan))
@@ -207,7 +207,7 @@ def _rounds(
         latent = np.where(np.isnan(bounds), latent, level + drawn)
         return margins.imposed(latent) if anchored else latent
 
-    found = em_rounds(latent, estimate, redraw, is_drawn)
+    found = em_rounds(latent, estimate, redraw, is_drawn, 3 if for_errors else 1)
     return [(fit, np.where(gaps, np.nan, latent)) for fit, latent in found]
 
 

@@ -56,7 +56,7 @@ def notice_codes(
         message = (
             f"{code:.10g} looks like a code for a missing value: it stands apart from the "
             f"other values, {len(rows)} time{'s' * (len(rows) > 1)}, first at "
-            f"{describe(int(rows[0]), column)}. Make it NaN, as with "
+            f"{describe(int(rows[0]), column)}. If so, make it NaN, as with "
             f"`replace({code:.10g}, float('nan'))`."
         )
         if sure:
