@@ -1,12 +1,18 @@
 """The candidates of a search, in order."""
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.arrays import Floats
 from .._data import Frame, results_table
+from .._runtime.checks import warn
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator, flatten, mean_scores, require_scored, thawed
+from ..models import MultisitePeriodicAR, PeriodicAR
+from ..models._base import settle_floor
+from ..models._periodic.censored import ANOTHER_LIKELIHOOD
+from ..pipeline._chain import Chain
 from ._scorers import aic_scorer, aicc_scorer, bic_scorer, negates_a_loss
 
 # Each parameter, with its value in each candidate.
@@ -114,7 +120,42 @@ def _of_search(search: Estimator) -> tuple[Candidates, str, Floats]:
     measure = "loss" if negates_a_loss(named.get(key, key)) else "score"
     names = dict.fromkeys(name for candidate in candidates for name in candidate)
     settings = {name: [c.get(name, UNSEARCHED) for c in candidates] for name in names}
+    if keys or (named.get(key) is None and _is_multisite(search)):  # a log density
+        scored = np.flatnonzero(~np.isnan(scores[key]))
+        _warn_of_censoring(search, [candidates[i] for i in scored])
     return settings, "criterion" if keys else measure, -scores[key]
+
+
+def _is_multisite(search: Estimator) -> bool:
+    steps = flatten(getattr(search, "best_estimator_", search))[-1:]
+    return any(isinstance(last.estimator, MultisitePeriodicAR) for last in steps)
+
+
+def _floors_reached(model: Estimator, fitted: Estimator) -> tuple[float | None, ...]:
+    """Return the model's floor at each fitted site, or None if no row lies on it."""
+    histories = [fitted._basin.history(i) for i in range(len(fitted.names_))]
+    floors = [settle_floor(model.floor, history) for history in histories]
+    pairs = zip(floors, histories, strict=True)
+    return tuple(floor if (own.values == floor).any() else None for floor, own in pairs)
+
+
+def _warn_of_censoring(search: Estimator, candidates: list[dict[str, object]]) -> None:
+    """Tell if only some of the candidates censor rows on a floor."""
+    if not hasattr(search, "best_estimator_"):
+        return
+    best, floors = search.best_estimator_, set()
+    history = None if _is_multisite(search) else Chain(best).history
+    for candidate in candidates:
+        own = clone(search.estimator).set_params(**clone(candidate, safe=False))
+        model = flatten(own)[-1].estimator
+        if history is None:
+            floors.add(_floors_reached(model, flatten(best)[-1].estimator))
+        else:
+            floors.add(
+                model._censored_at(history) if isinstance(model, PeriodicAR) else None
+            )
+    if len(floors) > 1:
+        warn(f"Only some candidates censor the rows on the floor. {ANOTHER_LIKELIHOOD}")
 
 
 def _candidates(search: Estimator) -> list[dict[str, object]]:

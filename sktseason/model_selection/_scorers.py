@@ -8,9 +8,10 @@ from .._core.arrays import Floats, Integers
 from .._core.predictive.law import Law
 from .._data.containers.carrying import count_rows, in_order_of, numbers_only
 from .._data.types import SeriesLike, TableLike
-from .._runtime.checks import MAX_CELLS, check_limit, check_probability
+from .._runtime.checks import MAX_CELLS, check_limit, check_probability, warn
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator, NotSupported, flatten
+from ..models._periodic.censored import ANOTHER_LIKELIHOOD, CensoredMember
 from ..models._verbs import mean_of
 from ..pipeline._chain import Chain
 from ..pipeline._likelihood import totals_of
@@ -47,6 +48,16 @@ class FullSample:
         return "FullSample()"
 
 
+def _score(
+    name: str, estimator: Estimator, X: TableLike | None, y: SeriesLike | None
+) -> float:
+    chain = Chain(estimator)
+    totals = totals_of(chain, X, y)
+    if isinstance(chain.model._best, CensoredMember):  # a scorer cannot see the others
+        warn(f"This model censors its rows on the floor. {ANOTHER_LIKELIHOOD}")
+    return -totals.criterion(name)
+
+
 @public
 def aic_scorer(
     estimator: Estimator, X: TableLike | None, y: SeriesLike | None = None
@@ -75,7 +86,7 @@ def aic_scorer(
     >>> round(aic_scorer(model, y), 2)
     -1086.57
     """
-    return -totals_of(Chain(estimator), X, y).criterion("aic")
+    return _score("aic", estimator, X, y)
 
 
 @public
@@ -91,7 +102,7 @@ def aicc_scorer(
     >>> round(aicc_scorer(SARIMAEstimator((0, 0, 0)).fit(y), y), 2)
     -31.45
     """
-    return -totals_of(Chain(estimator), X, y).criterion("aicc")
+    return _score("aicc", estimator, X, y)
 
 
 @public
@@ -107,7 +118,7 @@ def bic_scorer(
     >>> round(bic_scorer(SARIMAEstimator((0, 0, 0)).fit(y), y), 2)
     -27.03
     """
-    return -totals_of(Chain(estimator), X, y).criterion("bic")
+    return _score("bic", estimator, X, y)
 
 
 def _known(true: Floats, forecasts: Floats) -> tuple[Floats, Floats]:

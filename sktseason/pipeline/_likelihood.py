@@ -9,6 +9,7 @@ from .._core.arrays import Floats, joined
 from .._core.criteria import Totals
 from .._data import SeriesLike, Table, TableLike, read_series
 from .._runtime.wrappers import Estimator, is_a, nested
+from ..models._periodic.censored import CensoredMember
 from ..preprocessing import FourierDeseasonalizer, SeasonalDifferencer
 from ._chain import Chain
 from ._steps import ScalerStep, differences
@@ -68,6 +69,8 @@ def _with_jacobians(
     jacobians = np.sum(
         [np.ravel(step.log_jacobian(rows)) for step, rows in pairs], axis=0
     )
+    if isinstance(best, CensoredMember):  # a chance has no units
+        jacobians = np.where(to_given(best.on_floor()) == 1, 0 * jacobians, jacobians)
     covered = to_given(best.covered) == 1
     counted = covered & ~np.isnan(jacobians)
     loglik = totals.loglik

@@ -19,6 +19,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 import sktseason as sk
+from sktseason import hydrology
 from sktseason._runtime.saving import FORMAT, Saved
 
 FILES = sorted(make.HERE.glob("format-*/*.joblib"))
@@ -37,6 +38,7 @@ def fitted(name, dated):
 
 def is_public(module, name):
     lasting = {"sktseason": sk, "sktseason.terms": sk.terms}
+    lasting["sktseason.hydrology"] = hydrology
     return str(module) in lasting and name in lasting[str(module)].__all__
 
 

@@ -29,6 +29,8 @@ _YEAR = re.compile(
     r"((water|fiscal|calendar|hydro\w*)[ _.-]?)?(year|yr)|years|yyyy|jahr|ann[ée]e"
     r"|anno|a[ñn]o"
 )
+_WATER_YEAR = re.compile(r"(water|hydro\w*)[ _.-]?(year|yr)|wy")
+_OCTOBER = 10
 _DATE = re.compile(
     r"(.*[ _.-])?date|dates|datum|fecha|ds|time|datetime|timestamp|period|month|day"
     r"|quarter|year[ _.-]?month|yyyymm(dd)?|time[ _]period"
@@ -266,7 +268,9 @@ def read_split_dates(
     An ISO week or a day of the year will do too, unless it may be a regressor.
     """
     keys = [folded(name) for name in names]
-    years = [i for i, key in enumerate(keys) if _YEAR.fullmatch(key)]
+    water = [i for i, key in enumerate(keys) if _WATER_YEAR.fullmatch(key)]
+    years = [i for i, key in enumerate(keys) if _YEAR.fullmatch(key) and i not in water]
+    years += water
     if not years:
         return None
     used = {"year": years[0]}
@@ -291,6 +295,7 @@ def read_split_dates(
     if not table.size or (table % 1).any() or table.min() < 0 or table.max() > 9999:
         return None
     whole = dict(zip(parts, table.astype(np.int64), strict=True))
+    whole["year"] = _calendar_years(whole, names[years[0]], years[0] in water)
     ticks, real = _from_split(whole)
     if not real.all():
         raise ValueError(
@@ -302,6 +307,30 @@ def read_split_dates(
     span = 3 if "quarter" in whole else int(list(whole) == ["year", "month"])
     stamps = Stamps(with_blanks(ticks, present), name="date", span=span)
     return stamps, [used[part] for part in parts]
+
+
+def _calendar_years(parts: dict[str, Integers], name: Name, is_water: bool) -> Integers:
+    """Undo water years from October, and refuse other years that turn after January.
+
+    Those are named for their start in some countries, and for their end in others.
+    """
+    years, months = parts["year"], parts.get("month")
+    firsts = set()  # the months from which the years would put these rows in order
+    if months is not None and (is_water or len(years) > 12):
+        for first in range(1, 13):
+            steps = np.diff(12 * years + (months - first) % 12)
+            if (steps >= 0).all() or (steps <= 0).all():
+                firsts.add(first)
+    if is_water and _OCTOBER in firsts:
+        return years - (parts["month"] >= _OCTOBER)
+    if is_water or (firsts and 1 not in firsts):
+        raise ValueError(
+            f"The column {name!r} seems to hold water years, or others that do not start "
+            "in January. Those are read only under a name such as 'water_year', beside "
+            "calendar months, with the rows in order from October to the September that "
+            "names the year. Otherwise, give calendar years or dates."
+        )
+    return years
 
 
 def _from_split(parts: dict[str, Integers]) -> tuple[Integers, Mask]:

@@ -211,7 +211,7 @@ def _whole_days(
             if not in_weeks or fields["weekmask"].count("1") != 1:
                 yield months, fields
     yield from _twice_a_month(days, stamps.freq, clock)
-    if shortest >= 8 and shortest != gaps.max():
+    if shortest >= 3 and shortest != gaps.max():
         yield from _parts_of_months(days, clock)
     weekmask = find_weekmask(days, business and not code)
     if weekmask and code != "D":
@@ -269,8 +269,19 @@ def _twice_a_month(days: Integers, freq: str, clock: dict[str, Any]) -> Iterator
 
 
 def _parts_of_months(days: Integers, clock: dict[str, Any]) -> Iterator[Guess]:
-    """Yield a grid of half months or of ten-day periods."""
-    for marks in ((1, 15), (1, 16), (15, MONTH_END), (1, 11, 21), (10, 20, MONTH_END)):
+    """Yield a grid of half months, ten-day periods, quarter months or pentads."""
+    usual = [(1, 15), (1, 16), (15, MONTH_END), (1, 11, 21), (10, 20, MONTH_END)]
+    months = day_numbers.months_of(days)
+    of_month = days - day_numbers.first_days(months) + 1
+    ends = day_numbers.months_of(days + 1) > months
+    latest = of_month[~ends].max(initial=0)  # a 28th or a 30th ends only some months
+    of_month[ends] = latest if latest >= 28 else MONTH_END
+    seen, counts = np.unique(of_month, return_counts=True)
+    # Any other days will do that recur, cut the month about evenly, and are no fixed step.
+    lengths = np.diff(seen, append=seen[0] + 30.5)
+    is_even = 2 <= len(seen) <= 6 and np.abs(lengths - 30.5 / len(seen)).max() <= 2.5
+    recur = counts.min() > 1 and np.gcd.reduce(np.diff(days)) == 1
+    for marks in usual + [tuple(seen.tolist())] * bool(is_even and recur):
         coordinates, on_grid = day_numbers.parts_of_months(days, marks)
         if on_grid.all():
             yield coordinates, {"kind": "months", "days": marks, **clock}
