@@ -12,7 +12,7 @@ endif
 VERSION := $(shell $(or $(PYTHON),false) -c '$(RECENT)' 2>/dev/null && $(PYTHON) -V | tr -d ' ')
 
 TESTS ?=
-BENCHMARKS ?= speed gaps_and_regressors fractional accuracy league mechanisms robustness rivers panel
+BENCHMARKS ?= speed gaps_and_regressors fractional accuracy league drivers hierarchy mechanisms robustness rivers panel
 WORKERS ?= 2
 # A file's tests stay in one worker, so that its fixtures are computed once.
 PYTEST := -n $(WORKERS) --dist loadfile $(TESTS)

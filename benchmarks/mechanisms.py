@@ -1,7 +1,7 @@
 """What each mechanism of `AutoSARIMA` is worth: the quick league, with it switched off.
 
 Ratios are geometric means over the tasks, to the scores with everything on. Above 1, the
-mechanism helps. The run takes about a quarter of an hour on two cores.
+mechanism helps. Each mechanism takes one run of the quick league.
 """
 
 import argparse
@@ -17,36 +17,52 @@ from league import QUICK, geometric_mean
 from sktseason import AutoSARIMA
 from sktseason._auto import cycles, shocks
 
-PACKAGE = "sktseason._auto"
-
 
 def shortest_cycle(*arguments, implied=cycles._implied):
     return implied(*arguments)[:1]
 
 
-# For each, the arguments of the search, and what to replace in its modules.
+def leaving_out(*names):
+    """Return the switch that leaves some families out."""
+    return {"families": [f for f in AutoSARIMA().families if f not in names]}, {}
+
+
+def setting(target, value):
+    """Return the switch that replaces something in one of the package's modules."""
+    return {}, {target: value}
+
+
+# For each, the arguments of the search, and what to replace.
 SWITCHES = {
     "Nothing": ({}, {}),
     "The mixture": ({"combine": False}, {}),
-    "Cycles past the shortest": ({}, {"cycles._implied": shortest_cycle}),
-    "Special days": ({}, {"effects.find_rules": lambda *_: []}),
-    "Trading days, and the month": ({}, {"effects._RARELY": 0.0}),
-    "Shocks": ({}, {"search.find_shocks": lambda *_: shocks.Shocks()}),
-    "Weights from past errors": ({}, {"weighing._SHARPNESS": 0.0}),
-    "A spread from recent errors": ({}, {"safeguards._spread_of": lambda *_: None}),
-    "A spread for each season": ({}, {"safeguards._BY_CHANCE": 0.0}),
-    "Bounds on the mean": (
-        {},
-        {"safeguards._straightened": lambda boxcox, *_: boxcox},
+    "Cycles past the shortest": setting("_auto.cycles._implied", shortest_cycle),
+    "Special days": setting("_auto.effects.find_rules", lambda *_: []),
+    "Trading days, and the month": setting("_auto.effects._RARELY", 0.0),
+    "Shocks": setting("_auto.search.find_shocks", lambda *_: shocks.Shocks()),
+    "Closures": setting("_auto.search.find_closures", lambda *_: ()),
+    "Weights from past errors": setting("_auto.weighing._MOST_EVIDENCE", 0),
+    "The pinball loss": setting("_auto.weighing._FOR_THE_LAW", 0.0),
+    "The loss of the mean": setting("_auto.weighing._FOR_THE_MEAN", 0.0),
+    "The loss of the average": setting("_auto.weighing._FOR_THE_AVERAGE", 0.0),
+    "The charge for parameters": setting("_auto.weighing._OPTIMISM", 0.0),
+    "The charge for lagging a step": setting("_auto.weighing._LEAST_IF_BEHIND", 1.0),
+    "The wandering level's prior": setting("models._family._FOR_A_WANDERING_LEVEL", 0),
+    "The intermittent law's prior": setting("models._intermittent._HEAD_START", 0),
+    "A spread from recent errors": setting(
+        "_auto.safeguards._spread_of", lambda *_: None
+    ),
+    "A spread for each season": setting("_auto.safeguards._BY_CHANCE", 0.0),
+    "Heavy tails": setting("_auto.safeguards._TAILS", {1.0: 1.0}),
+    "Bounds on the mean": setting(
+        "_auto.safeguards._straightened", lambda own, *_: own
     ),
     "The floor": ({"floor": None}, {}),
-    "The intermittent law": (
-        {"families": ["sarima", "deseasonalized", "periodic"]},
-        {},
-    ),
-    "Seasonal means": ({"families": ["sarima", "intermittent"]}, {}),
-    "Leaving out zeros before a launch": ({}, {"cycles._launch": lambda *_: 0}),
-    "Leaving out old rows": ({}, {"cycles._first_row": lambda *_: 0}),
+    "The regressions": leaving_out("regression"),
+    "The intermittent law": leaving_out("intermittent"),
+    "Seasonal means": leaving_out("deseasonalized", "periodic"),
+    "Leaving out zeros before a launch": setting("_auto.cycles._launch", lambda *_: 0),
+    "Leaving out old rows": setting("_auto.cycles._first_row", lambda *_: 0),
 }
 
 
@@ -54,7 +70,7 @@ def run(case, name):
     options, replaced = SWITCHES[name]
     with ExitStack() as stack:
         for target, value in replaced.items():
-            stack.enter_context(patch(f"{PACKAGE}.{target}", value))
+            stack.enter_context(patch(f"sktseason.{target}", value))
         return league_tasks.run(case, AutoSARIMA(**options))
 
 

@@ -188,7 +188,7 @@ def _keep_closed(fields: dict[str, Any]) -> SimpleNamespace:
     return SimpleNamespace(**fields)
 
 
-class Unused:
+class Forgotten:
     """Stands for what a saved forecast held, and is now worked out anew."""
 
 

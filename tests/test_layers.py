@@ -44,7 +44,7 @@ SUBLAYERS = {
     "models": [
         ["_report"],
         ["_sarima"],
-        ["_deseasonalized", "_periodic", "_fractional"],
+        ["_deseasonalized", "_periodic", "_fractional", "_regression"],
         ["_multisite"],
     ],
     "model_selection": [["_backtest"]],

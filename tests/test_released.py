@@ -16,6 +16,10 @@ RELEASES = FIRST, SECOND = "be6d6eb", "5f1db52"
 RESULTS = ("Forecast", "PanelForecast", "Backtest")
 # The search may choose better, and so may its defaults.
 OF_THE_SEARCH = ("families", "shift")
+# A new search may weigh better, but its best candidate stands.
+OF_THE_BEST = ("criterion", "params", "stderr")
+# Each of these once drew parameters that the real rows rule out.
+REDRAWN = ("search gaps", "search seasons")
 # What the `**options` of a released `simulate` passed on.
 OPTIONS = {"X", "noise", "parameter_uncertainty"}
 
@@ -37,15 +41,11 @@ def load(release, kind):
 
 def assert_released(name, found, expected):
     for key, values in expected.items():
-        if name.startswith("search") and release_may_differ(key):
+        if name.startswith("search") and key not in OF_THE_BEST:
             continue
         # The optimiser stops within 1e-9 of the likelihood, so about 1e-4 of the optimum.
         tolerance = 1e-8 if key == "criterion" else 1e-4
         np.testing.assert_allclose(found[key], values, tolerance, tolerance, True, key)
-
-
-def release_may_differ(key):
-    return False
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -85,8 +85,6 @@ def test_fits_forecasts_and_paths_are_those_released(name):
     found = pin.numbers(name)
     assert_released(name, found, pinned(SECOND, "numbers")[name])
     first = pinned(FIRST, "numbers")[name]
-    if name.startswith("search"):  # the mixture improved, but its best candidate stands
-        first = {key: first[key] for key in ("criterion", "params")}
     if name != "search river":
         assert_released(name, found, first)
 
@@ -95,6 +93,8 @@ def test_fits_forecasts_and_paths_are_those_released(name):
 def test_dated_models_answer_as_released(release, name):
     pytest.importorskip("pandas")
     model, X, y = pin.dated_cases()[name]
+    if name == "search drivers":  # in a mixture, a useless one is now left out
+        model.set_params(combine=False)
     found = pin.answers(pin.fitted(model, X, y), X, y)
     assert_released(name, found, pinned(release, "dated")[name])
 
@@ -105,6 +105,8 @@ def test_saved_searches_answer_as_they_did_even_once_saved_again():
         for model in pickle.loads(pickle.dumps(search)), search:
             found = pin.answers(model, *cases[name][1:])
             for key, values in expected.items():
+                if key == "drawn" and name in REDRAWN:
+                    continue
                 tolerance = (
                     1e-4 if key in ("drawn", "stderr") else 1e-8
                 )  # by optimisers

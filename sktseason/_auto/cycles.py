@@ -9,6 +9,7 @@ import numpy as np
 from .._core.arrays import Floats
 from .._data import Calendar
 from .._runtime.checks import MAX_PERIOD, check_limit, check_period
+from ..models._family import LEAST_CYCLES
 from ..models._history import History
 from ..models._sarima.orders import is_sequence
 from ..terms import Intervention, Term
@@ -17,8 +18,6 @@ from .limits import Limits, read_range
 
 MAX_CYCLES = 8
 
-# A cycle's shape cannot be told from a trend until much of it has come twice.
-LEAST_CYCLES = 1.5
 # A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
 _LONGEST_LAG = 360
 # Beside a long lag, gaps cost their number cubed, and this many take some ten seconds.
@@ -28,6 +27,7 @@ _MOST_GAPS = 800
 _LONGEST_WITHOUT_TERM = 24
 MOST_SEASONS = 400
 _CYCLES_FOR_MEANS = 2
+_FARTHEST = 2016  # lead that is judged, as each costs time: a week of five minutes
 # Rows times the longest lag, and times the ways to model the cycles, up to which every
 # order is tried: some milliseconds for each block.
 _CHEAP_WORK = 50_000
@@ -50,6 +50,7 @@ class Cycles:
     first_row: int
     n_rows: int
     implied: bool
+    launch: int
 
     @classmethod
     def of(cls, history: History, limits: Limits) -> "Cycles":
@@ -79,6 +80,7 @@ class Cycles:
             first_row,
             min(history.size - first_row, span),
             period is None,
+            min(launch, first_row),
         )
 
     @cached_property
@@ -118,7 +120,9 @@ class Cycles:
         short = self.short_lags
         found = [((lag,), has_terms) for lag in short] + [(short, has_terms)]
         if self.smooth:  # a term may be all noise, and a lag may do better
-            found.append((short[:1], False))
+            # Rows shorter than its cycle could not show that they need it.
+            if self.smooth[-1] <= 2 * self.n_rows:
+                found.append((short[:1], False))
             if self.lags != short:
                 found.append((self.lags, False))
         return list(dict.fromkeys(found))
@@ -129,12 +133,16 @@ class Cycles:
         usual = 2 * round(self.periods[0]) if self.periods else 0
         # With a week and a year, two weeks would never see the year at work.
         usual = min(max(usual, 28 if len(self.periods) > 1 else 8), 96)
+        if len(self.periods) > 1:  # a day of minutes is judged whole
+            usual = max(usual, min(round(self.periods[0]), _FARTHEST))
         return max(min(usual, self.n_rows // 4), 1)
 
     @property
     def far(self) -> int:
-        """A lead that users may well ask for: with months, three years of any series."""
-        return max(2 * self.horizon, 3 * min(round(min(self.periods, default=4)), 12))
+        """The longest lead at which means are judged: one that users may well ask for."""
+        longest = max((p for p in self.periods if p <= _FARTHEST), default=0)
+        wanted = min(max(10 * self.horizon, int(longest)), _FARTHEST)
+        return max(min(wanted, self.n_rows // 2), self.horizon)
 
     @cached_property
     def half_life(self) -> float:

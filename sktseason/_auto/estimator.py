@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any, cast
 
 from .._data.fitting import note_features
-from .._data.types import Frame
+from .._data.types import Frame, Name
 from .._runtime.saving import public
 from .._runtime.wrappers import NotSupported
-from ..models._base import Floor, Lags, Model, Shift, settle_floor
+from ..models._base import Floor, Lags, Model, Shift
 from ..models._family import ESTIMATORS
 from ..models._gaussian import GaussianMember
 from ..models._history import History
@@ -21,7 +21,7 @@ from .report import summarise_search
 from .results import Searched
 from .search import Search
 
-_USUAL_FAMILIES = ("sarima", "deseasonalized", "periodic", "intermittent")
+_USUAL_FAMILIES = ("sarima", "deseasonalized", "periodic", "intermittent", "regression")
 _OF_ONE_MODEL = {
     name for name in dir(SingleModel) if name.endswith("_") and name[0] != "_"
 } - {"n_iter_", "shift_", "fitted_values_", "floor_"}
@@ -54,8 +54,9 @@ class AutoSARIMA(Model):
         For differenced candidates; the others always have a mean. With two
         differences a constant is a quadratic trend, and is tried only if it is alone.
     families : sequence of str, default=all but "fractional"
-        Among "sarima", "deseasonalized", "periodic", "fractional" and "intermittent".
-        The last joins the others if the series is often at its floor.
+        Among "sarima", "deseasonalized", "periodic", "fractional", "intermittent" and
+        "regression". The last two have no likelihood: they only join the mixture, the
+        first of them if the series is often at its floor.
     criterion : {"aicc", "aic", "bic", "ozaki"}, default="aicc"
         It ranks `results_`, and chooses the orders within each kind of candidate.
     combine : bool, default=True
@@ -77,6 +78,9 @@ class AutoSARIMA(Model):
     floor : float, "auto" or None, default="auto"
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    past_only : list, optional
+        The columns of `X`, by name or number, that are not known ahead. A forecast does
+        not ask for them, and ignores them if they are given.
 
     Attributes
     ----------
@@ -138,6 +142,7 @@ class AutoSARIMA(Model):
         verbose: bool = False,
         terms: Terms = None,
         floor: Floor = "auto",
+        past_only: Sequence[Name] | None = None,
     ) -> None:
         self.period = period
         self.lmbda = lmbda
@@ -159,12 +164,13 @@ class AutoSARIMA(Model):
         self.verbose = verbose
         self.terms = terms
         self.floor = floor
+        self.past_only = past_only
 
     def _learn(self, history: History) -> Searched:
-        limits = Limits.of(self, settle_floor(self.floor, history))
+        limits = Limits.of(self, history)
         searched = Search(history, limits).run()
-        if isinstance(searched.members[0], GaussianMember):
-            warn_of_faults(searched.members[0], type(self).__name__)
+        if searched.best is not None:
+            warn_of_faults(searched.best, type(self).__name__)
         return searched
 
     @property
@@ -172,22 +178,18 @@ class AutoSARIMA(Model):
         return cast(Searched, self._member)
 
     @property
-    def _has_best(self) -> bool:
-        return isinstance(self._searched.members[0], GaussianMember)
-
-    @property
     def _best(self) -> GaussianMember:
-        if not self._has_best:
+        if self._searched.best is None:
             raise NotSupported(
                 "None of the families that were fitted has a likelihood, so there is no "
                 'best model, criterion or residuals. Add "sarima" to families.'
             )
-        return cast(GaussianMember, self._searched.members[0])
+        return self._searched.best
 
     @property
     def n_iter_(self) -> int:
         """The optimiser's steps for the best candidate; 1 if there is none."""
-        return super().n_iter_ if self._has_best else 1
+        return super().n_iter_ if self._searched.best else 1
 
     @property
     def period_(self) -> int:
@@ -247,13 +249,13 @@ class AutoSARIMA(Model):
         str
             It shows as a table in a notebook.
         """
-        single = self._single if self._has_best else None
-        return summarise_search(self._searched, self.criterion, single)
+        single = self._single if self._searched.best else None
+        return summarise_search(self._searched, self.criterion, single, self._route)
 
 
 def _estimator_for(member: GaussianMember, terms: Terms, floor: Floor) -> SingleModel:
     """Return the unfitted estimator that gives this fit."""
-    fit, found = member.fit, member.found_terms
+    fit, found = member.fit, member.fit.terms[len(check_terms(terms)) :]
     estimator = ESTIMATORS[fit.family]
     if found:
         terms = [*check_terms(terms), *found]

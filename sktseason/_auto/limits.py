@@ -11,7 +11,9 @@ from sklearn.base import BaseEstimator
 from .._core.boxcox import check_power
 from .._core.criteria import CRITERIA
 from .._runtime import checks
+from ..models._base import settle_floor
 from ..models._family import FAMILIES, Family, Space
+from ..models._history import History
 from ..models._sarima.orders import is_sequence
 from ..terms._base import Term
 from ..terms._design import check_terms
@@ -38,6 +40,7 @@ class Limits:
     space: Space
     families: tuple[Family, ...]
     terms: tuple[Term, ...]
+    past_only: tuple[int, ...]
     floor: float | None
     criterion: str
     combine: bool
@@ -46,7 +49,7 @@ class Limits:
     verbose: bool
 
     @classmethod
-    def of(cls, search: BaseEstimator, floor: float | None) -> "Limits":
+    def of(cls, search: BaseEstimator, history: History) -> "Limits":
         powers = read_range(
             search.lmbda, "lmbda", partial(check_power, options=(None,))
         )
@@ -64,7 +67,8 @@ class Limits:
             space=_read_space(search, len(powers)),
             families=tuple(FAMILIES[name] for name in names),
             terms=check_terms(search.terms),
-            floor=floor,
+            past_only=past_only_columns(search.past_only, history),
+            floor=settle_floor(search.floor, history),
             criterion=checks.check_choice(search.criterion, "criterion", CRITERIA),
             combine=checks.check_flag(search.combine, "combine"),
             temperature=temperature,
@@ -94,3 +98,16 @@ def _read_space(search: BaseEstimator, n_powers: int) -> Space:
     return Space(
         d, D, p, q, P, Q, most, constants, checks.check_max_iter(search.max_iter)
     )
+
+
+def past_only_columns(past_only: object, history: History) -> tuple[int, ...]:
+    """Return the numbers of the regressors that are not known ahead."""
+    regressors, found = history.drivers, set()
+    listed = (
+        past_only
+        if is_sequence(past_only) or isinstance(past_only, set)
+        else [past_only]
+    )
+    for name in () if past_only is None else listed:
+        found.add(regressors.columns.index(regressors.find(name, "past_only names")))
+    return tuple(sorted(found))

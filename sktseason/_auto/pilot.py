@@ -1,15 +1,17 @@
 """A general-purpose model, through whose filter calendar effects and shocks stand out."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._core.arma.dynamics import Dynamics, whitened
 from .._core.arma.polynomials import apply_operator, difference_operator
-from .._core.arrays import Floats, Mask, sums_ahead
+from .._core.arrays import Floats, Mask, noise_size, sums_ahead
 from .._core.predictive.gaussian import propagate
 from ..models._family import Candidate
 from ..models._fit import Fit
@@ -22,8 +24,8 @@ from ..models._sarima.orders import Season, orders_of
 CYCLES_FOR_A_DIFFERENCE = 3
 _LEAST_ROWS = 16
 _LEAST_ERRORS = 12
-# The median absolute value of a standard normal, and its 90% point.
-_QUANTILES = {0.5: 0.6745, 0.9: 1.6449}
+
+_IDLE = 0.05  # the level of the test of one driver
 
 
 @dataclass
@@ -110,9 +112,7 @@ class Pilot:
         return np.append(np.zeros(len(self._operator) - 1), seen)
 
     def scale(self, errors: Floats) -> float:
-        """Return the noise's size: rare errors do not count, but heavy tails do."""
-        sizes = np.sort(np.abs(errors[self.covered > 0]))
-        return max(sizes[int(q * len(sizes))] / z for q, z in _QUANTILES.items())
+        return noise_size(errors[self.covered > 0])
 
     @cached_property
     def trace(self) -> Floats:
@@ -151,6 +151,52 @@ class Pilot:
         standard = slopes[:width, place] / (noise + self.sample.rounding)
         return Slopes(slopes[:width] / sizes[:width, None], standard, inverse)
 
+    def thin_drivers(self) -> list[int]:
+        """Return the columns that vary in few rows, and agree with only one or two.
+
+        Such a column can fit any outlier, however the slope is shrunk.
+        """
+        sample, thin = self.sample, {}
+        for i, own in enumerate(sample.history.drivers.columns):
+            values = sample.history.regressors[:, own.place.start]
+            values = np.nan_to_num(values - np.nanmedian(np.append(values, 0)))
+            squares = (values / (np.abs(values).max() or 1.0)) ** 2
+            is_thin = squares.sum() ** 2 < _THIN * (squares @ squares)
+            if is_thin and len(np.unique(values)) > _FEW:
+                thin[i] = own.place.start, values
+        if not thin:
+            return []
+        places, columns = zip(*thin.values(), strict=True)
+        slopes = self.fit.slopes.copy()
+        slopes[list(places)] = 0.0
+        rest = sample.values - sample.regressors @ slopes
+        white = self.whiten(np.column_stack([*columns, rest]))
+        errors = np.clip(white[:, -1] / (self.scale(white[:, -1]) or 1.0), -2, 2)
+        caps = np.sort(np.abs(white[:, :-1]), axis=0)[-_FEW - 1]
+        white = white[:, :-1].clip(-caps, caps)
+        is_shown = np.abs(errors @ white) > _SHOWN * np.linalg.norm(white, axis=0)
+        return [i for i, shown in zip(thin, is_shown, strict=True) if not shown]
+
+    def idle_drivers(self) -> list[int]:
+        """Return the user's columns whose slopes may well be 0."""
+        sample, kept = self.sample, self.fit.kept
+        columns = sample.history.drivers.columns
+        if not columns:
+            return []
+        bare = replace(self, fit=replace(self.fit, kept=np.zeros_like(kept)))
+        found, ends = (
+            bare.regress(sample.regressors[:, kept], [sample]),
+            np.append(0, kept.cumsum()),
+        )
+        places = [slice(ends[own.place.start], ends[own.place.stop]) for own in columns]
+        chance = _IDLE / math.sqrt(sum(p.stop > p.start for p in places) or 1)
+        return [
+            i
+            for i, place in enumerate(places)
+            if (count := place.stop - place.start)
+            and found.joint_statistic(place) < special.chdtri(count, chance)
+        ]
+
 
 class Slopes(NamedTuple):
     """Slopes for each sample; and the pilot's own, rescaled, with their `covariance`."""
@@ -166,3 +212,7 @@ class Slopes(NamedTuple):
         """Return Wald's chi-squared for all of these slopes being 0."""
         own = self.standard[columns]
         return float(own @ np.linalg.solve(self.covariance[columns, columns], own))
+
+
+# A column of more than a few values is thin if its variance lies in under ten rows.
+_FEW, _THIN, _SHOWN = 3, 10, 3.0

@@ -1,25 +1,32 @@
 """What an automatic search found, in a few plain lines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from .._core.boxcox import Asinh
+from ..models._base import Route
 from ..models._family import FAMILIES
 from ..models._gaussian import GaussianMember
-from ..models._history import History
+from ..models._history import SHOCKS, History
 from ..models._member import Member
+from ..models._regression.columns import Effect
+from ..models._regression.wide import SPECIAL, WideMember
 from ..models._report.effects import (
     EFFECT_HEADINGS,
     dropped_terms,
     effect_rows,
     list_parameters,
-    regressor_rows,
 )
 from ..models._report.page import Page, Summary
+from ..models._report.responses import add_drivers, listed
 from ..models._report.summary import cautions, summarise
 from ..models._single import SingleModel
 from ..stats._identification.differences import disagreement
 from ..terms import Fourier, Intervention, SpecialDays, Term, TradingDays
+from ..terms._base import Unused
+from ..terms._design import marks_days
+from .faded import CALENDAR, tried_effects
 from .results import Searched
 
 _MOST_LISTED = 6
@@ -30,7 +37,7 @@ Weighted = Sequence[tuple[float, Member]]
 
 
 def summarise_search(
-    searched: Searched, criterion: str, single: SingleModel | None
+    searched: Searched, criterion: str, single: SingleModel | None, route: Route
 ) -> Summary:
     """`single` is the best candidate, whose own summary follows if it stands alone."""
     page, results = Page(), searched.results
@@ -42,7 +49,7 @@ def summarise_search(
     if single is None or len(searched.members) > 1:
         if single is not None:
             page.lines([f"The best {among} is {searched.members[0].title()}."], "p")
-        _add_effects(page, members, searched)
+        _add_effects(page, members, searched, route)
         return page.summary()
     fit, sample = single._best.fit, single._best.sample()
     rest = sample.values - sample.regressors @ fit.slopes
@@ -50,29 +57,39 @@ def summarise_search(
     period = max(lags, default=results.period)
     doubts = disagreement(rest, sample.history.calendar, period, fit.differencing)
     notes = [f"This is the best {among}.", *doubts]
-    details = summarise(single._best, single._parameters, single, notes=notes)
-    page.text.append(details)
-    page.markup.append(details._repr_html_())
+    details = summarise(
+        single._best, single._parameters, single, notes=notes, route=route
+    )
+    page.include(details)
     return page.summary()
 
 
-def _add_effects(page: Page, members: Weighted, searched: Searched) -> None:
+def _with_likelihood(members: Iterable[Member]) -> list[GaussianMember]:
+    """A wide regression shares the filter of these, but has no estimates to report."""
+    gaussian = (member for member in members if isinstance(member, GaussianMember))
+    return [member for member in gaussian if not isinstance(member, WideMember)]
+
+
+def _add_effects(
+    page: Page, members: Weighted, searched: Searched, route: Route
+) -> None:
     """Tell of the user's own regressors and terms, and of any reasons for doubt."""
-    history, best, notes = searched.history, searched.members[0], []
-    ranked = [*(member for _, member in members), best]
-    for leader in [m for m in ranked if isinstance(m, GaussianMember)][:1]:
+    history, best, notes = searched.history, searched.best, []
+    add_drivers(page, route)
+    ranked = [*(member for _, member in members), searched.members[0]]
+    for leader in _with_likelihood(ranked)[:1]:
         notes += cautions(leader.fit, history.n_observed, searched.results.period)
-        if history.n_regressors or len(leader.fit.terms) > leader.n_found:
-            parameters = list_parameters(leader)
-            rows = regressor_rows(leader, parameters)
-            rows += effect_rows(leader, parameters.slopes, with_found=False)
+        if any(
+            isinstance(t, Intervention) or marks_days(t) for t in _own_terms(leader)
+        ):
+            rows = effect_rows(leader, list_parameters(leader).slopes, with_found=False)
             if rows:
-                page.lines([f"Your regressors and terms, in {leader.title()}"], "h4")
+                page.lines([f"Your terms, in {leader.title()}"], "h4")
                 page.table(("", *EFFECT_HEADINGS), rows)
     has_drivers = history.n_regressors > 0
-    if isinstance(best, GaussianMember):
+    if best is not None:
         notes += dropped_terms(best)
-        has_drivers |= len(best.fit.terms) > best.n_found
+        has_drivers |= bool(_own_terms(best))
     for name, weight in searched.results.shares(searched.weights).items():
         if (
             has_drivers
@@ -86,30 +103,47 @@ def _add_effects(page: Page, members: Weighted, searched: Searched) -> None:
             )
     notes.append(
         f"The {history.n_observed} observed rows end at "
-        f"{history.calendar.describe(history.size - 1)}. For more, see components(), "
-        "results_ and best_estimator_.summary()."
+        f"{history.calendar.describe(history.size - 1)}. For more, see components()"
+        + (", results_ and best_estimator_.summary()." if best else " and results_.")
     )
     page.lines(notes, "ul", "- ")
 
 
+def _own_terms(member: GaussianMember) -> list[Term]:
+    own = member.fit.terms[: len(member.fit.terms) - member.n_found]
+    return [term for term in own if not isinstance(term, Unused)]
+
+
 def _findings(members: Weighted, searched: Searched) -> list[str]:
     """Return a line on each of the cycles, transforms, calendar, shocks and members."""
-    history, results, best = searched.history, searched.results, searched.members[0]
+    history, results, best = searched.history, searched.results, searched.best
     gaussian = [member for _, member in members if isinstance(member, GaussianMember)]
-    found = [term for member in gaussian for term in member.found_terms]
+    found = [term for member in gaussian for term in _found_terms(member)]
     periods = ", ".join(f"{period:.6g}" for period in results.periods)
     lines = [f"Cycles: {periods} rows." if periods else "Cycles: none."]
-    if isinstance(best, GaussianMember) and best.first_row:
+    if best is not None and best.first_row:
         first = history.calendar.describe(best.first_row)
         lines.append(f"Fitted to the rows from {first} on.")
     lines.append(_transforms(members))
-    lines += _calendar(found) + _shocks(found, history) + _noise(gaussian)
+    shows = tried_effects(searched)
+    shown = [name for name in CALENDAR if shows.get(name)]
+    lines += _calendar(found, shown) + _shocks(found, history) + _noise(gaussian)
     leading = "; ".join(f"{_title(m)}, {w:.0%}" for w, m in members[:_LEADING])
     lines.append(f"Leading members, of {len(members)}: {leading}.")
     return lines + results.notes()
 
 
+def _found_terms(member: GaussianMember) -> list[Term]:
+    """A regression's calendar is told of by its size, and only its shocks by name."""
+    if not isinstance(member, WideMember):
+        return [term for term in member.found_terms if not isinstance(term, Unused)]
+    shocks = [t for t in member.fit.terms if isinstance(t, Effect) and t.name == SHOCKS]
+    return [term for effect in shocks for term in effect.terms]
+
+
 def _power(member: Member) -> str:
+    if isinstance(member.transform, Asinh):
+        return "inverse hyperbolic sine"
     power = member.transform.power
     return _POWERS.get(power) or f"power {power:g}"
 
@@ -130,12 +164,7 @@ def _transforms(members: Weighted) -> str:
     return f"{line}, after adding {shift:.4g}." if shift else f"{line}."
 
 
-def _listed(names: Sequence[str]) -> str:
-    rest = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
-
-
-def _calendar(terms: Sequence[Term]) -> list[str]:
+def _calendar(terms: Sequence[Term], of_regressions: Sequence[str]) -> list[str]:
     lines = []
     for term in dict.fromkeys(terms):
         if isinstance(term, Fourier):
@@ -145,8 +174,12 @@ def _calendar(terms: Sequence[Term]) -> list[str]:
         elif isinstance(term, TradingDays):
             lines.append("Trading days: a month's total depends on its weekdays.")
         elif isinstance(term, SpecialDays):
-            lines.append(f"Special days: {_listed(term.days)}.")
-    if all(isinstance(term, Fourier | Intervention) for term in terms):
+            lines.append(f"Special days: {listed(term.days, _MOST_LISTED)}.")
+    if of_regressions:
+        names = ", ".join(of_regressions)
+        lines.append(f"Calendar effects of the regressions, in components(): {names}.")
+    is_plain = all(isinstance(term, Fourier | Intervention) for term in terms)
+    if is_plain and SPECIAL not in of_regressions:
         lines.append("Special days: none.")
     return lines
 
@@ -162,7 +195,7 @@ def _shocks(terms: Sequence[Term], history: History) -> list[str]:
             history.calendar.describe(row) for row in rows if shapes[row] == wanted
         ]
         if dates:
-            lines.append(f"{name}, latest first: {_listed(dates)}.")
+            lines.append(f"{name}, latest first: {listed(dates, _MOST_LISTED)}.")
     doubtful = [history.calendar.describe(row) for row in rows if len(shapes[row]) > 1]
     if doubtful:
         lines.append(

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._core.arrays import Floats, Integers
 from .._data import results_table
 from .._runtime.saving import record
+from ..models._gaussian import GaussianMember
 from ..models._member import Ensemble
 
 UNPROMISING = "Fits are costly here, and other powers suited a first model better."
@@ -108,3 +109,13 @@ class Searched(Ensemble):
     """What a search keeps. The first member is the best by the criterion, if any has one."""
 
     results: Results
+    unknown_ahead: tuple[int, ...] = ()
+
+    @property
+    def past_only(self) -> tuple[int, ...]:
+        return self.unknown_ahead
+
+    @property
+    def best(self) -> GaussianMember | None:
+        has_one = np.isfinite(self.results.criteria[self.results.chosen[0]])
+        return cast(GaussianMember, self.members[0]) if has_one else None

@@ -1,20 +1,32 @@
 """What makes a Gaussian member safe to forecast with: its bounds, and its spread."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy import special
 
-from .._core.arrays import Floats, Integers
+from .._core.arrays import Floats, Integers, Mask
 from .._core.boxcox import BoxCox
 from .._core.periodic.moments import season_moments
+from .._core.predictive.gaussian import GaussianLaw, Widened
+from .._core.predictive.law import Law, Zeroed
+from .._core.predictive.mixture import Mixture
+from .._data import Table
+from .._data.containers.reading import require_known
+from .._runtime.saving import record
+from ..models._closures import Closure, closed_rows
 from ..models._gaussian import GaussianMember, Spread
 from ..models._history import History
-from ..models._member import Member
+from ..models._member import Member, Sampling
 from ..terms import Intervention
+from ..terms._rows import Rows
 from .cycles import MOST_SEASONS, Cycles
+from .faded import tried_effects
+from .results import Searched
 from .weighing import Finalist
 
 # The variance ahead is a blend of three: that of the last few errors, that of the last
@@ -44,7 +56,9 @@ def made_safe(member: Member, history: History, above: float) -> Member:
     The likelihood is the same, but no mean can explode, and a zero can arrive. The
     curve runs from half the least value to `above` times the largest.
     """
-    if isinstance(member, GaussianMember) and not member.transform.is_linear:
+    if isinstance(member, GaussianMember) and not (
+        member.transform.is_linear or member.transform.curved
+    ):
         boxcox = _straightened(member.transform, *history.extremes, above)
         member = replace(member, fit=replace(member.fit, boxcox=boxcox))
     return member.on(history)
@@ -114,13 +128,13 @@ def _by_season(sizes: Floats, seasons: Integers, count: int) -> Floats | None:
 
 
 def _spread_of(
-    member: GaussianMember, cycles: Cycles, n_fitted: float, plain: Spread
+    member: GaussianMember, cycles: Cycles, optimism: float, plain: Spread
 ) -> Spread | None:
     """Return the rule for a member's variance ahead; None if it has no noise."""
     fit, history = member.fit, member.history
     if fit.exact:
         return None
-    start = max(cycles.first_row, history.size - _ROWS)
+    start = max(cycles.first_row, member.first_row, history.size - _ROWS)
     scores = member.scores_since(start)
     scores /= plain.sizes(history.calendar, start, history.size)
     sizes = np.abs(scores[~np.isnan(scores)])
@@ -132,7 +146,10 @@ def _spread_of(
     for term, size in zip(found, fit.slopes[::-1].tolist(), strict=False):
         if isinstance(term, Intervention) and term.position_ >= start:
             scores[term.position_ - start] = min(abs(size) / fit.sigma, _LARGEST_SHOCK)
-    n, k = cycles.n_rows - len(fit.uncovered), _ESTIMATION_SHARE * n_fitted
+    n, k = (
+        cycles.n_rows - len(fit.uncovered),
+        _ESTIMATION_SHARE * optimism * cycles.n_rows,
+    )
     inflation = (n + k) / max(n - k, 1)
     usual = 1 - _LAST_ERRORS - _LAST_HORIZONS * (1 - float(lately))
     return replace(
@@ -140,6 +157,7 @@ def _spread_of(
         usual=inflation * usual,
         recent=float(plain.after(scores)),
         share=inflation * _LAST_ERRORS,
+        n_rows=cycles.n_rows if any(times for times, _ in fit.differencing) else None,
     )
 
 
@@ -150,13 +168,105 @@ def with_spreads(
     # Members of one kind, on one scale, have much the same errors in each season.
     plain: dict[object, Spread] = {}
     found: list[Member] = []
-    for member, family, n_fitted, *_, scenario in finalists:
+    for member, family, optimism, *_, scenario in finalists:
         if not isinstance(member, GaussianMember):
             found.append(member.on(history))
             continue
         kind = family.name, member.transform.power, scenario
         if kind not in plain:
             plain[kind] = _plain_spread(member, cycles)
-        spread = _spread_of(member, cycles, n_fitted, plain[kind])
+        spread = _spread_of(member, cycles, optimism, plain[kind])
         found.append(member.with_spread(spread, history))
     return found
+
+
+# Real errors have heavier tails than a Gaussian's. One path in five is this much wider,
+# and the others narrower, which leaves the variance about as it was.
+_TAILS = {0.8: 0.82, 0.2: 1.55}
+
+
+@record("guarded")
+@dataclass(frozen=True, eq=False)
+class Guarded(Searched):
+    """The automatic forecast: heavy tails, no driver far out of range, and 0 if closed."""
+
+    closures: tuple[Closure, ...] = ()
+
+    splits_drivers = True
+
+    def on(self, history: History) -> Self:
+        """A closure lasts until a row shows it open."""
+        seen = vars(self).get("history", history).size
+        rows, values = history.rows_from(seen), history.since(seen)
+        closures = [
+            own.still_true(rows, values) if len(rows) else own for own in self.closures
+        ]
+        members = [member.on(history) for member in self.members]
+        return replace(self, members=members, closures=tuple(closures)).holding(history)
+
+    def require_usable(self, table: Table, needed: Mask) -> None:
+        """A new kind of gap is refused, whether or not its column proved useful."""
+        super().require_usable(table, needed)
+        if np.isnan(table.regressors).any():
+            history = self.history
+            excused = history.columns_of(self.past_only)
+            excused |= np.isnan(history.regressors).any(axis=0)
+            values = np.where(excused, 0.0, table.regressors)
+            require_known(values, needed, history.names, table.describe)
+
+    def _mixture(self, laws: list[Law]) -> Mixture:
+        # Early rows that few of the members predict would get only those few's guess.
+        return replace(super()._mixture(laws), quorum=0.5)
+
+    def _within_bounds(self, rows: Rows) -> Rows:
+        given, start = rows._regressors.given, rows._regressors.start
+        if given is None:
+            return rows
+        given = given.clip(*self.history.bounds(start, start + len(given)))
+        return Rows(
+            rows._calendar,
+            rows._start,
+            rows._stop,
+            replace(rows._regressors, given=given),
+        )
+
+    def _finished(self, law: Law, rows: Rows) -> Law:
+        mixture = law if isinstance(law, Mixture) else Mixture([law], [1.0])
+        laws: list[Law] = []
+        weights: list[float] = []
+        for own, weight in zip(mixture.laws, mixture.weights, strict=True):
+            if not isinstance(own, GaussianLaw):
+                laws, weights = [*laws, own], [*weights, weight]
+                continue
+            laws += [
+                replace(own, gaussian=Widened(own.gaussian, w)) for w in _TAILS.values()
+            ]
+            weights += [weight * share for share in _TAILS]
+        law, closed = (
+            replace(mixture, laws=laws, weights=weights),
+            closed_rows(self.closures, rows),
+        )
+        return Zeroed(law, closed) if closed.any() else law
+
+    def onward(self, rows: Rows) -> Law:
+        return self._finished(super().onward(self._within_bounds(rows)), rows)
+
+    def one_step(self, rows: Rows, values: Floats | None = None) -> Law:
+        return self._finished(super().one_step(self._within_bounds(rows), values), rows)
+
+    def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
+        for law in super().simulated(self._within_bounds(rows), sampling):
+            yield self._finished(law, rows)
+
+    def effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
+        found = super().effects(self._within_bounds(rows), series)
+        shows = tried_effects(self)  # one that has faded is left in the rest
+        found = {name: own for name, own in found.items() if shows.get(name, True)}
+        if series is not None and self.closures:  # nothing acts on a closed row
+            closed = closed_rows(self.closures, rows) & (np.ravel(series) == 0)
+            found = {name: np.where(closed, 0.0, own) for name, own in found.items()}
+        return found | {
+            name: np.zeros(len(rows))
+            for name in self.history.driver_names()
+            if name not in found
+        }

@@ -6,18 +6,20 @@ from typing import cast
 import numpy as np
 
 from .._core.boxcox import choose_shift
-from ..models._family import Brief, Candidate, GaussianFamily
+from ..models._closures import find_closures
+from ..models._family import LEAST_CYCLES, Brief, Candidate, GaussianFamily
 from ..models._free import with_best_terms
 from ..models._gaussian import GaussianMember
 from ..models._history import History, Sample
 from ..models._member import Member
-from ..terms._design import free_parameters, settle_terms
-from .cycles import LEAST_CYCLES, Cycles
+from ..terms._base import Unused
+from ..terms._design import design, free_parameters, marks_days, settle_terms
+from .cycles import Cycles
 from .effects import Effects, calendar_effects
 from .limits import Limits
 from .pilot import CYCLES_FOR_A_DIFFERENCE, Pilot
 from .results import UNPROMISING, Searched
-from .safeguards import headroom, made_safe, with_spreads
+from .safeguards import Guarded, headroom, made_safe, with_spreads
 from .shocks import Shocks, find_shocks
 from .tournament import NOTHING_PROPOSED, Block, Tournament, nothing_fitted
 from .weighing import Finalist, weigh
@@ -40,13 +42,17 @@ class Search:
         self.history = history.up_to_last_value()
         self.limits = limits
         self.cycles = Cycles.of(self.history, limits)
-        far = history.size - self.history.size + self.cycles.far
-        found = self.cycles.periods, self.cycles.first_row, far
-        asked = limits.powers, limits.terms, limits.floor
-        self.brief = Brief(self.history, *found, *asked)
         self.shift = _shift(limits.shift, self.history)
         self.faults: dict[float | None, str] = {}
         self.samples: list[Sample] = []
+        rows = self.history.rows_from()
+        self.terms = settle_terms(limits.terms, rows, self.history.values)
+        gaps = np.isnan(rows._matrix[~np.isnan(self.history.values)]).sum(axis=0)
+        gappy = [
+            i for i, own in enumerate(rows._regressors.columns) if gaps[own.place].any()
+        ]
+        self.unused = sorted({*limits.past_only, *gappy})
+        self.ignored: list[int] = []
         for power in limits.powers:
             try:
                 sample = Sample.at(self.history, power, self.shift)
@@ -60,6 +66,7 @@ class Search:
     def _with_terms(self, sample: Sample) -> Sample:
         """Add the user's terms, with any rates set for all the candidates at once."""
         terms = settle_terms(self.limits.terms, self.history.rows_from(), sample.values)
+        terms += (Unused(self.unused),) * bool(self.unused)
         sample = sample.with_terms(terms)
         lag = self.cycles.first_lag
         if free_parameters(terms) and (pilot := Pilot.best([sample], lag)):
@@ -70,7 +77,13 @@ class Search:
         """Find the calendar and the shocks, ask each family, and weigh all the members."""
         history, cycles, limits = self.history, self.cycles, self.limits
         pilot = self._choose_powers()
+        if pilot and limits.combine:
+            self.ignored = pilot.thin_drivers()
+            pilot = self._without_drivers(self.ignored, pilot)
+            for _ in range(2):  # a column that repeated an idle one takes its place
+                pilot = self._without_drivers(pilot.idle_drivers(), pilot)
         effects = calendar_effects(history, cycles, self.samples, pilot)
+        self.brief = self._brief(effects)
         tournament = self._tournament(effects)
         finalists = tournament.best()
         best = cast(GaussianMember, finalists[0].member) if finalists else None
@@ -79,12 +92,15 @@ class Search:
             if limits.combine:  # a pattern without noise goes on, however fast it grows
                 alone = made_safe(best, history, above=np.inf).on(self.given)
             results = tournament.results(finalists, history.n_observed)
-            return Searched([alone], [1.0], results).holding(self.given)
+            return Searched([alone], [1.0], results, limits.past_only).holding(
+                self.given
+            )
         shocks = self._shocks(effects, pilot)
+        self.brief = self.brief._replace(found=effects.terms + shocks.settled)
         finalists += tournament.runners_up()
         finalists += self._without_shocks(tournament, shocks.scenarios)
         finalists += [
-            Finalist(member, family, member.n_parameters)
+            Finalist(member, family, member.optimism)
             for family in limits.families
             if limits.combine and not isinstance(family, GaussianFamily)
             for member in family.members(self.brief)
@@ -100,7 +116,8 @@ class Search:
         finalists = [finalists[i] for i in kept]
         members = with_spreads(finalists, cycles, self.given)
         results = tournament.results(finalists, history.n_observed)
-        return Searched(members, weights[kept].tolist(), results).holding(self.given)
+        found = results, limits.past_only, self.brief.closures
+        return Guarded(members, weights[kept].tolist(), *found).holding(self.given)
 
     def _choose_powers(self) -> Pilot | None:
         """Return the best pilot. Where fits are costly, drop the powers of the worst."""
@@ -109,6 +126,42 @@ class Search:
             self.faults[pilot.sample.boxcox.power] = UNPROMISING
             del self.samples[pilot.place(self.samples)]
         return pilots[0] if pilots else None
+
+    def _without_drivers(self, idle: list[int], pilot: Pilot) -> Pilot:
+        """A straight slope on a useless column would only add noise, or run away."""
+        if not idle:
+            return pilot
+        self.unused = sorted({*self.unused, *idle})
+        unused, place = Unused(self.unused), pilot.place(self.samples)
+        for i, sample in enumerate(self.samples):
+            terms = (*sample.terms[: len(self.terms)], unused)
+            columns = design(terms, self.history.rows_from(self.cycles.first_row))
+            self.samples[i] = replace(
+                sample, terms=terms, regressors=np.nan_to_num(columns)
+            )
+        return pilot.on(self.samples[place])
+
+    def _brief(self, effects: Effects) -> Brief:
+        history, cycles, limits = self.history, self.cycles, self.limits
+        terms = self.samples[0].terms[: len(self.terms)] if self.samples else self.terms
+        known = [i for i in range(history.n_drivers) if i not in limits.past_only]
+        days = [term for term in terms if marks_days(term)]
+        closures = find_closures(history, cycles.launch, cycles.periods, days, known)
+        powers = [p for p in limits.powers if self.faults.get(p) in (None, UNPROMISING)]
+        return Brief(
+            history,
+            cycles.periods,
+            cycles.first_row,
+            tuple(powers),
+            terms,
+            limits.floor,
+            cycles.launch,
+            limits.past_only,
+            effects.terms,
+            closures if limits.combine else (),
+            tuple(self.ignored),
+            self.samples[0].boxcox if len(powers) == 1 else None,
+        )
 
     def _tournament(self, effects: Effects) -> Tournament:
         cycles, tournament = self.cycles, Tournament(self.cycles, self.limits)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Floats, sums_ahead
+from ..models._family import IN_DOUBT
 from ..models._history import History, Sample
 from ..terms import Intervention
+from ..terms._base import Term
 from ..terms._design import term_columns
 from ..terms._intervention import Shape
 from .cycles import Cycles
@@ -22,7 +24,6 @@ MAX_SHOCKS = 20
 _MARGIN = 1.3
 _ROWS_FOR_A_SHOCK = 8  # if they come more often, they are the noise
 _RECURRING = 0.25  # of a season's rows
-IN_DOUBT = 3  # rows: a change so recent may yet last or pass
 # Found shocks are often noise, or the start of more, so members that take the series as
 # it is keep up to this share of the weight.
 _AS_IT_IS = 0.7
@@ -37,12 +38,26 @@ class Shocks(NamedTuple):
     scenarios: tuple[Effects, ...] = ()
     as_it_is: float = 1.0
     level_has_just_moved: bool = False
+    lasting: float = 0.5  # the chance that the shock in doubt is a step
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return len(self.scenarios) > 1
+
+    @property
+    def settled(self) -> tuple[Term, ...]:
+        """The shocks that every scenario has."""
+        terms = [own.terms for own in self.scenarios] or [()]
+        return tuple(term for term in terms[0] if term in terms[-1])
 
     @property
     def shares(self) -> list[float]:
         """The weight of the series as it is, and then that of each scenario."""
-        each = (1 - self.as_it_is) / max(len(self.scenarios), 1)
-        return [self.as_it_is, *[each] * len(self.scenarios)]
+        chances = [self.lasting, 1 - self.lasting] if self.is_in_doubt else [1.0]
+        return [
+            self.as_it_is,
+            *((1 - self.as_it_is) * c for c in chances[: len(self.scenarios)]),
+        ]
 
 
 def find_shocks(
@@ -62,16 +77,29 @@ def find_shocks(
     if not found:
         return Shocks()
     old = [shock for shock in found if shock[0] < n_rows - IN_DOUBT]
-    scenarios = [old]
+    scenarios, lasting = [old], 0.5
     if len(old) < len(found):
         first = min(row for row, _ in set(found) - set(old))
         rows = (first + np.flatnonzero(~np.isnan(values[first:]))).tolist()
         scenarios = [old + [(row, shape) for row in rows] for shape in _SHAPES[::-1]]
+        lasting = _lasting(values, old, cycles.horizon)
     return Shocks(
         tuple(_sized(scenario, history, samples, pilot) for scenario in scenarios),
         _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
         any(shape == "step" and row >= n_rows - cycles.horizon for row, shape in found),
+        lasting,
     )
+
+
+def _lasting(values: Floats, shocks: list[Shock], horizon: int) -> float:
+    """Return the chance that a new shock lasts, by how many of the earlier ones did."""
+    lasted = 0
+    for row, shape in shocks:
+        before, after = values[:row], values[row : row + 4 * horizon]
+        before, after = before[~np.isnan(before)], after[~np.isnan(after)]
+        if shape == "step" and len(before) and after[0] != before[-1]:
+            lasted += (np.median(after) - before[-1]) / (after[0] - before[-1]) > 0.5
+    return (lasted + 0.5) / (len(shocks) + 1)
 
 
 def _not_seasonal(

@@ -127,8 +127,9 @@ class Block:
         shrunk = effects.n_parameters - effects.n_shocks
         n_fitted = fit.n_parameters - effects.n_parameters + max(shrunk, 0) / 2
         member = family.member(fit, first_row, len(effects.terms))
+        n_rows = self.n_observed
         used_up = sum(times * lag for times, lag in fit.differencing)
-        return Finalist(member, family, n_fitted, number, used_up)
+        return Finalist(member, family, n_fitted / n_rows, number, used_up)
 
     @cached_property
     def listing(self) -> Listing:
@@ -266,7 +267,8 @@ class Tournament:
         for name in (own.family.name for own in finalists if own.number is None):
             if name not in numbers:
                 numbers[name] = firsts[-1] + len(numbers)
-                blocks.append(Listing(name, 1.0, 1, {}))
+                powers = self.limits.powers
+                blocks.append(Listing(name, 1.0 if 1 in powers else powers[0], 1, {}))
                 scaled.append(np.full(1, np.nan))
                 errors[numbers[name]] = NO_LIKELIHOOD
         chosen = [numbers.get(own.family.name, own.number or 0) for own in finalists]

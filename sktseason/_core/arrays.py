@@ -92,3 +92,10 @@ def least_squares(columns: Floats, target: Floats) -> tuple[Floats, Floats]:
     # Far below what `independent_columns` keeps, so only exact repeats are cut.
     inverse = np.linalg.pinv(columns / norms, 1e-12) / norms[:, None]
     return inverse @ target, inverse @ inverse.T
+
+
+def noise_size(errors: Floats) -> float:
+    """Return a standard deviation in which rare errors do not count, but heavy tails do."""
+    sizes = np.sort(np.abs(errors))
+    # The median absolute value of a standard normal, and its 90% point.
+    return max(sizes[len(sizes) // 2] / 0.6745, sizes[int(0.9 * len(sizes))] / 1.6449)

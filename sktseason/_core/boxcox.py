@@ -96,6 +96,36 @@ class BoxCox:
 IDENTITY = BoxCox(None)
 
 
+@record("asinh")
+@dataclass(frozen=True)
+class Asinh(BoxCox):
+    """The inverse hyperbolic sine in place of a power: it tames spikes on either side.
+
+    It must be `curved`.
+    """
+
+    def _inside(self, values: Floats) -> tuple[Floats, Floats]:
+        ratios = (values + self.shift) / self.scale
+        return ratios, np.clip(ratios, *self.curved or ())
+
+    def forward(self, values: Floats) -> Floats:
+        ratios, inside = self._inside(values)
+        return np.arcsinh(inside) + (ratios - inside) / np.hypot(1, inside)
+
+    @cached_property
+    def joints(self) -> Floats:
+        return np.arcsinh(self.curved or ())
+
+    def inverse(self, values: Floats) -> Floats:
+        inside = np.clip(values, *self.joints)
+        return (
+            np.sinh(inside) + (values - inside) * np.cosh(inside)
+        ) * self.scale - self.shift
+
+    def log_jacobian(self, values: Floats) -> Floats:
+        return -np.log(np.hypot(1, self._inside(values)[1]) * self.scale)
+
+
 def _ratios(values: Floats, power: float) -> Floats:
     if power == 0:
         return np.exp(values)

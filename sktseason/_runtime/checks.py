@@ -4,7 +4,8 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from types import FrameType, ModuleType
@@ -173,3 +174,13 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("sktseason."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def unheard() -> Iterator[None]:
+    """Drop the warnings of work that the user did not ask for."""
+    token = COLLECTOR.set(lambda *_: True)
+    try:
+        yield
+    finally:
+        COLLECTOR.reset(token)

@@ -38,13 +38,13 @@ MODULES = {
 }
 # Classes that did not keep their name, or did not go with their module.
 RENAMED = {
-    "_core.mixture:Mixture": "_legacy:Unused",
+    "_core.mixture:Mixture": "_legacy:Forgotten",
     "_core.gaussian:Recipe": "_core.predictive.gaussian:Undifferenced",
     "_core.predictive.mixture:Component": "_legacy:Component",
     "panel._rows:Rows": "panel._rows:PanelRows",
     "panel._work:Rows": "panel._rows:PanelRows",
-    "panel._batch:Batch": "_legacy:Unused",
-    "panel._laws:Laws": "_legacy:Unused",
+    "panel._batch:Batch": "_legacy:Forgotten",
+    "panel._laws:Laws": "_legacy:Forgotten",
     "pipeline._steps:Scaling": "pipeline._steps:ScalerStep",
 }
 

@@ -143,7 +143,7 @@ def _warn_of_censoring(search: Estimator, candidates: list[dict[str, object]]) -
     """Tell if only some of the candidates censor rows on a floor."""
     if not hasattr(search, "best_estimator_"):
         return
-    best, floors = search.best_estimator_, set()
+    best, floors = search.best_estimator_, set[object]()
     history = None if _is_multisite(search) else Chain(best).history
     for candidate in candidates:
         own = clone(search.estimator).set_params(**clone(candidate, safe=False))

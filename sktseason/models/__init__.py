@@ -6,6 +6,7 @@ from ._forecast import Forecast
 from ._fractional.estimator import FractionalARMA
 from ._multisite.estimator import MultisitePeriodicAR
 from ._periodic.estimator import PeriodicAR, PeriodicARMA
+from ._regression import family as _regression_family  # noqa: F401  (it registers too)
 from ._sarima.estimator import SARIMAEstimator
 
 __all__ = [

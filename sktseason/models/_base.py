@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from .._core.arrays import EMPTY, Floats, window
 from .._core.predictive.law import Law
 from .._core.predictive.moments import warn_of_infinite_paths
-from .._data import Calendar, Table, read_observations, read_rows, read_series
+from .._data import Calendar, Table, read_observations, read_series
 from .._data.containers.carrying import with_reshape
 from .._data.fitting import not_fitted, note_features, warn_of_absent_zeros
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
@@ -20,10 +20,11 @@ from .._runtime.saving import Saved
 from .._runtime.wrappers import Estimator, OwnModel
 from ..stats._residuals import Residuals
 from ..terms._rows import Rows
+from ._ahead import blanked, read_regressors, warn_of_far_values
 from ._forecast import Forecast
 from ._gaussian import GaussianMember
-from ._history import History
-from ._member import REGRESSORS, REST, Member, Sampling
+from ._history import REGRESSORS, REST, History
+from ._member import Member, Sampling
 from ._placing import Placing, row_numbers
 from ._verbs import SeriesForecaster, checked_steps
 from ._wrapped import check_callers, note_callers, refuse_fit_parameters
@@ -91,7 +92,9 @@ class Route(SeriesForecaster):
     def read(self, X: TableLike | None, y: SeriesLike | None) -> Table:
         """Read rows that hold the series too."""
         table = self.history.read(X, y, self.history.size, type(self.model).__name__)
-        unseen = table.with_values(table.values * np.nan)
+        unseen = blanked(table, self.history, self.model._member.past_only).with_values(
+            table.values * np.nan
+        )
         self.model._member.require_usable(unseen, ~np.isnan(table.values[:, 0]))
         return table
 
@@ -105,44 +108,41 @@ class Route(SeriesForecaster):
         self.model._member.require_usable(table, table.is_given)
         return table
 
-    def read_rows(self, X: TableLike | None) -> Table:
+    def read_rows(self, X: TableLike | Table | None) -> Table:
         history = self.history
         if X is None:
             raise ValueError(
                 "X is None. Pass the regressors or dates of the rows to predict; a model "
                 "without regressors also takes a number of steps."
             )
-        names, width = history.names, history.n_regressors
-        owner = type(self.model).__name__
-        table = read_rows(
-            X,
-            history.calendar,
-            history.size,
-            names,
-            width,
-            owner,
-            history.layout.encoding,
-            history.layout.kind,
-        )
+        past_only = self.model._member.past_only
+        table = read_regressors(X, history, past_only, type(self.model).__name__)
         checks.check_not_huge(table.regressors, "The regressors")
         ahead = max(table.start + len(table.values) - history.size, -table.start)
         checks.check_limit(
             ahead, checks.MAX_STEPS, "The number of steps to those dates"
         )
         self.model._member.require_usable(table, table.is_given)
+        warn_of_far_values(table, self.history)
         return table
 
     def ahead(self, steps: int, X: TableLike | None) -> Rows:
         """Return the coming rows, with the regressors that the user gave for them."""
         history, placing, X = self.history, self.placing(X), self.future(steps, X)
         if X is None:
-            if history.n_regressors:
+            if len(self.model._member.past_only) < history.n_drivers:
                 raise ValueError(
                     f"The model has regressors ({', '.join(history.regressor_labels[:10])}), "
                     f"so it needs their next {steps} rows as X."
                 )
-            return history.rows(history.size, history.size + steps)
-        table = placing.to_forecast(self.read_rows(X), steps)
+            if not history.n_regressors:
+                return history.rows(history.size, history.size + steps)
+            # A term may yet need one.
+            table = self.read_rows(
+                Table(np.full((steps, history.n_regressors), np.nan), ndim=2)
+            )
+        else:
+            table = placing.to_forecast(self.read_rows(X), steps)
         first = history.size - table.start
         given = window([table.is_given], first, first + steps) == 1
         if not given.all():
@@ -153,7 +153,7 @@ class Route(SeriesForecaster):
                 + _IF_A_HOLIDAY
                 * history.calendar.scheduled
             )
-        values = table.regressors[first : first + steps]
+        values = table.regressors[first:]  # a term may look a little ahead
         return history.rows(history.size, history.size + steps, values)
 
     def forecast_of(self, rows: Rows) -> Forecast:
@@ -248,8 +248,14 @@ class Route(SeriesForecaster):
         else:
             series = np.append(self.restored(), future)
             effects = self._effects(rows, series)
-        if REGRESSORS in effects:
-            effects[REGRESSORS] = effects.pop(REGRESSORS)  # after every member's terms
+        drivers = {
+            name: effects.pop(name)
+            for name in history.driver_names()
+            if name in effects
+        }
+        if drivers and not member.splits_drivers:
+            drivers = {REGRESSORS: np.sum([*drivers.values()], axis=0)}
+        effects |= drivers
         return {**effects, REST: series - sum(effects.values())}
 
     def restored(self) -> Floats:

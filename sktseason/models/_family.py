@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from .._core.arrays import Floats, Integers
 from .._core.boxcox import (
     POWER_BOUNDS,
+    BoxCox,
     best_power,
     marginal_power,
     require_positive,
@@ -18,6 +19,7 @@ from .._core.boxcox import (
 )
 from ..terms._base import Term
 from ..terms._design import free_parameters, settle_terms
+from ._closures import Closure
 from ._fit import Fit
 from ._free import FitT, with_best_terms
 from ._gaussian import GaussianMember
@@ -28,21 +30,34 @@ from ._member import Member
 OrdersT = TypeVar("OrdersT")
 
 
+# A cycle's shape cannot be told from a trend until much of it has come twice.
+LEAST_CYCLES = 1.5
+
+IN_DOUBT = 3  # rows: a change so recent may yet last or pass
+
+
 class Brief(NamedTuple):
     """What a search has been told, and has found, for every family to build on.
 
     The `history` ends at its last value. `periods` are its cycles in rows, shortest
-    first. Rows before `first_row` are old, or before a launch. Means must stay sound
-    for `far` rows.
+    first. Rows before `first_row` are old, and those before `launch` say nothing.
+    `terms` are the user's, settled, and `found` the calendar's effects and the shocks.
+    The regressors numbered in `past_only` are not known ahead, and those `ignored` have
+    shown nothing. If there is only one power, all members share its `scale`.
     """
 
     history: History
     periods: tuple[float, ...]
     first_row: int
-    far: int
     powers: tuple[float | None, ...]
     terms: tuple[Term, ...]
     floor: float | None
+    launch: int = 0
+    past_only: tuple[int, ...] = ()
+    found: tuple[Term, ...] = ()
+    closures: tuple[Closure, ...] = ()
+    ignored: tuple[int, ...] = ()
+    scale: BoxCox | None = None
 
     @property
     def floored(self) -> float:
@@ -56,14 +71,14 @@ class Family:
 
     name: ClassVar[str]
     uses_drivers: ClassVar[bool] = True
-    # Its members have a mean for each season, to which they always return.
-    needs_steady_level: ClassVar[bool] = False
+    # Shocks do not bend its members, so they need no second fit without them.
+    is_robust: ClassVar[bool] = False
 
     def members(self, brief: Brief) -> Sequence[Member]:
         """Fit the members that suit a series, if any."""
         raise NotImplementedError
 
-    def prior(self, member: Member, brief: Brief) -> float:
+    def prior(self, member: Member) -> float:
         """At the default temperature, 10 more is e times the weight."""
         return 0.0
 
@@ -80,11 +95,7 @@ def register(family: Family, estimator: type[BaseEstimator] | None = None) -> No
 
 
 # A model that returns to a level has the advantage of knowing that level in hindsight.
-# With a seasonal difference too, the slope wanders, and less is made up for.
-_FOR_A_WANDERING_LEVEL = 7.0
-_FOR_A_WANDERING_SLOPE = 4.0
-# A distant mean that swells by the largest value seen costs a factor of about e squared.
-_FOR_SWELLING = 40.0
+_FOR_A_WANDERING_LEVEL = 10.0
 
 
 class Candidate(NamedTuple):
@@ -157,15 +168,12 @@ class GaussianFamily(Family, Generic[OrdersT, FitT]):
     """
 
     member: ClassVar[type[GaussianMember]] = KalmanMember
-    head_start: ClassVar[float] = 0.0
+    needs_steady_level: ClassVar[bool] = False
 
-    def prior(self, member: Member, brief: Brief) -> float:
+    def prior(self, member: Member) -> float:
         assert isinstance(member, GaussianMember)
-        orders, prior = member.fit.differencing, self.head_start
-        if any(times and lag == 1 for times, lag in orders):
-            once = sum(times for times, _ in orders) == 1
-            prior += _FOR_A_WANDERING_LEVEL if once else _FOR_A_WANDERING_SLOPE
-        return prior - _FOR_SWELLING * _swelling(member, brief.far)
+        wanders = any(times and lag == 1 for times, lag in member.fit.differencing)
+        return _FOR_A_WANDERING_LEVEL * wanders
 
     def fit(self, sample: Sample, orders: OrdersT) -> FitT:
         """Estimate one model, or raise a ValueError that says why not."""
@@ -221,28 +229,6 @@ class GaussianFamily(Family, Generic[OrdersT, FitT]):
         return found
 
 
-def _swelling(member: GaussianMember, far: int) -> float:
-    """Return about how far the power's curve lifts a distant mean, over the curve's top.
-
-    Past errors cannot show it. It is large for a noisy or drifting random walk in logs.
-    """
-    fit, history = member.fit, member.history
-    boxcox = fit.boxcox
-    if boxcox.curved is None or not any(times for times, _ in fit.differencing):
-        return 0.0
-    ends = boxcox.forward(np.array(history.extremes))
-    level = fit.level(history.calendar, history.size, history.size + far).offset
-    drift = max(level[-1] - level[0], 0.0) if isinstance(level, np.ndarray) else 0.0
-    std = member.sigma * np.linalg.norm(member.pulse_response(far))
-    reach = ends.mean() + drift + std * np.array([-1, 1])
-    least, usual, most, low, high = boxcox.inverse(
-        np.r_[ends[0], ends.mean(), ends[1], reach]
-    )
-    straight = usual + drift * (most - least) / (np.ptp(ends) or 1.0)
-    swelling = (max(low, -boxcox.shift) + high) / 2 - straight
-    return max(swelling, 0.0) / (boxcox.curved[1] * boxcox.scale)
-
-
 # Orders chosen at one power may not be the best at the next, so go round a few times.
 _ROUNDS = 3
 # A change of AIC that is only where the optimiser stopped.
@@ -261,9 +247,8 @@ def fit_candidate(candidate: Candidate, history: History) -> Fit:
         sample.power_estimated = estimated
         if power is not None and not rescale and not estimated:
             require_round_trip(history.values + shift, power)
-        if terms:
-            settled = settle_terms(terms, history.rows_from(), sample.values)
-            sample = sample.with_terms(settled)
+        settled = terms and settle_terms(terms, history.rows_from(), sample.values)
+        sample = sample.with_terms(settled)
         return _fit_with_terms(candidate, sample)
 
     if not isinstance(power, str):

@@ -8,7 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 from scipy import optimize
 
-from .._core.arrays import Floats, independent_columns
+from .._core.arrays import Floats, Mask, independent_columns
 from .._runtime.checks import check_limit
 from ..terms import Rows, Term
 from ..terms._design import free_label, free_parameters, term_columns
@@ -158,6 +158,13 @@ class _Derivative(Term):
         return self.name
 
 
+def _shown(kept: Mask, sample: Sample) -> Mask:
+    """Return the kept columns less those that too few rows show to have an error."""
+    columns, known = sample.regressors[~np.isnan(sample.values)][:, kept], kept.copy()
+    known[kept] = independent_columns(columns, columns)
+    return known
+
+
 def parameters_with_free(
     fit: Fit, history: History, first_row: int
 ) -> tuple[list[Parameter], list[Parameter]]:
@@ -168,7 +175,10 @@ def parameters_with_free(
     """
     free, derivatives = free_parameters(fit.terms), []
     if not free:
-        return fit.parameters(fit.sample(history).recent(first_row)), []
+        sample = fit.sample(history).recent(first_row)
+        if first_row and fit.kept.any():  # a found effect may come from earlier rows
+            fit = replace(fit, kept=_shown(fit.kept, sample))
+        return fit.parameters(sample), []
     for index, name in free:
         term, slopes = fit.terms[index], fit.slopes[fit.places[index]]
         grid = _trial_values(term, name, history.rows_from())
@@ -176,12 +186,9 @@ def parameters_with_free(
         derivatives.append(_Derivative(term, name, slopes, step))
     wider = fit.with_terms(derivatives)
     sample = wider.sample(history).recent(first_row)
-    # A parameter is unknown if too few rows show it.
-    kept = np.flatnonzero(wider.kept)
-    columns = sample.regressors[~np.isnan(sample.values)][:, kept]
-    known = np.zeros(len(wider.kept), bool)
-    known[kept] = independent_columns(columns, columns)
-    known[: len(fit.kept)] = fit.kept
+    known = _shown(wider.kept, sample)
+    if not first_row:
+        known[: len(fit.kept)] = fit.kept
     found = replace(wider, kept=known).parameters(sample)
     return found[: -len(free)], [
         Parameter(

@@ -7,13 +7,14 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
+from scipy import special
 
 from .._core.arma.factors import AR, MA
 from .._core.arrays import Floats, Integers, Mask, window
 from .._core.boxcox import BoxCox, require_positive
 from .._core.criteria import Totals
 from .._core.periodic.profile import ImpossibleProfile
-from .._core.predictive.gaussian import Gaussian, GaussianLaw, Marginals, Noise
+from .._core.predictive.gaussian import Gaussian, GaussianLaw, Marginals, Noise, Widened
 from .._core.predictive.law import Law
 from .._data import Calendar, Table
 from .._data.containers.reading import require_known
@@ -21,14 +22,18 @@ from .._runtime.checks import MAX_CELLS, check_limit, check_not_huge
 from .._runtime.saving import record
 from ..stats._residuals import Residuals
 from ..terms import Intervention, Rows, Term
+from ..terms._base import Unused
 from ..terms._design import design, distinct, replaced, term_titles
 from ._fit import Fit, Level
 from ._free import with_best_terms
-from ._history import History, Sample
-from ._member import REGRESSORS, REST, SHOCKS, Member, Sampling, in_own_units
+from ._history import REGRESSORS, REST, SHOCKS, History, Sample
+from ._member import Member, Sampling, in_own_units
 
 _REMEMBERED = 1000  # rows: earlier errors have long faded from the spread
 _G = TypeVar("_G", bound=Gaussian)
+
+_MOST_RULED_OUT = 10  # draws in a row; then the estimates themselves serve
+_IMPLAUSIBLE = 1e-6  # the chance below which the real rows rule out a draw
 
 
 @record("spread")
@@ -38,7 +43,8 @@ class Spread:
 
     It is `usual` plus `share` times a running mean of the squared standard errors,
     which stood at `recent` after the training rows and fades by `decay` a row.
-    `by_season` multiplies the noise in each season of a cycle of `period` rows.
+    `by_season` multiplies the noise in each season of a cycle of `period` rows. A trend
+    that was seen for `n_rows` may turn, and that many more rows double the variance.
     """
 
     usual: float
@@ -47,6 +53,7 @@ class Spread:
     decay: float
     period: float = 1.0
     by_season: Floats | None = None
+    n_rows: int | None = None
 
     def sizes(self, calendar: Calendar, start: int, stop: int) -> Floats | float:
         """Return what the season multiplies the noise of these rows by."""
@@ -152,7 +159,14 @@ class GaussianMember(Member):
     def _process(self, values: Floats, rows: Rows) -> Floats:
         """Take the transform, the regressors and the level off rows of the series."""
         level = self._level(rows)
-        return (self.fit.boxcox.forward(values) - level.offset) / level.divisor
+        return (self._transformed(values, rows) - level.offset) / level.divisor
+
+    def _transformed(self, values: Floats, rows: Rows) -> Floats:
+        return self.fit.boxcox.forward(values)
+
+    def _honest(self, errors: Floats) -> Floats:
+        """Return the last rows' errors, as they would be had the fit not seen them."""
+        return errors
 
     def _process_since(self, start: int) -> Floats:
         return self._process(self.history.since(start), self.history.rows_from(start))
@@ -199,6 +213,13 @@ class GaussianMember(Member):
             sigma * divisor
         )
         return jacobian - misfit / 2
+
+    @cached_property
+    def _likelihood(self) -> float:
+        """The log likelihood of the fitted rows, whatever rows the parameters are from."""
+        return float(
+            np.nansum(self.log_density[self.first_row : self.history.n_fitted])
+        )
 
     def totals(self) -> Totals:
         history, training = self.history, self.history.training()
@@ -247,7 +268,15 @@ class GaussianMember(Member):
         return self._law(self._one_step_process(rows, values), rows)
 
     def onward(self, rows: Rows) -> Law:
-        return self._law(self._process_ahead(len(rows), None), rows)
+        return self._law(self._widened(self._process_ahead(len(rows), None)), rows)
+
+    def _widened(self, path: Gaussian) -> Gaussian:
+        if self.spread is None or self.spread.n_rows is None:
+            return path
+        n_rows = self.spread.n_rows
+        unseen = np.isnan(self.history.since(max(self.history.size - n_rows, 0)))
+        leads = unseen[::-1].argmin() + np.arange(1, len(path.mean) + 1)
+        return Widened(path, np.sqrt(1 + np.minimum(leads / n_rows, 1)))
 
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
         noise = self._resampled_noise(len(rows)) if sampling.resampled else None
@@ -255,7 +284,7 @@ class GaussianMember(Member):
             member = self.redrawn(sampling.rng) if sampling.uncertain else self
             draw = member._process_ahead
             draw = member._stationary_process if sampling.stationary else draw
-            yield member._law(draw(len(rows), noise), rows)
+            yield member._law(self._widened(draw(len(rows), noise)), rows)
 
     @cached_property
     def sigma_ahead(self) -> float:
@@ -279,44 +308,70 @@ class GaussianMember(Member):
 
     def from_origins(self, origins: Integers, leads: Integers) -> Law:
         start, steps = int(origins[0]), int(leads[-1]) + 1
-        level = self._level(self.history.rows_from(start))
-        values = self.fit.boxcox.forward(self.history.since(start))
-        errors = (values - level.offset) / level.divisor
-        errors -= self._filtered_since(start)[0]
+        rows = self.history.rows_from(start)
+        level, values = (
+            self._level(rows),
+            self._transformed(self.history.since(start), rows),
+        )
+        errors = (values - level.offset) / level.divisor - self._filtered_since(start)[
+            0
+        ]
+        errors = window([np.nan_to_num(self._honest(errors))], 0, len(rows) + steps)
         # What a forecast misses is the later one-step errors, passed through the model.
-        rows = origins - start + np.arange(steps)[:, None]
-        errors = np.append(np.where(np.isnan(errors), 0.0, errors), np.zeros(steps))
-        missed = self._propagated(errors[rows], start + rows)[leads]
-        std, rows = self.sigma * self._unit_stds(origins, leads), rows[leads]
+        places = origins - start + np.arange(steps)[:, None]
+        missed, std = self._missed(np.nan_to_num(errors)[places], start + places, leads)
+        places = places[leads]
         if np.ndim(level.scale):
-            scales = np.append(level.scale, np.zeros(steps))[rows]
+            scales = np.append(level.scale, np.zeros(steps))[places]
             missed, std = missed * scales, std * scales
-        mean = np.append(values, np.full(steps, np.nan))[rows] - missed
-        gaussian = Marginals(mean.ravel(), (std + 0 * mean).ravel())
+        mean = np.append(values, np.full(steps, np.nan))[places] - missed
+        mean[:, origins <= self.first_row] = np.nan
+        gaussian = Marginals(mean.ravel(), (self.sigma * std + 0 * mean).ravel())
         return GaussianLaw(gaussian, self.fit.boxcox)
 
-    def _unit_stds(self, origins: Integers, leads: Integers) -> Floats:
-        """Return the process's spread at some leads, by origin, were its state known."""
-        return np.sqrt((self.pulse_response(leads[-1] + 1) ** 2).cumsum())[leads, None]
+    def _missed(
+        self, errors: Floats, rows: Integers, leads: Integers
+    ) -> tuple[Floats, Floats]:
+        """Return what each column of errors adds up to at some leads, and its spread."""
+        response = self.pulse_response(len(errors))
+        ages = leads[:, None] - np.arange(len(errors))
+        weights = np.where(ages < 0, 0.0, response[ages])
+        return weights @ errors, np.sqrt((weights**2).sum(axis=1, keepdims=True))
 
     def pulse_response(self, steps: int) -> Floats:
         """Return what a unit error on the next row does to that row and the later ones."""
         rows = self.history.size + np.arange(steps)[:, None]
         return self._propagated(np.eye(steps, 1), rows)[:, 0]
 
+    def _effect_names(self) -> list[str]:
+        """Name each term's effect. One that is called the rest is not shown."""
+        titles = distinct([REGRESSORS, REST, SHOCKS, *term_titles(self.fit.terms)])[3:]
+        for index, term in enumerate(self.fit.terms):
+            if isinstance(term, Unused):
+                titles[index] = REST
+            elif isinstance(term, Intervention) and self.is_found(index):
+                titles[index] = SHOCKS
+        return titles
+
     def effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
-        fit, boxcox, count = self.fit, self.fit.boxcox, self.history.n_regressors
+        fit, boxcox = self.fit, self.fit.boxcox
         check_limit(len(rows) * len(fit.slopes), MAX_CELLS, "Rows times regressors")
         columns, effects = self.columns(rows), dict[str, Floats]()
-        titles = distinct([REGRESSORS, REST, SHOCKS, *term_titles(fit.terms)])[3:]
-        for index, (term, place) in enumerate(zip(fit.terms, fit.places, strict=True)):
-            is_shock = isinstance(term, Intervention) and self.is_found(index)
-            name = SHOCKS if is_shock else titles[index]
-            effects[name] = (
-                effects.get(name, 0.0) + columns[:, place] @ fit.slopes[place]
-            )
-        if not replaced(fit.terms, rows).all():
-            effects[REGRESSORS] = columns[:, :count] @ fit.slopes[:count]
+        named, hidden = (
+            list(zip(self._effect_names(), fit.places, strict=True)),
+            replaced(fit.terms, rows),
+        )
+        drivers = zip(
+            self.history.driver_names(), rows._regressors.columns, strict=True
+        )
+        named += [
+            (name, own.place) for name, own in drivers if not hidden[own.place].all()
+        ]
+        for name, place in named:
+            if name != REST:
+                effects[name] = (
+                    effects.get(name, 0.0) + columns[:, place] @ fit.slopes[place]
+                )
         if series is None or boxcox.is_linear:
             return {name: boxcox.unit * effect for name, effect in effects.items()}
         with np.errstate(invalid="ignore"):
@@ -324,7 +379,11 @@ class GaussianMember(Member):
 
     def require_usable(self, table: Table, needed: Mask) -> None:
         values, boxcox = table.values[:, 0], self.fit.boxcox
-        if table.regressors.size:
+        if np.isnan(table.regressors[needed]).any():  # unless a term stands in for them
+            rows = self.history.rows(
+                table.start, table.start + len(values), table.regressors
+            )
+            needed = needed & np.isnan(design(self.fit.terms, rows)).any(axis=1)
             require_known(table.regressors, needed, self.history.names, table.describe)
         if np.isnan(values).all():
             return
@@ -360,7 +419,8 @@ class GaussianMember(Member):
     def redrawn(self, rng: np.random.Generator) -> Self:
         """Draw parameters by refitting to a record simulated from this fit.
 
-        That reaches every parameter of every family.
+        That reaches every parameter of every family. Near a unit root such a record,
+        and so its mean, may lie anywhere, so the real rows must bear the draw out.
         """
         if self.fit.exact:
             return self
@@ -368,6 +428,9 @@ class GaussianMember(Member):
         training, start = self.history.training(), self.first_row
         own = replace(self, fit=fit, n_found=0).on(training)
         sample, level = own.sample(), own._level(training.rows_from(start))
+        count = self.totals().n_parameters
+        least = self._likelihood - special.chdtri(count, _IMPLAUSIBLE) / 2
+        ruled_out = 0
         for _ in range(100):
             values = own._record(rng) * level.scale + level.offset
             record = sample.with_values(values + 0 * sample.values)  # with its gaps
@@ -378,7 +441,12 @@ class GaussianMember(Member):
                 continue
             if self._is_sound(drawn):
                 drawn = drawn.with_terms(terms, slopes)
-                return replace(self, fit=drawn).on(self.history)
+                member = replace(self, fit=drawn).on(self.history)
+                if member._likelihood >= least:
+                    return member
+                ruled_out += 1
+                if ruled_out == _MOST_RULED_OUT:
+                    return self
         raise ValueError(
             "Records simulated from this fit cannot be refitted, so its parameters "
             "cannot be drawn. Use a smaller model, or parameter_uncertainty=False."

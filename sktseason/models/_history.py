@@ -1,13 +1,14 @@
 """The rows that a model has seen, as they came and on the scale of a fit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers, appended, joined, rows_from, window
+from .._core.arrays import Floats, Integers, Mask, appended, joined, rows_from, window
 from .._core.boxcox import BoxCox, geometric_mean, require_positive
 from .._core.criteria import rounding_error
 from .._core.periodic.profile import Cycle
@@ -20,9 +21,12 @@ from .._data.types import Labelled, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
 from ..terms import Rows, Term
-from ..terms._design import design, term_labels
+from ..terms._design import design, distinct, term_labels
 
-_MOST_KEPT = 4  # spans of rows, each with its terms' columns
+_MOST_KEPT = 8  # spans of rows, each with its terms' columns
+
+# The names of effects that are no one term's. A search's shocks differ between members.
+REGRESSORS, REST, SHOCKS = "regressors", "rest", "Shocks"
 
 
 @record("history")
@@ -75,6 +79,18 @@ class History:
     def regressor_labels(self) -> list[str]:
         return self.names or [f"x{i}" for i in range(self.n_regressors)]
 
+    @cached_property
+    def drivers(self) -> Regressors:
+        return Regressors(self.regressor_blocks, self.names, self.layout.encoding)
+
+    def driver_names(self) -> list[str]:
+        """Name the user's columns, as their effects are called."""
+        names = [c.name for c in self.drivers.columns]
+        taken = [REGRESSORS, REST, SHOCKS]
+        return distinct(
+            [*taken, *(n if isinstance(n, str) else f"x{n}" for n in names)]
+        )[len(taken) :]
+
     @property
     def positions(self) -> Integers:
         return np.arange(self.size)
@@ -109,6 +125,40 @@ class History:
     def extremes(self) -> tuple[float, float]:
         return float(np.fmin.reduce(self.values)), float(np.fmax.reduce(self.values))
 
+    @cached_property
+    def _ranges(self) -> tuple[Floats, Floats, Mask]:
+        """Each regressor's least and greatest fitted value, and whether it is a trend."""
+        values = self.regressors[: self.n_fitted]
+        changes = np.diff(values, axis=0)
+        rises, falls = (changes > 0).sum(axis=0), (changes < 0).sum(axis=0)
+        is_trend = np.minimum(rises, falls) < np.maximum(rises, falls) / 10
+        return np.fmin.reduce(values), np.fmax.reduce(values), is_trend
+
+    def bounds(self, start: int, stop: int) -> tuple[Floats, Floats]:
+        """Return, row by regressor, the values past which a fit can say nothing.
+
+        They lie a whole range beyond those fitted. A trend may keep up its pace too.
+        """
+        low, high, is_trend = self._ranges
+        ahead = np.abs(np.arange(start, stop)[:, None] / self.n_fitted - 0.5)
+        reach = np.where(high > low, (high - low) * (1 + 2 * ahead * is_trend), np.inf)
+        return low - reach, high + reach
+
+    @property
+    def n_drivers(self) -> int:
+        """The number of the user's columns, of which a category has several regressors."""
+        return len(self.drivers.columns) if self.n_regressors else 0
+
+    def columns_of(self, drivers: Sequence[int]) -> Mask:
+        """Mark the regressors of some of the user's columns."""
+        marked = np.zeros(self.n_regressors, bool)
+        for i in drivers:
+            marked[self.drivers.columns[i].place] = True
+        return marked
+
+    def range_of(self, column: int) -> tuple[float, float]:
+        return self._ranges[0][column], self._ranges[1][column]
+
     def recent(self, start: int) -> "History":
         """Return the training rows from one on, as a history of their own."""
         if not start:
@@ -133,13 +183,16 @@ class History:
         known, is_own = self._spans, given is None or not self.n_regressors
         rows = known.get((start, stop)) if is_own else None
         if rows is None:
-            columns = self.regressor_blocks, self.names, self.layout.encoding
-            regressors = Regressors(*columns, None if is_own else given, start)
+            regressors = (
+                self.drivers
+                if is_own
+                else replace(self.drivers, given=given, start=start)
+            )
             rows = Rows(self.calendar, start, stop, regressors)
             if is_own:
                 if len(known) >= _MOST_KEPT:
                     known.clear()
-                known[start, stop] = rows
+                known[start, stop], rows._others = rows, list(known.values())
         return rows
 
     def rows_from(self, start: int = 0) -> Rows:
@@ -224,12 +277,7 @@ class Sample:
         if boxcox.power is not None:
             log_slopes = np.fmax(boxcox.log_jacobian(history.values), -np.inf)
             log_slopes[np.isnan(values)] = 0.0
-        regressors = history.regressors
-        if history.n_regressors:  # where the series is missing, they are never read
-            seen = ~np.isnan(values)
-            require_known(regressors, seen, history.names, history.calendar.describe)
-            regressors = np.nan_to_num(regressors)
-        return cls(history, boxcox, values, rounding, log_slopes, regressors)
+        return cls(history, boxcox, values, rounding, log_slopes, history.regressors)
 
     @classmethod
     def at(
@@ -251,10 +299,15 @@ class Sample:
 
     def with_terms(self, terms: tuple[Term, ...]) -> "Sample":
         """Return the sample with the columns of these settled terms, and no others'."""
-        if not terms and not self.terms:
+        history = self.history
+        if not terms and not self.n_regressors:
             return self
-        regressors = design(terms, self.history.rows_from())
-        if self.history.n_regressors:
+        regressors = design(terms, history.rows_from())
+        if history.n_regressors and (unknown := np.isnan(regressors).any(axis=1)).any():
+            needed = unknown & ~np.isnan(history.values)
+            require_known(
+                history.regressors, needed, history.names, history.calendar.describe
+            )
             regressors = np.nan_to_num(regressors)
         return replace(self, terms=terms, regressors=regressors)
 

@@ -28,11 +28,10 @@ _DECAYS = (0.8, 0.9, 0.96, 0.99)
 _PRIOR_ROWS = 0.5
 # Past this chance, the Gaussian that has it would be too narrow for any real sales.
 _MOST_CHANCE = 0.9
-# The share of rows at the floor from which these members join in. A median's error
-# cannot see how well a law places the mass there, so more zeros earn them more.
+# The share of rows at the floor from which these members join in.
 _SPARSE = 0.25
-_FOR_MORE_ZEROS = 80.0
-_MOST_FOR_ZEROS = 30.0  # so that a clear season of zeros still wins
+# They are four among dozens, and the others' seasons fit a few sales in hindsight.
+_HEAD_START = 30.0
 
 
 @record("intermittent-member")
@@ -44,8 +43,6 @@ class IntermittentMember(Member):
     least: float
     chance: float
     size: float
-
-    n_parameters = 2
 
     def title(self) -> str:
         return f"Intermittent({self.decay:g})"
@@ -107,6 +104,7 @@ class IntermittentMember(Member):
 class Intermittent(Family):
     name = "intermittent"
     uses_drivers = False
+    is_robust = True
 
     def members(self, brief: Brief) -> list[IntermittentMember]:
         floor, history = brief.floor, brief.history
@@ -118,8 +116,8 @@ class Intermittent(Family):
         averages = len(excess) / history.n_observed, float(excess.mean())
         return [IntermittentMember(decay, floor, *averages) for decay in _DECAYS]
 
-    def prior(self, member: Member, brief: Brief) -> float:
-        return min(_FOR_MORE_ZEROS * (brief.floored - _SPARSE), _MOST_FOR_ZEROS)
+    def prior(self, member: Member) -> float:
+        return _HEAD_START
 
 
 register(Intermittent())

@@ -149,19 +149,23 @@ class KalmanMember(GaussianMember):
             seasons = seasons[rows - first]
         return propagate(self._integrated, errors, seasons)
 
-    def _unit_stds(self, origins: Integers, leads: Integers) -> Floats:
-        start, steps = int(origins[0]), int(leads[-1]) + 1
-        seasons = self._seasons(start, self.history.size + 2 * steps)
+    def _missed(
+        self, errors: Floats, rows: Integers, leads: Integers
+    ) -> tuple[Floats, Floats]:
+        start, steps = int(rows[0, 0]), len(errors)
+        seasons = self._seasons(start, int(rows[-1, -1]) + 1)
         if seasons is None:
-            return super()._unit_stds(origins, leads)
-        reached = seasons[: self.history.size + steps - start]
-        _, firsts, kinds = np.unique(reached, return_index=True, return_inverse=True)
-        pulses = np.eye(steps, 1) * self.fit.dynamics.std[seasons[firsts]]
-        rows = start + firsts + np.arange(steps)[:, None]
-        squares = self._propagated(pulses, rows) ** 2
-        kinds = kinds[origins - start + np.arange(steps)[:, None]]
-        ages = [np.arange(lead, -1, -1)[:, None] for lead in leads]
-        return np.sqrt([squares[age, kinds[: len(age)]].sum(axis=0) for age in ages])
+            return super()._missed(errors, rows, leads)
+        _, firsts, kinds = np.unique(seasons, return_index=True, return_inverse=True)
+        pulses = np.eye(steps, 1) + np.zeros(len(firsts))
+        responses = self._propagated(pulses, start + firsts + np.arange(steps)[:, None])
+        kinds, stds = kinds[rows - start], self.fit.dynamics.std[seasons[rows - start]]
+        found = np.empty((2, len(leads), rows.shape[1]))
+        for i, count in enumerate(leads + 1):
+            weights = responses[np.arange(count)[::-1, None], kinds[:count]]
+            found[0, i] = (weights * errors[:count]).sum(axis=0)
+            found[1, i] = np.linalg.norm(weights * stds[:count], axis=0)
+        return found[0], found[1]
 
     def _record(self, rng: np.random.Generator) -> Floats:
         path = self._from_nothing(self.first_row, self.history.size - self.first_row)

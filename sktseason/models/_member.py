@@ -36,6 +36,8 @@ class Member:
     series' own units, and the model applies the floor.
     """
 
+    splits_drivers = False  # whether `components` shows each regressor by itself
+
     @property
     def history(self) -> History:
         """The rows that it has seen, which are saved with the model and not with it."""
@@ -73,14 +75,19 @@ class Member:
         raise NotImplementedError
 
     @property
-    def n_parameters(self) -> float:
-        """The estimates that have seen the rows which `from_origins` forecasts."""
-        return 0
+    def optimism(self) -> float:
+        """The estimates, for each row, that have seen what `from_origins` forecasts."""
+        return 0.0
 
     @property
     def transform(self) -> BoxCox:
         """The scale on which its effects add up."""
         return IDENTITY
+
+    @property
+    def past_only(self) -> tuple[int, ...]:
+        """The numbers of the user's columns that it does not need ahead."""
+        return ()
 
     def effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
         """Return what its terms and regressors add to the `series` on these rows.
@@ -178,8 +185,6 @@ class Ensemble(Member):
             member.require_usable(table, needed)
 
 
-# The names of effects that are no one term's. A search's shocks differ between members.
-REGRESSORS, REST, SHOCKS = "regressors", "rest", "Shocks"
 # Over a shorter step than this share of the rows' range, a secant is only a tangent.
 _SHORTEST_STEP = 1e-6
 

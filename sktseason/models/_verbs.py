@@ -9,10 +9,12 @@ from .._core.arrays import Floats
 from .._core.criteria import Totals
 from .._core.predictive.law import Law
 from .._data import has_pandas, read_series, to_frame
+from .._data.containers.totals import with_total
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from ._forecast import Forecast, Predictive
-from ._member import REST, Sampling
+from ._history import REGRESSORS, REST
+from ._member import Sampling
 from ._wrapped import check_callers
 
 ForecastT = TypeVar("ForecastT", bound=Predictive)
@@ -189,14 +191,20 @@ class SeriesForecaster(Forecaster[Forecast]):
         Returns
         -------
         DataFrame, or a dictionary of arrays without pandas
-            A column for each term, "regressors" if there are any, and "rest".
+            A column for each term, "regressors" if there are any, and "rest". The
+            mixture of `AutoSARIMA` has a column for each regressor instead, and
+            ``table["regressors"]`` is then their sum.
         """
         route, transformed = self._route, checks.check_flag(transformed, "transformed")
         columns = route.split(steps, X, transformed)
-        if not has_pandas():
-            return cast(Frame, columns)
-        calendar = (route.history if transformed else route.series).calendar
-        return to_frame(columns, calendar.labels(np.arange(len(columns[REST]))))
+        table = cast(Frame, columns)
+        if has_pandas():
+            calendar = (route.history if transformed else route.series).calendar
+            table = to_frame(columns, calendar.labels(np.arange(len(columns[REST]))))
+        drivers = tuple(route.history.driver_names())
+        if drivers and route.model._member.splits_drivers:
+            return with_total(table, REGRESSORS, drivers)
+        return table
 
     def score(
         self,

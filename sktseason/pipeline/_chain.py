@@ -25,7 +25,7 @@ from .._runtime.wrappers import (
 from ..models import Forecast
 from ..models._base import Route, settle_floor
 from ..models._history import History
-from ..models._member import REGRESSORS, Ensemble, Member, in_own_units
+from ..models._member import Ensemble, Member, in_own_units
 from ..models._placing import Placing
 from ..models._wrapped import lie_at, warn_of_steps_on_regressors
 from ..preprocessing._base import SeriesTransformer
@@ -344,7 +344,7 @@ class Chain(Route):
         centred = self.history.rows(0, len(rows), rows._matrix - average)
         before, after = (self.model._member.effects(r, None) for r in (rows, centred))
         # A term that reads the regressors needs them as they are.
-        terms = before.keys() - {REGRESSORS}
+        terms = before.keys() - {*self.history.driver_names()}
         same = all(np.array_equal(before[name], after[name], True) for name in terms)
         return centred if same else rows
 

@@ -133,7 +133,7 @@ class SeasonalPipeline(SeriesForecaster, Scored, KeepsSeries, Saved, Pipeline):
         model, member = chain.model, chain.model._member
         steps = [" ".join(repr(step).split()) for step in chain.steps]
         if isinstance(member, Ensemble) and (
-            len(member.members) > 1 or not model._has_best
+            len(member.members) > 1 or model._searched.best is None
         ):
             return _of_mixture(chain, steps)
         return summarise(model._single._best, model._single._parameters, self, steps)

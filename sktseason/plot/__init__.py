@@ -11,6 +11,7 @@ from ._paths import plot_paths
 from ._profile import plot_seasonal_profile
 from ._ranking import plot_ranking
 from ._records import plot_records
+from ._response import plot_response
 
 __all__ = [
     "plot_components",
@@ -20,5 +21,6 @@ __all__ = [
     "plot_periodic_acf",
     "plot_ranking",
     "plot_records",
+    "plot_response",
     "plot_seasonal_profile",
 ]

@@ -3,6 +3,7 @@
 from .._runtime.saving import public as _public
 from ._base import Term
 from ._calendar import TradingDays, Trend
+from ._curve import Curve
 from ._fourier import Fourier
 from ._holidays import Holidays
 from ._intervention import Intervention
@@ -10,6 +11,7 @@ from ._rows import Rows
 from ._special_days import SpecialDays
 
 __all__ = [
+    "Curve",
     "Fourier",
     "Holidays",
     "Intervention",

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats
-from .._runtime.saving import Saved
+from .._runtime.saving import Saved, record
 from ._rows import Rows
 
 
@@ -172,3 +173,29 @@ def _frozen(item: object) -> Hashable:
             return _frozen(array.tolist())
         return array.dtype.str, array.shape, array.tobytes()
     return item if isinstance(item, Hashable) else repr(item)
+
+
+@record("unused")
+@dataclass(eq=False)
+class Unused(Term):
+    """Keeps some regressors out of a model."""
+
+    regressors: list[int]
+
+    def replaces(self) -> list[int]:
+        return self.regressors
+
+    def labels(self) -> list[str]:
+        return []
+
+    def columns(self, rows: Rows) -> Floats:
+        return np.zeros((len(rows), 0))
+
+
+@record("constant")
+@dataclass(eq=False, repr=False)
+class Constant(Term):
+    """A column of ones."""
+
+    def columns(self, rows: Rows) -> Floats:
+        return np.ones(len(rows))

@@ -12,15 +12,17 @@ from .._runtime.checks import MAX_CELLS, check_limit
 from .._runtime.wrappers import is_frozen
 from ._base import Term
 from ._fourier import Fourier, rough_slopes
+from ._holidays import Holidays
 from ._intervention import Intervention
 from ._rows import Rows
+from ._special_days import SpecialDays
 
 MAX_TERMS = 500
 MAX_COLUMNS = 2_000
 
 # The harmonics that give a cycle its broad shape.
 _OUTLINE = 3
-_MOST_KEPT = 8  # designs for one set of rows: a mixture has a few sets of terms
+_MOST_KEPT = 12  # designs for one set of rows: a mixture has a few sets of terms
 
 Terms = Term | Sequence[Term] | None
 
@@ -104,6 +106,11 @@ def design(settled: Sequence[Term], rows: Rows) -> Floats:
         return rows._matrix
     known, key = rows._designs, tuple(map(id, settled))
     found = known.get(key)
+    for other in () if found else rows._others:
+        if other._start <= rows._start <= rows._stop <= other._stop and (
+            kept := other._designs.get(key)
+        ):
+            return kept[1][rows._start - other._start :][: len(rows)]
     if found is None:
         own, widths = rows._matrix, term_widths(settled)
         check_limit(len(rows) * sum(widths), MAX_CELLS, "Rows times terms' columns")
@@ -189,6 +196,10 @@ def distinct(names: Sequence[str]) -> list[str]:
 def chooses_harmonics(term: Term) -> TypeGuard[Fourier]:
     """Whether the term is a cycle whose number of harmonics is left to the data."""
     return isinstance(term, Fourier) and term._is_auto
+
+
+def marks_days(term: Term) -> bool:
+    return isinstance(term, Holidays | SpecialDays)
 
 
 def free_parameters(settled: Sequence[Term]) -> list[tuple[int, str]]:

@@ -13,6 +13,7 @@ from .._runtime.checks import (
     check_count,
     check_limit,
     check_number,
+    warn,
 )
 from ._base import Term
 from ._rows import Rows
@@ -79,6 +80,14 @@ class Fourier(Term):
             raise ValueError(
                 f"A cycle of {period:g} rows has at most {int(period / 2)} harmonics, "
                 f"not {self.harmonics_}. Ask for fewer."
+            )
+        seen = np.flatnonzero(~np.isnan(values))
+        span = np.ptp(seen) + 1 if len(seen) else period
+        # Over half of its shortest wave, a sum of waves can run anywhere.
+        if (1 - span / period) * self.harmonics_ > 0.5:
+            warn(
+                f"{self._title()} is fitted to {span / period:.0%} of its cycle, so on the "
+                "rest it is a guess, and may be wild. Leave it out until it has a whole one."
             )
         return self
 

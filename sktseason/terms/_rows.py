@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Collection
 from datetime import date
 from functools import cached_property
 
@@ -58,6 +59,9 @@ class Rows:
         self._calendar, self._start, self._stop = calendar, start, stop
         self._regressors = regressors or Regressors([np.empty((0, 0))])
         self._designs: dict[tuple[int, ...], tuple[object, Floats]] = {}
+        self._others: Collection[
+            Rows
+        ] = ()  # of the same history, which may cover these
         self.positions: Integers = np.arange(start, stop, dtype=np.int64)
 
     def __len__(self) -> int:

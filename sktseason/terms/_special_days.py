@@ -4,7 +4,7 @@ Paydays and the like, which stand out every month, are found with them.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Self, cast
 
 import numpy as np
@@ -31,6 +31,7 @@ _FIRST_EASTER = _DATES + _WEEKDAYS * len(_AROUND_WEEKDAY)
 _FIRST_MONTHLY = _FIRST_EASTER + len(_AROUND_EASTER)
 _MONTH_END = _FIRST_MONTHLY + 31
 N_RULES = _MONTH_END + 1
+_BLOCK = 1024  # days whose rules are kept together
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 _DAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split()  # noqa: SIM905
@@ -50,6 +51,14 @@ def easter(years: Integers) -> Integers:
 
 def rules_of(days: Integers) -> Integers:
     """Return the rules that each day meets, a row for each kind; -1 is none."""
+    first, last = int(days.min()) // _BLOCK, int(days.max()) // _BLOCK
+    table = np.hstack([_rules_in(block) for block in range(first, last + 1)])
+    return table[:, days - first * _BLOCK].astype(np.intp)
+
+
+@lru_cache(maxsize=256)
+def _rules_in(block: int) -> Integers:
+    days = block * _BLOCK + np.arange(_BLOCK)
     months = day_numbers.months_of(days)
     dates = days - day_numbers.first_days(months)
     ends = np.where(days + 1 == day_numbers.first_days(months + 1), _MONTH_END, -1)
@@ -69,7 +78,7 @@ def rules_of(days: Integers) -> Integers:
         found.append(np.where(is_last, first + 28, -1))
     after = days - easter(1970 + months // 12) - _AROUND_EASTER.start
     near = (after >= 0) & (after < len(_AROUND_EASTER))
-    return np.array([*found, np.where(near, _FIRST_EASTER + after, -1)])
+    return np.array([*found, np.where(near, _FIRST_EASTER + after, -1)], np.int16)
 
 
 def describe_rule(rule: int) -> str:
@@ -153,12 +162,12 @@ class SpecialDays(Term):
         places = np.full(N_RULES + 1, -1)
         places[rules] = np.arange(len(rules))
         kinds = places[rules_of(days)]
-        met = np.zeros((len(days) + 1, len(rules) + len(dates)))
-        met[1 + (kinds >= 0).nonzero()[1], kinds[kinds >= 0]] = 1.0
-        weekend = day_numbers.weekdays_of(days)[:, None] >= 5
-        met[1:, len(rules) :] = met[1:, places[dates]] * weekend
-        counts = met.cumsum(axis=0)
-        return counts[after - days[0]] - counts[first - days[0]]
+        met, kinds = days[(kinds >= 0).nonzero()[1]], kinds[kinds >= 0]
+        weekend = day_numbers.weekdays_of(met) >= 5
+        each = [met[kinds == kind] for kind in range(len(rules))]
+        each += [met[(kinds == kind) & weekend] for kind in places[dates]]
+        counts = [own.searchsorted(after) - own.searchsorted(first) for own in each]
+        return np.reshape(counts, (len(each), len(rows))).T.astype(float)
 
     def _title(self) -> str:
         return "Special days"

@@ -61,7 +61,7 @@ def test_finds_what_a_grid_search_finds():
 
 def test_results_are_ranked_and_weighted(search):
     criteria, weights = column(search, "criterion"), column(search, "weight")
-    assert (np.diff(criteria) >= 0).all()
+    assert_array_equal(criteria, np.sort(criteria))  # those without one come last
     assert weights.sum() == pytest.approx(1)
     assert (weights >= 0).all() and np.count_nonzero(weights) > 3
     assert ranking(search)["delta"][0] == 0
@@ -71,7 +71,8 @@ def test_results_are_ranked_and_weighted(search):
 
 def test_a_low_temperature_gives_the_leader_all(search):
     cold = AutoSARIMA(12, temperature=1e-3).fit(AIRLINE)
-    assert column(cold, "weight")[column(search, "weight").argmax()] == 1
+    weights = column(cold, "weight")
+    assert weights.max() == 1 and column(search, "weight")[weights.argmax()] > 0
 
 
 def test_best_estimator_refits_to_itself(search):
@@ -110,13 +111,13 @@ def test_any_number_of_jobs_gives_the_same(search, backend):
 
 
 def test_failed_candidates_are_recorded_and_the_search_goes_on():
-    auto = AutoSARIMA(12).fit(AIRLINE - 200)
+    auto = AutoSARIMA(12, families="sarima").fit(AIRLINE - 200)
     failed = np.isnan(column(auto, "criterion"))
     assert_array_equal(failed, column(auto, "lmbda") != 1)
     assert all(
         "Box-Cox needs positive" in error for error in column(auto, "error")[failed]
     )
-    lifted = AutoSARIMA(12, shift="auto").fit(AIRLINE - 200)
+    lifted = AutoSARIMA(12, shift="auto", families="sarima").fit(AIRLINE - 200)
     assert lifted.shift_ > 96 and np.isfinite(column(lifted, "criterion")).all()
 
 
@@ -166,12 +167,12 @@ def test_period_one_is_an_ordinary_arima_search():
 def test_a_river_gets_a_periodic_model():
     auto = AutoSARIMA().fit(reference.series("saugeen_monthly"))
     assert isinstance(auto.best_estimator_, PeriodicAR)
-    assert set(column(auto, "family")) == {"sarima", "deseasonalized", "periodic"}
+    assert set(column(auto, "family")) > {"sarima", "deseasonalized", "periodic"}
     assert "Periodic AR" in auto.summary()
 
 
 def test_a_trend_keeps_the_stationary_families_out(search):
-    assert set(column(search, "family")) == {"sarima"}
+    assert set(column(search, "family")) == {"sarima", "regression"}
 
 
 @pytest.mark.parametrize(("period", "n"), [(8760, 144), (12, 14), (12, 17)])

@@ -15,8 +15,8 @@ def _effect(summary, name):
     return float(line.removeprefix(name).split()[0].rstrip("%"))
 
 
-@pytest.mark.parametrize(("lmbda", "expected"), [(1, 50), (0.5, 50), (0, 25)])
-def test_a_mixture_gives_the_users_effects_in_the_series_units(lmbda, expected):
+@pytest.mark.parametrize("lmbda", [1, 0.5, 0])
+def test_a_mixture_gives_the_users_effects_in_the_series_units(lmbda):
     rng = np.random.default_rng(0)
     on_sale = rng.random(len(DAYS)) < 0.2
     X = pd.DataFrame({"promo": np.where(on_sale, "sale", "none")}, DAYS)
@@ -24,7 +24,7 @@ def test_a_mixture_gives_the_users_effects_in_the_series_units(lmbda, expected):
     y.iloc[50::100] += 30
     terms = Holidays({"<b>Fair": DAYS[50::100]})
     summary = AutoSARIMA(7, lmbda, terms=terms).fit(X, y).summary()
-    assert _effect(summary, "promo=sale") == pytest.approx(expected, rel=0.02)
+    assert _effect(summary, "promo=sale") == pytest.approx(50, rel=0.02)
     assert _effect(summary, "<b>Fair") > 0
     assert "<b>" not in summary._repr_html_()
     assert len(summary.splitlines()) < 25

@@ -164,7 +164,12 @@ def test_powers_that_cannot_be_fitted_change_nothing():
 def test_the_limits_bind_every_family():
     model = AutoSARIMA(lmbda=0.5, p=(0, 1), q=0).fit(load_sea_temperature())
     table = model.results_
-    assert set(table["family"]) == {"sarima", "deseasonalized", "periodic"}
+    assert set(table["family"]) == {
+        "sarima",
+        "deseasonalized",
+        "periodic",
+        "regression",
+    }
     assert (table["p"].max(), table["q"].max(), set(table["lmbda"])) == (1, 0, {0.5})
 
 

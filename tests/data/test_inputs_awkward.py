@@ -191,7 +191,7 @@ def test_a_negative_power_reaches_the_edge(name):
 def test_a_search_of_few_rows(n):
     search = sk.AutoSARIMA(12).fit(Y[:n])
     errors = [e for e in search.results_["error"] if isinstance(e, str)]
-    assert all("rows" in error for error in errors)
+    assert all("rows" in error or "no likelihood" in error for error in errors)
     assert np.any(search.results_["P"]) == (n >= 18)
     median = search.forecast(3).median
     assert ((median > 150) & (median < 950)).all()
@@ -234,9 +234,10 @@ def test_useless_regressors_are_dropped_by_name(name):
     X = pd.DataFrame(
         {"one": 1.0, "x": NOISE, "two": 2.0, "again": 3 * NOISE, "zero": 0}
     )
+    y = Y + 20 * NOISE
     with pytest.warns(UserWarning, match="'one', 'two', 'again', 'zero'"):
-        model = make(name).fit(X, Y)
-    plain = make(name).fit(X[["x"]], Y)
+        model = make(name).fit(X, y)
+    plain = make(name).fit(X[["x"]], y)
     assert_allclose(ahead(model, 5, X[:5]), ahead(plain, 5, X[["x"]][:5]), rtol=1e-6)
     assert "again" in model.summary()
 
@@ -286,7 +287,7 @@ def test_a_failed_candidate_is_recorded():
         table["family"], table["lmbda"], table["error"], strict=True
     ):
         assert power == 1 or "row 7" in error
-        if family != "intermittent":  # which may decline a series for its own reasons
+        if family not in ("intermittent", "regression"):  # these have no likelihood
             assert isinstance(error, str) == (power != 1)
 
 
@@ -312,6 +313,7 @@ def test_an_optimiser_that_stops_early(model):
 def test_every_short_length_fits_or_says_what_it_needs(name, n):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=ConvergenceWarning)
+        warnings.filterwarnings("ignore", "Fourier.* of its cycle")
         try:
             make(name, 4).fit(Y[:n])
         except ValueError as error:

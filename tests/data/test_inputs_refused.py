@@ -122,6 +122,7 @@ def test_a_search_takes_two_rows_but_needs_a_period():
 
 
 @pytest.mark.parametrize("name", [name for name in OURS[1:] if name != "auto"])
+@pytest.mark.filterwarnings("ignore:Fourier.* of its cycle")
 def test_too_few_rows_and_no_period(name):
     fitted = make(name).fit(Y)
     if name == "deseasonalizer":
@@ -176,6 +177,8 @@ def test_regressors_that_do_not_belong(name):
         (np.random.default_rng(0).normal(size=(96, 200)), "need"),
         (X[:96] * 1e200, "too large.*Rescale"),
     ]:
+        if name == "auto" and match in ("NaN at row", "need"):
+            continue  # it takes gaps, and leaves out the columns that it cannot use
         with refused(fitted, match):
             fitted.fit(regressors, Y)
     with refused(fitted, "without regressors"):

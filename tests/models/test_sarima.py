@@ -132,6 +132,7 @@ def test_periods_24_and_168():
 
 
 @pytest.mark.parametrize("gaps", [[], [70, 99, 100]])
+@pytest.mark.filterwarnings("ignore:.*far outside")  # the regressors wander
 def test_update_is_filtering_the_whole_series(gaps):
     X, y = regression(operator=dense.differences(4))
     y[gaps] = np.nan

@@ -183,7 +183,7 @@ def whole(frame):
     return dd.methods.concat(list(dask.compute(*frame.to_delayed())))
 
 
-@pytest.mark.filterwarnings("ignore:.*could not be", "ignore:.*Dropped")
+@pytest.mark.filterwarnings("ignore:.*(could not be|Dropped|far outside)")
 @pytest.mark.parametrize("seed", range(24))
 def test_dask_gives_what_pandas_gives(seed, tmp_path):
     rng = np.random.default_rng(seed)

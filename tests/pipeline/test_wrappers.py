@@ -166,7 +166,9 @@ def test_a_frozen_model_behind_a_fresh_step_is_refused():
 def test_fitted_values_are_those_of_the_mixture(steps):
     pipe = own(*steps, sk.AutoSARIMA(lmbda=1, p=[0, 1], q=[0, 1], P=0, D=1)).fit(AIR)
     assert_allclose(pipe.fitted_values_[24:], pipe.predict(AIR)[24:])
-    assert list(sk.ranking(pipe)["delta"]) == list(sk.ranking(pipe[-1])["delta"])
+    np.testing.assert_array_equal(
+        sk.ranking(pipe)["delta"], sk.ranking(pipe[-1])["delta"]
+    )
 
 
 def test_a_mixture_of_powers_forecasts_behind_a_differencer():

@@ -14,6 +14,8 @@ TRANSFORMERS = ("boxcox", "differencer", "deseasonalizer")
 MODELS = ("sarima", "deseasonalized", "par", "parma", "terms", "fractional", "auto")
 FORECASTERS = (*MODELS, "stock", "seasonal")
 ALL = (*TRANSFORMERS, *FORECASTERS)
+# Regressions learn from the dates too, so they would differ between the containers.
+UNDATED = ("sarima", "deseasonalized", "periodic", "intermittent")
 
 
 def make(name, period=12, lmbda=0.5, shift=0):
@@ -42,7 +44,9 @@ def make(name, period=12, lmbda=0.5, shift=0):
         "fractional": sk.FractionalARMA(
             (0, 1), (0, 1, period), d=0.2, terms=waves, **power
         ),
-        "auto": sk.AutoSARIMA(period, powers, d=0, p=(0, 1), q=0, P=0, shift=shift),
+        "auto": sk.AutoSARIMA(
+            period, powers, d=0, p=(0, 1), q=0, P=0, shift=shift, families=UNDATED
+        ),
     }[name]
 
 

@@ -104,7 +104,7 @@ def check_harmonics(
 
 @record("curve")
 @dataclass(frozen=True)
-class Curve:
+class SeasonCurve:
     """A value for each season. With `terms`, rows are read at their exact phases."""
 
     harmonics: int
@@ -127,8 +127,8 @@ class Profile:
     `constant`, carry none. Its standard deviation in full is zero.
     """
 
-    mean: Curve
-    std: Curve
+    mean: SeasonCurve
+    std: SeasonCurve
     constant: Mask
 
     @property
@@ -159,7 +159,7 @@ class Scaling(NamedTuple):
     carry no density, and `log_jacobian` is the sum over the others.
     """
 
-    std: Curve
+    std: SeasonCurve
     constant: Mask
     has_zeros: bool
     divisor: Floats
@@ -181,11 +181,11 @@ class SeasonalSample:
         self.floor = floor or rounding_error(values)
         self.n_observed = int(self.counts.sum())
         self.level = float(self.means[self.counts > 0].mean())
-        self._means: dict[int, Curve] = {}
+        self._means: dict[int, SeasonCurve] = {}
         self._centred: dict[int, Floats] = {}
         self._scalings: dict[tuple[int, int], Scaling] = {}
 
-    def mean_curve(self, harmonics: int) -> Curve:
+    def mean_curve(self, harmonics: int) -> SeasonCurve:
         if harmonics not in self._means:
             self._means[harmonics] = self._fit_mean(harmonics)
         return self._means[harmonics]
@@ -197,21 +197,23 @@ class SeasonalSample:
             self._centred[harmonics] = self.values - mean
         return self._centred[harmonics]
 
-    def _fit_mean(self, harmonics: int) -> Curve:
+    def _fit_mean(self, harmonics: int) -> SeasonCurve:
         self._require(self.counts > 0, harmonics, "is never observed")
         if harmonics == self.count // 2:
-            return Curve(harmonics, self.means, EMPTY)
+            return SeasonCurve(harmonics, self.means, EMPTY)
         if self.cycle.phases is None:
             return self._smooth(self.means, self.counts, harmonics, self.level)
         phases, which = self.cycle.distinct
         counts, means, _ = season_moments(self.values, which, len(phases))
         terms = _fit_rows(fourier_basis(phases, harmonics), means - self.level, counts)
         terms[0] += self.level
-        return Curve(harmonics, season_basis(self.count, harmonics, 0.5) @ terms, terms)
+        return SeasonCurve(
+            harmonics, season_basis(self.count, harmonics, 0.5) @ terms, terms
+        )
 
     def _smooth(
         self, table: Floats, counts: Integers, harmonics: int, level: float
-    ) -> Curve:
+    ) -> SeasonCurve:
         exact = self.cycle.phases is not None
         if self.count <= _MOST_SEASONS_IN_FULL and counts.min() == counts.max():
             basis, inverse = _even_smoother(self.count, harmonics, exact / 2)
@@ -220,7 +222,7 @@ class SeasonalSample:
             basis = season_basis(self.count, harmonics, exact / 2)
             terms = _fit_rows(basis, table - level, counts)
         terms[0] += level
-        return Curve(harmonics, basis @ terms, terms if exact else EMPTY)
+        return SeasonCurve(harmonics, basis @ terms, terms if exact else EMPTY)
 
     def _require(self, usable: Mask, harmonics: int, fault: str) -> None:
         needed = n_terms(harmonics, self.count)
@@ -238,7 +240,7 @@ class SeasonalSample:
         scaling = self._scaling(mean, std_harmonics)
         if scaling.has_zeros:
             table = np.where(scaling.constant, self.means, mean.table)
-            mean = Curve(mean_harmonics, table, EMPTY)
+            mean = SeasonCurve(mean_harmonics, table, EMPTY)
         return Profile(mean, scaling.std, scaling.constant)
 
     def standardised(self, pair: Pair) -> tuple[Floats, Scaling]:
@@ -254,7 +256,7 @@ class SeasonalSample:
         loglik += scaling.log_jacobian
         return float(criterion("aic", loglik, k, n, n - len(scaling.uncovered)))
 
-    def _scaling(self, mean: Curve, harmonics: int) -> Scaling:
+    def _scaling(self, mean: SeasonCurve, harmonics: int) -> Scaling:
         key = (mean.harmonics if len(mean.terms) else -1, harmonics)
         if key not in self._scalings:
             std, constant = self._fit_std(mean, harmonics)
@@ -271,7 +273,7 @@ class SeasonalSample:
             )
         return self._scalings[key]
 
-    def _fit_std(self, mean: Curve, harmonics: int) -> tuple[Curve, Mask]:
+    def _fit_std(self, mean: SeasonCurve, harmonics: int) -> tuple[SeasonCurve, Mask]:
         stds, none = self.stds, np.zeros(self.count, bool)
         if len(mean.terms):  # within a season, the mean's own slope is not spread
             rest = self.centred(mean.harmonics)
@@ -281,9 +283,9 @@ class SeasonalSample:
             self._require(self.counts > 1, harmonics, "has fewer than two values")
         flat = ~(stds > self.floor)
         if not harmonics or flat.all():
-            return Curve(harmonics, np.ones(self.count), EMPTY), none
+            return SeasonCurve(harmonics, np.ones(self.count), EMPTY), none
         if harmonics == self.count // 2:
-            return Curve(harmonics, np.where(flat, 0.0, stds), EMPTY), flat
+            return SeasonCurve(harmonics, np.where(flat, 0.0, stds), EMPTY), flat
         curve = self._smooth(stds, self.counts * (self.counts > 1), harmonics, 0.0)
         checked = curve.table
         if len(curve.terms):  # rows fall between the seasons too

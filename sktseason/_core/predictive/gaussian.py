@@ -1,5 +1,6 @@
 """Gaussian rows, alone or as a path, and their law after a Box-Cox transform."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from ..arma.dynamics import WHITE_NOISE, Dynamics, State, advance, filter_series
 from ..arma.polynomials import divide
 from ..arrays import Floats, Integers
 from ..boxcox import IDENTITY, BoxCox
-from .law import Law, picked
+from .law import Law, carried_by, picked
 from .moments import has_no_mean, moments, warn_of_no_mean
 
 Noise = Callable[[np.random.Generator, int], Floats]
@@ -199,6 +200,72 @@ class Joint:
         paths *= np.reshape(self.scale, (-1, 1))
         paths += self.mean[:, None]
         return paths
+
+
+@dataclass(frozen=True)
+class Factored:
+    """A path: `mean` plus `factors` times independent standard normals.
+
+    If it is `resampled`, a path takes one whole factor, scaled up to them all.
+    """
+
+    mean: Floats
+    factors: Floats
+    resampled: bool = False
+
+    @cached_property
+    def std(self) -> Floats:
+        return np.linalg.norm(self.factors, axis=1)
+
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Factored":
+        factors = self.factors * np.reshape(scale, (-1, 1))
+        return replace(self, mean=self.mean * scale + offset, factors=factors)
+
+    def integrate(self, operator: Floats, history: Floats) -> "Factored":
+        forcing, head = self.mean.copy(), carried_by(operator, history)
+        forcing[: len(head)] += head[: len(forcing)]
+        return replace(
+            self, mean=divide(forcing, operator), factors=divide(self.factors, operator)
+        )
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        count = self.factors.shape[1]
+        if self.resampled:
+            errors = (
+                math.sqrt(count) * self.factors[:, rng.integers(count, size=n_paths)]
+            )
+        else:
+            errors = self.factors @ rng.standard_normal((count, n_paths))
+        return self.mean[:, None] + errors
+
+
+@dataclass(frozen=True)
+class Widened:
+    """Another path, with each row's distance from its mean multiplied.
+
+    If the rows are differences, it is their sums that are widened.
+    """
+
+    path: Gaussian
+    widths: Floats | float
+
+    @property
+    def mean(self) -> Floats:
+        return self.path.mean
+
+    @property
+    def std(self) -> Floats:
+        return self.path.std * self.widths
+
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Widened":
+        return Widened(self.path.affine(scale, offset), self.widths)
+
+    def integrate(self, operator: Floats, history: Floats) -> "Widened":
+        return Widened(self.path.integrate(operator, history), self.widths)
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        errors = self.path.sample(rng, n_paths) - self.mean[:, None]
+        return self.mean[:, None] + errors * np.reshape(self.widths, (-1, 1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

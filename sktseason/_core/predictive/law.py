@@ -82,16 +82,9 @@ class Law:
         `operator` holds the coefficients of 1, B, B^2 and so on. A Gaussian law stays
         exact. Any other keeps its exact mean, and finds the rest from paths.
         """
-        reach = len(operator) - 1
-        if not reach:
+        if len(operator) == 1:
             return self
-        if len(history) < reach or np.isnan(history[-reach:]).any():
-            raise ValueError(
-                "The differences cannot be undone, because the last rows of the series "
-                "have gaps. Put any Box-Cox or other nonlinear transform before the "
-                "differencing, or use SARIMAEstimator's own d and D."
-            )
-        return _Summed(self, operator, carried(operator, history[-reach:]))
+        return _Summed(self, operator, carried_by(operator, history))
 
     def map(self, function: Callable[[Floats], Floats]) -> "Law":
         """Return the law of an increasing function of each row."""
@@ -190,6 +183,38 @@ class Staged(Law):
         if self.floor is not None:
             return super().floored(floor)
         return replace(self, floor=floor)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Zeroed(Law):
+    """A law whose `closed` rows are 0 for certain."""
+
+    law: Law
+    closed: Mask
+
+    def __len__(self) -> int:
+        return len(self.closed)
+
+    def quantile(self, probability: float) -> Floats:
+        return np.where(self.closed, 0.0, self.law.quantile(probability))
+
+    def cdf(self, values: Floats) -> Floats:
+        return np.where(self.closed, np.heaviside(values, 1.0), self.law.cdf(values))
+
+    def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
+        mean, std = self.law.moments(floor)
+        return np.where(self.closed, max(floor or 0, 0), mean), np.where(
+            self.closed, 0, std
+        )
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        return np.where(self.closed[:, None], 0.0, self.law.sample(rng, n_paths))
+
+    def marginals(self) -> Law:
+        return replace(self, law=self.law.marginals())
+
+    def take(self, rows: Integers) -> Law:
+        return Zeroed(self.law.take(rows), self.closed[rows] & (rows >= 0))
 
 
 class Discrete(Law):
@@ -292,6 +317,18 @@ def _moments(values: Floats, masses: Floats) -> tuple[Floats, Floats]:
         warn_of_no_mean(int(unbounded.sum()))
         mean[unbounded], std[unbounded] = middle[unbounded], np.inf
     return mean, std
+
+
+def carried_by(operator: Floats, history: Floats) -> Floats:
+    """Return what a series' last rows add to the sums of its coming differences."""
+    reach = len(operator) - 1
+    if len(history) < reach or np.isnan(history[-reach:]).any():
+        raise ValueError(
+            "The differences cannot be undone, because the last rows of the series "
+            "have gaps. Put any Box-Cox or other nonlinear transform before the "
+            "differencing, or use SARIMAEstimator's own d and D."
+        )
+    return carried(operator, history[-reach:])
 
 
 def picked(values: Floats, rows: Integers) -> Floats:

@@ -19,6 +19,9 @@ class Mixture(Law):
 
     laws: Sequence[Law]
     weights: Sequence[float]
+    quorum: float = (
+        0.0  # a row is unknown if the laws that predict it have a smaller share
+    )
 
     @property
     def is_discrete(self) -> bool:  # type: ignore[override]
@@ -66,7 +69,10 @@ class Mixture(Law):
     def shares(self) -> Floats:
         """The weights in each row, less the laws with no prediction of it."""
         known = ~np.isnan(self.each(lambda law: law.quantile(0.5)))
-        return normalised(np.array(self.weights)[:, None] * known)
+        weights = np.array(self.weights)[:, None] * known
+        return normalised(
+            weights * (weights.sum(axis=0) >= self.quorum * sum(self.weights))
+        )
 
     def _averaged(self, values: Floats) -> Floats:
         used = self.shares > 0

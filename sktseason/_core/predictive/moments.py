@@ -1,13 +1,14 @@
 """The mean and spread of a Gaussian after an inverse Box-Cox transform and a floor."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ..._runtime.checks import warn
 from ..arrays import Floats, Mask
-from ..boxcox import BoxCox
+from ..boxcox import Asinh, BoxCox
 
 # The pole of a negative power is neglected if it is this many standard deviations away
 # and the integrand has fallen to this fraction of its peak before it climbs again.
@@ -109,7 +110,7 @@ def _needs_quadrature(
 ) -> Mask:
     """Closed forms hold for logarithms and square roots, away from every corner."""
     assert boxcox.power is not None
-    if abs(boxcox.power) > 1e-13 and boxcox.power != 0.5:
+    if isinstance(boxcox, Asinh) or (abs(boxcox.power) > 1e-13 and boxcox.power != 0.5):
         return np.ones(len(mean), bool)
     low, high = boxcox.joints if boxcox.curved else (-math.inf, math.inf)
     low = max(low, _lowest(boxcox, floor))
@@ -186,7 +187,7 @@ def _integrate(
 ) -> tuple[Floats, Floats]:
     """Integrate between standard scores; the mass below the first sits just under it."""
     # In units of the scale, where squares neither overflow nor vanish.
-    unit = BoxCox(boxcox.power, curved=boxcox.curved)
+    unit = replace(boxcox, shift=0.0, scale=1.0)
     floor = None if floor is None else (floor + boxcox.shift) / boxcox.scale
     level, spread = np.empty((2, len(mean)))
     table = np.column_stack(edges)

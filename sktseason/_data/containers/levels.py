@@ -237,7 +237,7 @@ class Regressors:
             first = stop
         return found
 
-    def find(self, column: Name) -> Regressor:
+    def find(self, column: Name, asker: str = "A term needs") -> Regressor:
         """Return a column by its name, or else by its number."""
         named = [own for own in self.columns if own.name == column]
         if not named and isinstance(column, int | np.integer) and column >= 0:
@@ -245,7 +245,7 @@ class Regressors:
         if not named:
             known = ", ".join(repr(own.name) for own in self.columns[:10])
             raise ValueError(
-                f"A term needs the regressor {column!r}, but X has {known or 'none'}."
+                f"{asker} the regressor {column!r}, but X has {known or 'none'}."
             )
         return named[0]
 

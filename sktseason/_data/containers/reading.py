@@ -167,7 +167,8 @@ def _no_columns(given: Table) -> ValueError:
     if given.stamps is not None:
         return ValueError(
             "The data holds dates but no values. Pass a series with the dates as its "
-            "index, or call `fit(dates, values)`."
+            "index, or call `fit(dates, values)`. To forecast, give a number of steps, "
+            "as in `predict(12)`."
         )
     return ValueError(
         f"Found array with 0 feature(s) (shape={given.values.shape}) while a minimum "

@@ -39,9 +39,6 @@ class DeseasonalizedOrders(NamedTuple):
 class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
     name = "deseasonalized"
     needs_steady_level = True
-    head_start = (
-        5.0  # it has one member, though SARIMA's with D = 1 forecast much alike
-    )
 
     def fit(self, sample: Sample, orders: DeseasonalizedOrders) -> DeseasonalizedFit:
         period, arma, means, stds, max_iter = orders

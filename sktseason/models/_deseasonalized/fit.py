@@ -13,12 +13,12 @@ from ..._core.arma.likelihood import Likelihood, Optima
 from ..._core.arma.problem import Lags
 from ..._core.arrays import EMPTY, Floats, Mask
 from ..._core.periodic.profile import (
-    Curve,
     ImpossibleProfile,
     Pair,
     Profile,
     Scaling,
     SeasonalSample,
+    SeasonCurve,
     choose_harmonics,
     white_noise_harmonics,
 )
@@ -108,7 +108,7 @@ class DeseasonalizedFit(SeasonalFit):
     def mirrored(self, drawn: "DeseasonalizedFit") -> "DeseasonalizedFit":
         std = self.profile.std
         table = mirror(std.table, drawn.profile.std.table)
-        profile = replace(drawn.profile, std=Curve(std.harmonics, table, EMPTY))
+        profile = replace(drawn.profile, std=SeasonCurve(std.harmonics, table, EMPTY))
         arma = mirror_arma(self.arma, drawn.arma)
         return replace(super().mirrored(drawn), profile=profile, arma=arma)
 

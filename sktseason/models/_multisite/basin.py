@@ -13,8 +13,9 @@ from ..._data.containers.levels import Regressors
 from ..._data.containers.slices import moved
 from ..._data.fitting import check_arrivals
 from ..._data.panel.layout import Ends, PanelLayout, places_of, require_same_series
-from ..._data.panel.parts import Columns, Part, Stacked, name_row
+from ..._data.panel.parts import Columns, Part, Stacked
 from ..._data.panel.reading import read_long, read_more, read_panel
+from ..._data.time.calendar import name_row
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, check_not_huge
 from ..._runtime.saving import record
 from ...terms._rows import Rows

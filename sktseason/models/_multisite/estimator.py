@@ -16,7 +16,7 @@ from ..._core.predictive.law import Law
 from ..._data.containers.libraries import wrap
 from ..._data.containers.slices import moved
 from ..._data.fitting import not_fitted, note_features, settle_period
-from ..._data.panel.parts import name_row
+from ..._data.time.calendar import name_row
 from ..._data.types import Frame, Name, PanelLike, TableLike
 from ..._runtime import checks
 from ..._runtime.jobs import listed

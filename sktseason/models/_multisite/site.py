@@ -21,7 +21,7 @@ from ..._core.periodic.moments import season_moments
 from ..._core.periodic.regression import EXACT
 from ..._core.predictive.gaussian import GaussianLaw, Marginals
 from ..._core.predictive.law import Law
-from ..._data.panel.parts import name_row
+from ..._data.time.calendar import name_row
 from ..._runtime.saving import record
 from ...terms import Rows, Term
 from ...terms._design import design

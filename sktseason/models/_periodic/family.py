@@ -26,7 +26,6 @@ class PeriodicOrders(NamedTuple):
 class Periodic(GaussianFamily[PeriodicOrders, PeriodicFit]):
     name = "periodic"
     needs_steady_level = True
-    head_start = 21.0  # one member stands for it, where SARIMA has six or more
 
     def fit(self, sample: Sample, orders: PeriodicOrders) -> PeriodicFit:
         settings, by_season, rule = orders

@@ -11,7 +11,7 @@ from ..._core.arma.factors import Arma, mirror, plain_terms
 from ..._core.arma.likelihood import Likelihood
 from ..._core.arrays import EMPTY, Floats, Integers, Mask, least_squares
 from ..._core.periodic.likelihood import PeriodicLikelihood
-from ..._core.periodic.profile import Curve, SeasonalSample, n_terms
+from ..._core.periodic.profile import SeasonalSample, SeasonCurve, n_terms
 from ..._core.periodic.regression import EXACT, Autoregression, mean_variances
 from ..._core.periodic.tables import Tables
 from ..._data import Calendar
@@ -50,7 +50,7 @@ class PeriodicFit(SeasonalFit):
     family = "periodic"
 
     settings: PeriodicSettings
-    mean: Curve
+    mean: SeasonCurve
     tables: Tables
     orders: Integers
     varying: Mask

@@ -8,10 +8,12 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._runtime.checks import warn
-from ...terms import Fourier, Holidays, Intervention, SpecialDays, Term
+from ...terms import Fourier, Holidays, Intervention, Term
+from ...terms._base import Unused
 from ...terms._design import (
     chooses_harmonics,
     free_parameters,
+    marks_days,
     replaced,
     term_labels,
     term_titles,
@@ -75,34 +77,6 @@ def list_parameters(member: GaussianMember) -> Parameters:
     return Parameters(own, slopes, free, set(np.flatnonzero(hidden).tolist()))
 
 
-def marks_days(term: Term) -> bool:
-    return isinstance(term, Holidays | SpecialDays)
-
-
-def regressor_rows(
-    member: GaussianMember, parameters: Parameters
-) -> list[tuple[str, ...]]:
-    """Return a table's rows for one unit more of each of the user's regressors."""
-    rows: list[tuple[str, ...]] = []
-    fit, history, sample = member.fit, member.history, member.sample()
-    seen = ~np.isnan(sample.values)
-    for column, slope in enumerate(parameters.slopes[: history.n_regressors]):
-        if column in parameters.hidden:
-            continue
-        if not fit.kept[column]:
-            rows.append((slope.name, "-", "-", "dropped"))
-            continue
-        values = sample.regressors[seen, column]
-        is_switch = np.isin(values, (0, 1)).all()
-        base = float(np.median(sample.values[seen]))
-        if is_switch:
-            base = _usual_level(fit, sample, None, column)
-        size, interval, where = _in_own_units(fit, slope, base)
-        meaning = "" if is_switch else "for 1 more"
-        rows.append((slope.name, size, interval, f"{meaning} {where}".strip()))
-    return rows
-
-
 def effect_rows(
     member: GaussianMember, slopes: Sequence[Parameter], with_found: bool = True
 ) -> list[tuple[str, ...]]:
@@ -145,7 +119,7 @@ def effect_rows(
     return rows
 
 
-def _usual_level(fit: Fit, sample: Sample, term: Term | None, column: int) -> float:
+def _usual_level(fit: Fit, sample: Sample, term: Term, column: int) -> float:
     """Return the median of the affected rows on the fit's scale, less the effect."""
     response = np.where(np.isnan(sample.values), 0.0, sample.regressors[:, column])
     rows = np.flatnonzero(response)
@@ -159,20 +133,22 @@ def _usual_level(fit: Fit, sample: Sample, term: Term | None, column: int) -> fl
 def _in_own_units(fit: Fit, slope: Parameter, base: float) -> tuple[str, str, str]:
     """Write an effect and its interval, and the level `base` if they depend on it."""
     boxcox, where = fit.boxcox, ""
-    sizes = slope.value + _Z * slope.stderr * np.array([0.0, -1.0, 1.0])
+    sizes = slope.value + _Z * slope.stderr * np.array([-1.0, 1.0])
+    has_error = bool(np.isfinite(slope.stderr))
+    sizes = np.append(slope.value, sizes if has_error else [])
     if boxcox.is_linear:
-        texts = [_amount(size) for size in sizes]
+        texts = [amount(size) for size in sizes]
     elif boxcox.power == 0 and not boxcox.shift:
         with np.errstate(over="ignore"):
-            texts = [f"{_amount(100 * np.expm1(size), 3)}%" for size in sizes]
+            texts = [f"{amount(100 * np.expm1(size), 3)}%" for size in sizes]
     else:
         level, *others = boxcox.inverse(base + np.append(0.0, sizes / boxcox.unit))
-        where = f"(from {_amount(level).lstrip('+')})"
-        texts = [_amount(other - level) for other in map(float, others)]
-    return texts[0], f"{texts[1]} to {texts[2]}", where
+        where = f"(from {amount(level).lstrip('+')})"
+        texts = [amount(other - level) for other in map(float, others)]
+    return texts[0], " to ".join(texts[1:]) or "-", where
 
 
-def _amount(value: float, digits: int = 4) -> str:
+def amount(value: float, digits: int = 4) -> str:
     return (
         f"{value:+.0f}"
         if 10 ** (digits - 1) <= abs(value) < 1e9
@@ -228,7 +204,11 @@ def dropped_terms(member: GaussianMember) -> list[str]:
     """Return a sentence for each reason for which terms were dropped."""
     fit, history = member.fit, member.history
     own = fit.terms[: len(fit.terms) - member.n_found]
-    slices = list(zip(own, fit.places, strict=False))
+    slices = [
+        (t, p)
+        for t, p in zip(own, fit.places, strict=False)
+        if not isinstance(t, Unused)
+    ]
     if all(fit.kept[place].all() and fit.kept[place].size for _, place in slices):
         return []
     sample = member.sample()

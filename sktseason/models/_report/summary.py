@@ -2,26 +2,28 @@
 
 import re
 from collections.abc import Sequence
+from typing import cast
 
 from ..._core.boxcox import BoxCox
 from ...stats import diagnose
 from ...stats._checks.diagnosis import HEADINGS
 from ...stats._residuals import model_record
 from ...terms import Fourier
-from ...terms._design import term_titles
+from ...terms._design import marks_days, term_titles
+from .._base import Route
 from .._fit import Fit, Parameter
 from .._gaussian import GaussianMember
 from .._history import History
-from .._verbs import Scored
+from .._verbs import Scored, SeriesForecaster
 from .effects import (
     EFFECT_HEADINGS,
     Parameters,
     cycle_lines,
     dropped_terms,
     effect_rows,
-    marks_days,
 )
 from .page import Page, Rows, Summary, number, signed
+from .responses import add_drivers
 
 _MOST_SEASONS = 12
 # Box and Jenkins ask for 50 rows, and Hipel and McLeod for about 7 years of seasons.
@@ -36,8 +38,12 @@ def summarise(
     scores: Scored,
     steps: Sequence[str] = (),
     notes: Sequence[str] = (),
+    route: Route | None = None,
 ) -> Summary:
-    """Describe a model; `scores` has the criteria, which allow for any `steps`."""
+    """Describe a model; `scores` has the criteria, which allow for any `steps`.
+
+    The drivers' effects are on its forecast, or on that of another `route`.
+    """
     fit, history = member.fit, member.history
     record = model_record(scores)
     n = scores._totals.n_observed
@@ -54,6 +60,7 @@ def summarise(
     _add_estimates(page, fit, history, parameters)
     rows = effect_rows(member, parameters.slopes)
     page.table(("Effect on y" if steps else "", *EFFECT_HEADINGS), rows)
+    add_drivers(page, route or cast(SeriesForecaster, scores)._route)
     figures = {
         "Log-likelihood": scores.loglik_,
         "AIC": scores.aic_,

@@ -1,0 +1,1 @@
+"""The "regression" family: wide regressions whose useless columns fade."""
