@@ -46,8 +46,7 @@ SWITCHES = {
     "The loss of the mean": setting("_auto.weighing._FOR_THE_MEAN", 0.0),
     "The loss of the average": setting("_auto.weighing._FOR_THE_AVERAGE", 0.0),
     "The charge for parameters": setting("_auto.weighing._OPTIMISM", 0.0),
-    "The charge for lagging a step": setting("_auto.weighing._LEAST_IF_BEHIND", 1.0),
-    "The wandering level's prior": setting("models._family._FOR_A_WANDERING_LEVEL", 0),
+    "The straight scale's prior": setting("models._family._FOR_A_STRAIGHT_SCALE", 0),
     "The intermittent law's prior": setting("models._intermittent._HEAD_START", 0),
     "A spread from recent errors": setting(
         "_auto.safeguards._spread_of", lambda *_: None

@@ -18,6 +18,7 @@ from .pilot import Pilot, Slopes
 _YEAR = 365.25
 _MONTH = 30.44
 _MOST_HARMONICS = 26  # features a week wide in a year; sharper ones are special days
+_MOST_INFLATION = 100  # of a slope's variance, by the other columns
 _MONTH_HARMONICS = 6
 _MOST_YEARS = 12  # of hourly rows, from which the year is found
 _TRADING_ROWS = 60
@@ -185,6 +186,15 @@ def _shrunk(
     """Estimate the slopes, and shrink each by the share of it that may be noise."""
     start = history.size - len(samples[0].values)
     found = pilot.regress(term_columns(terms, history.rows_from(start)), samples)
+    cycle = terms[0]
+    if (
+        isinstance(cycle, Fourier)
+        and cycle.harmonics_ > 2
+        and found.covariance.diagonal()[: 2 * cycle.harmonics_].max() > _MOST_INFLATION
+    ):
+        # Short waves that the user's columns can mimic would cancel them, and run wild.
+        fewer = _fourier(cycle.period, cycle.harmonics_ // 2)
+        return _shrunk(history, (fewer, *terms[1:]), samples, pilot)
     edges = np.cumsum([0, *term_widths(terms)])
     kept, parts = [], []
     for term, first, last in zip(terms, edges, edges[1:], strict=False):

@@ -127,6 +127,8 @@ def _findings(members: Weighted, searched: Searched) -> list[str]:
     lines.append(_transforms(members))
     shows = tried_effects(searched)
     shown = [name for name in CALENDAR if shows.get(name)]
+    if SPECIAL in shown and best is not None:  # the regressions were told of these
+        found += [term for term in best.found_terms if isinstance(term, SpecialDays)]
     lines += _calendar(found, shown) + _shocks(found, history) + _noise(gaussian)
     leading = "; ".join(f"{_title(m)}, {w:.0%}" for w, m in members[:_LEADING])
     lines.append(f"Leading members, of {len(members)}: {leading}.")

@@ -98,7 +98,7 @@ class Search:
         shocks = self._shocks(effects, pilot)
         self.brief = self.brief._replace(found=effects.terms + shocks.settled)
         finalists += tournament.runners_up()
-        finalists += self._without_shocks(tournament, shocks.scenarios)
+        finalists += self._without_shocks(tournament, shocks)
         finalists += [
             Finalist(member, family, member.optimism)
             for family in limits.families
@@ -107,7 +107,7 @@ class Search:
         ]
         if not finalists:
             raise nothing_fitted(history.n_observed, NOTHING_PROPOSED)
-        above = headroom(history.since(cycles.first_row))
+        above = self.brief.headroom
         finalists = [
             f._replace(member=made_safe(f.member, history, above)) for f in finalists
         ]
@@ -152,7 +152,7 @@ class Search:
             history,
             cycles.periods,
             cycles.first_row,
-            tuple(powers),
+            limits.powers,
             terms,
             limits.floor,
             cycles.launch,
@@ -161,6 +161,7 @@ class Search:
             closures if limits.combine else (),
             tuple(self.ignored),
             self.samples[0].boxcox if len(powers) == 1 else None,
+            headroom(history.since(cycles.first_row)),
         )
 
     def _tournament(self, effects: Effects) -> Tournament:
@@ -220,7 +221,7 @@ class Search:
 
     def _shocks(self, effects: Effects, pilot: Pilot | None) -> Shocks:
         # Where most rows are at the floor, all the others would stand out.
-        if pilot is None or self.brief.floored >= 0.5:
+        if pilot is None or self.brief._replace(closures=()).floored >= 0.5:
             return Shocks()
         samples = effects.removed_from(self.samples, self.history)
         room = samples[0].history.n_observed / CYCLES_FOR_A_DIFFERENCE
@@ -229,14 +230,13 @@ class Search:
             pilot = Pilot.best([samples[pilot.place(samples)]], lag) or pilot
         return find_shocks(self.history, samples, pilot, self.cycles)
 
-    def _without_shocks(
-        self, tournament: Tournament, shocks: tuple[Effects, ...]
-    ) -> list[Finalist]:
+    def _without_shocks(self, tournament: Tournament, found: Shocks) -> list[Finalist]:
         """Fit the promising blocks again, to the series less its shocks."""
-        if not shocks:
+        if not (shocks := found.scenarios):
             return []
         calm: dict[int, list[Sample]] = {}
-        again, places = [], tournament.worth_refitting()
+        # A steady level would keep for ever the steps that the series has undone.
+        again, places = [], tournament.worth_refitting(found.steps_lasted)
         for block, _, rows in places:
             effects, key = block.effects + shocks[0], id(block.effects)
             if key not in calm:
@@ -248,8 +248,8 @@ class Search:
         for new, (old, first, rows) in zip(again, places, strict=True):
             for row in new.best_rows(1):
                 # The scenarios differ only in the last few rows, so they share estimates.
-                for scenario, found in enumerate(shocks, 1):
-                    new.effects = old.effects + found
+                for scenario, effects in enumerate(shocks, 1):
+                    new.effects = old.effects + effects
                     own = new.finalist(row, first + rows[row], self.cycles.first_row)
                     finalists.append(own._replace(scenario=scenario))
         return finalists

@@ -37,8 +37,8 @@ class Shocks(NamedTuple):
 
     scenarios: tuple[Effects, ...] = ()
     as_it_is: float = 1.0
-    level_has_just_moved: bool = False
     lasting: float = 0.5  # the chance that the shock in doubt is a step
+    steps_lasted: bool = True
 
     @property
     def is_in_doubt(self) -> bool:
@@ -77,29 +77,28 @@ def find_shocks(
     if not found:
         return Shocks()
     old = [shock for shock in found if shock[0] < n_rows - IN_DOUBT]
-    scenarios, lasting = [old], 0.5
+    scenarios, lasted = [old], _lasted(values, old, cycles.horizon)
     if len(old) < len(found):
         first = min(row for row, _ in set(found) - set(old))
         rows = (first + np.flatnonzero(~np.isnan(values[first:]))).tolist()
         scenarios = [old + [(row, shape) for row in rows] for shape in _SHAPES[::-1]]
-        lasting = _lasting(values, old, cycles.horizon)
     return Shocks(
         tuple(_sized(scenario, history, samples, pilot) for scenario in scenarios),
         _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
-        any(shape == "step" and row >= n_rows - cycles.horizon for row, shape in found),
-        lasting,
+        (lasted + 0.5) / (len(old) + 1),
+        lasted == sum(shape == "step" for _, shape in old),
     )
 
 
-def _lasting(values: Floats, shocks: list[Shock], horizon: int) -> float:
-    """Return the chance that a new shock lasts, by how many of the earlier ones did."""
+def _lasted(values: Floats, shocks: list[Shock], horizon: int) -> int:
+    """Count the steps of which more than half stayed. A flood begins as a step does."""
     lasted = 0
     for row, shape in shocks:
         before, after = values[:row], values[row : row + 4 * horizon]
         before, after = before[~np.isnan(before)], after[~np.isnan(after)]
         if shape == "step" and len(before) and after[0] != before[-1]:
             lasted += (np.median(after) - before[-1]) / (after[0] - before[-1]) > 0.5
-    return (lasted + 0.5) / (len(shocks) + 1)
+    return lasted
 
 
 def _not_seasonal(

@@ -234,11 +234,13 @@ class Tournament:
         each = max(_FINALISTS // (sum(block.is_alive for block in self.blocks) or 1), 1)
         return self._finalists(self._ranked(each)[1:])
 
-    def worth_refitting(self) -> list[tuple[Block, int, list[int]]]:
+    def worth_refitting(self, steady_too: bool) -> list[tuple[Block, int, list[int]]]:
         """Return the blocks to fit again once shocks are known, with first number and rows."""
         found, firsts = [], self.firsts
         for rank, (i, best) in enumerate(self._ranked(1)):
             block, rows = self.blocks[i], {best}
+            if block.candidates[0].family.needs_steady_level and not steady_too:
+                continue
             assert block.screening is not None
             if self.cycles.is_cheap:
                 # Shocks hide correlations, so the richest orders get a second chance.

@@ -14,23 +14,22 @@ from scipy import special
 
 from .._core.arrays import Floats, Integers, Mask
 from ..models._closures import closed_rows
-from ..models._family import IN_DOUBT, Brief, Family
+from ..models._family import Brief, Family
 from ..models._member import Member
 from .cycles import Cycles
 from .shocks import Shocks
 
 # The constants were tuned on the league. At the default temperature and with 100 rows of
-# evidence, a pinball loss that is a quarter larger costs a factor of e.
-_FOR_THE_LAW, _FOR_THE_AVERAGE = 0.4, 0.5
-# Squared errors are much alike, until a mean explodes: then they swamp all else.
-_FOR_THE_MEAN = 0.02
-_MOST_EVIDENCE = 400
+# evidence, a pinball loss that is a third larger costs a factor of e.
+_FOR_THE_LAW, _FOR_THE_AVERAGE = 0.45, 1.1
+_NUDGE = 0.15  # the share that a member is given, to see what it adds to the average
+# A mean is charged once its squared error is twice the best members' at their worst lead.
+_FOR_THE_MEAN, _USUAL_RATIO = 0.01, 2.0
+# A few errors overlap so much that they say less than their number: these many, half.
+_FEW_ROWS, _MOST_EVIDENCE = 25, 400
 # Errors within the sample understate those outside it: by k / n a step ahead, as in the
 # AIC, and by more over the leads.
 _OPTIMISM = 2.5
-# Members that lag behind a step keep this much of their weight, in case it is undone.
-_LEAST_IF_BEHIND = 0.05
-_EXCUSED_RATIO = 2.0  # a mean of three errors is seldom twice the usual
 
 # Each member costs time in every forecast, so those that add little are left out.
 _LEAST_WEIGHT, _MOST_MEMBERS = 0.04, 24
@@ -103,37 +102,48 @@ class Backcasts:
 
     @cached_property
     def evidence(self) -> float:
-        return min(self.counts.sum(axis=1).max(), _MOST_EVIDENCE)
+        rows = min(self.counts.sum(axis=1).max(), _MOST_EVIDENCE)
+        return rows**2 / (rows + _FEW_ROWS)
 
     @cached_property
-    def losses(self) -> Floats:
-        """Each member's own loss, for each row of evidence."""
-        misses, totals = self.misses, self.counts.sum(axis=1)
-        if not totals[: self.near].any():
-            return np.zeros(len(misses))
-        near, levels = misses[:, :, : self.near], _LEVELS[:, None, None]
-        pinball = (near * (levels - (near < 0))).sum(axis=1)
-        pinball = (pinball * self.counts[: self.near]).sum(axis=2)[
-            :, totals[: self.near] > 0
-        ]
+    def pinball(self) -> Floats:
+        """Each member's pinball loss at each near lead that has errors."""
+        misses, counts = self.misses[:, :, : self.near], self.counts[: self.near]
+        losses = (misses * (_LEVELS[:, None, None] - (misses < 0))).sum(axis=1)
+        return (losses * counts).sum(axis=2)[:, counts.any(axis=1)]
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The mean squared error of each member's mean, at each lead that has errors."""
+        misses = np.tensordot(_MASSES, self.misses, (0, 1))
+        totals = self.counts.sum(axis=1)
+        return (misses**2 * self.counts).sum(axis=2)[:, totals > 0] / totals[totals > 0]
+
+    @cached_property
+    def of_law(self) -> Floats:
+        """Each member's loss for its law, for each row of evidence."""
+        if not (pinball := self.pinball).size:
+            return np.zeros(len(pinball))
         # The addition keeps a perfect forecast's logarithm finite.
-        of_law = np.log(pinball + 1e-3 * pinball.mean(axis=0) + 1e-300).mean(axis=1)
-        squares = (np.tensordot(_MASSES, misses, (0, 1)) ** 2 * self.counts).sum(
-            axis=2
-        )[:, totals > 0]
-        ratios = squares / (np.quantile(squares, 0.1, axis=0) + 1e-20)
-        of_mean = (ratios**2).mean(axis=1) / 2
-        return _FOR_THE_LAW * of_law + _FOR_THE_MEAN * of_mean
+        logs = np.log(pinball + 1e-3 * pinball.mean(axis=0) + 1e-300)
+        return _FOR_THE_LAW * logs.mean(axis=1)
+
+    def of_mean(self, untold: Mask) -> Floats:
+        """Return each member's loss for its mean, beside the best that knew of no shock."""
+        if not self.squares.size:
+            return np.zeros(len(untold))
+        best = np.quantile(self.squares[untold], 0.1, axis=0).max()
+        excess = np.maximum(self.squares / (best + 1e-20) - _USUAL_RATIO, 0)
+        return _FOR_THE_MEAN * (excess**2).mean(axis=1)
 
     def weights(
         self, own: Mask, priors: Floats, optimism: Floats, temperature: float
     ) -> Floats:
         """Weigh some members. One that errs unlike the others gains, though it errs more."""
         errors = self.misses[own, len(_LEVELS) // 2, : self.near]
-        # As in the AICc, it grows without bound as the parameters use up the rows.
-        optimism = _OPTIMISM * optimism[own] / np.maximum(1 - optimism[own], 0.1)
+        optimism = _OPTIMISM * optimism[own]
         counts = self.counts[: self.near]
-        losses = self.losses[own] + _FOR_THE_LAW * optimism
+        losses = self.of_law[own] + _FOR_THE_LAW * optimism
 
         def weighed(losses: Floats) -> Floats:
             return special.softmax((priors[own] - self.evidence * losses) / temperature)
@@ -143,9 +153,8 @@ class Backcasts:
         for done in range(_ROUNDS):
             average = np.tensordot(weights, errors, 1)
             sizes = (np.abs(average) * counts).sum(axis=1, keepdims=True) + 1e-300
-            slopes = (
-                np.tensordot(errors, np.sign(average) * counts / sizes, 2) / self.near
-            )
+            nudged = np.abs(average + _NUDGE * (errors - average))
+            slopes = np.tensordot(nudged, counts / sizes, 2) / self.near / _NUDGE
             weights += (weighed(losses + share * (slopes + optimism)) - weights) / (
                 done + 2
             )
@@ -166,36 +175,27 @@ def weigh(
     ).T
     priors = np.array([own.family.prior(own.member) for own in finalists])
     robust = np.array([own.family.is_robust for own in finalists])
-    weights = np.zeros((len(shocks.shares), len(finalists)))
+    resisting = np.array([own.member.resists_odd_rows for own in finalists])
+    untold = (scenarios == 0) & ~resisting
+    of_mean = past.evidence * past.of_mean(untold if untold.any() else scenarios == 0)
+    weights = np.zeros(len(finalists))
     for scenario, share in enumerate(shocks.shares):
-        # Only a member that is told of a change in doubt can stand for its outcome.
-        unaware = robust * 3.0 * temperature * (scenario > 0) * shocks.is_in_doubt
-        if (own := robust | (scenarios == scenario)).any():
-            found = past.weights(own, priors - unaware, optimism, temperature)
+        own = robust | (scenarios == scenario)
+        if (
+            shocks.is_in_doubt and not scenario
+        ):  # it would not take the last rows as they are
+            own &= ~resisting
+        if own.any():
+            found = past.weights(own, priors - of_mean, optimism, temperature)
             most = max(round(share * _MOST_MEMBERS), 3)
             found[
                 found < max(_LEAST_WEIGHT * found.max(), np.sort(found)[-most:][0])
             ] = 0
-            weights[scenario, own] = (share + 1e-9) * found / found.sum()
-    if shocks.level_has_just_moved and not shocks.is_in_doubt:
-        weights[0] *= _caught_up(past, weights)
-    total = weights.sum(axis=0)
-    total[total < _LEAST_WEIGHT * total.sum() / _MOST_MEMBERS] = 0.0
-    return total / total.sum()
-
-
-def _caught_up(past: Backcasts, weights: Floats) -> float:
-    """Return 1 if members not told of a step now forecast as well as those told; else less.
-
-    After a long steady record they are slow to follow, which their past errors hide.
-    """
-    errors = np.abs(past.misses[:, len(_LEVELS) // 2, 0, past.counts[0] > 0])
-    if not weights.any(axis=1).all() or not errors.size:
-        return 1.0
-    own, told = (np.average(errors, 0, row) for row in weights)
-    excused = _EXCUSED_RATIO * max(told[-IN_DOUBT:].mean(), told.mean())
-    last = own[-IN_DOUBT:].mean()
-    return max((excused / last) ** 4, _LEAST_IF_BEHIND) if last > excused else 1.0
+            # An account of the shocks in which every mean explodes loses its share.
+            sound = math.exp((of_mean.min() - of_mean[own].min()) / temperature)
+            weights[own] += (share + 1e-9) * sound * found / found.sum()
+    weights[weights < _LEAST_WEIGHT * weights.sum() / _MOST_MEMBERS] = 0.0
+    return weights / weights.sum()
 
 
 def _origins(size: int, used_up: int, cycles: Cycles) -> Integers:

@@ -19,7 +19,7 @@ from .._core.boxcox import (
 )
 from ..terms._base import Term
 from ..terms._design import free_parameters, settle_terms
-from ._closures import Closure
+from ._closures import Closure, closed_rows
 from ._fit import Fit
 from ._free import FitT, with_best_terms
 from ._gaussian import GaussianMember
@@ -43,7 +43,8 @@ class Brief(NamedTuple):
     first. Rows before `first_row` are old, and those before `launch` say nothing.
     `terms` are the user's, settled, and `found` the calendar's effects and the shocks.
     The regressors numbered in `past_only` are not known ahead, and those `ignored` have
-    shown nothing. If there is only one power, all members share its `scale`.
+    shown nothing. If there is only one power, all members share its `scale`. Growth may
+    compound up to `headroom` times the largest value, which is over 2 if it was steady.
     """
 
     history: History
@@ -58,12 +59,14 @@ class Brief(NamedTuple):
     closures: tuple[Closure, ...] = ()
     ignored: tuple[int, ...] = ()
     scale: BoxCox | None = None
+    headroom: float = 2.0
 
     @property
     def floored(self) -> float:
-        """The share of the rows from `first_row` that are at the floor."""
-        values = self.history.since(self.first_row)
-        return float((values == self.floor).sum() / (~np.isnan(values)).sum())
+        """The share of the open rows from `first_row` that are at the floor."""
+        closed = closed_rows(self.closures, self.history.rows_from(self.first_row))
+        values = self.history.since(self.first_row)[~closed]
+        return float((values == self.floor).sum() / max((~np.isnan(values)).sum(), 1))
 
 
 class Family:
@@ -94,8 +97,8 @@ def register(family: Family, estimator: type[BaseEstimator] | None = None) -> No
         ESTIMATORS[family.name] = estimator
 
 
-# A model that returns to a level has the advantage of knowing that level in hindsight.
-_FOR_A_WANDERING_LEVEL = 10.0
+# On a logarithm a trend compounds, which the past bears out more often than the future.
+_FOR_A_STRAIGHT_SCALE = 6.0
 
 
 class Candidate(NamedTuple):
@@ -171,9 +174,8 @@ class GaussianFamily(Family, Generic[OrdersT, FitT]):
     needs_steady_level: ClassVar[bool] = False
 
     def prior(self, member: Member) -> float:
-        assert isinstance(member, GaussianMember)
-        wanders = any(times and lag == 1 for times, lag in member.fit.differencing)
-        return _FOR_A_WANDERING_LEVEL * wanders
+        power = member.transform.power
+        return _FOR_A_STRAIGHT_SCALE * (0 if power is None else min(power, 1) - 1)
 
     def fit(self, sample: Sample, orders: OrdersT) -> FitT:
         """Estimate one model, or raise a ValueError that says why not."""

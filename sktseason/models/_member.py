@@ -85,6 +85,11 @@ class Member:
         return IDENTITY
 
     @property
+    def resists_odd_rows(self) -> bool:
+        """Whether it takes an odd last row for an outlier, without being told."""
+        return False
+
+    @property
     def past_only(self) -> tuple[int, ...]:
         """The numbers of the user's columns that it does not need ahead."""
         return ()

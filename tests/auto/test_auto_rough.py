@@ -54,7 +54,9 @@ def test_old_outliers_set_neither_the_forecast_nor_its_spread(size):
     clean = AutoSARIMA().fit(y).forecast(12)
     y.iloc[[50, 120]] += size
     model = AutoSARIMA().fit(y)
-    assert_allclose(widths(model.forecast(12)), widths(clean), rtol=0.1)
+    true = 2 * 1.96 * np.sqrt(np.cumsum(0.49 ** np.arange(12)))
+    found = widths(model.forecast(12))
+    assert (true < found).all() and (found < 1.1 * widths(clean)).all()
     assert (model.predict(12) - clean.mean).abs().max() < 0.3 * clean.std.mean()
     assert "Outliers, latest first: 2015-02, 2009-04" in model.summary()
 

@@ -28,6 +28,7 @@ class Fixed:
     mean: float = 0.0
     std: float = 1.0
     far: float = 0.0
+    resists_odd_rows = False
     optimism: float = 0.0
 
     def from_origins(self, origins, leads):
@@ -73,15 +74,13 @@ def test_the_losses_are_the_pinball_loss_and_the_squared_error(gaps):
     y = Y.copy()
     y[gaps] = np.nan
     members = Fixed(), Fixed(0.7, 0.4), Fixed(-1.5, 3.0)
-    found = weighing.Backcasts.of(*arguments(members, y)).losses
-    direct = [direct_losses(member, y) for member in members]
-    pinball = np.array([own.pinball for own in direct])
-    squares = np.array([own.squares for own in direct])
-    of_law = np.log(pinball + pinball.mean(axis=0) / 1000).mean(axis=1)
-    of_mean = ((squares / np.quantile(squares, 0.1, axis=0)) ** 2).mean(axis=1) / 2
-    expected = weighing._FOR_THE_LAW * of_law + weighing._FOR_THE_MEAN * of_mean
-    # Only the differences count.
-    np.testing.assert_allclose(found - found[0], expected - expected[0], rtol=1e-7)
+    found = weighing.Backcasts.of(*arguments(members, y))
+    for name in "pinball", "squares":  # only the ratios count
+        expected = np.array([getattr(direct_losses(own, y), name) for own in members])
+        losses = getattr(found, name)
+        np.testing.assert_allclose(
+            losses / losses[0], expected / expected[0], rtol=1e-7
+        )
 
 
 @pytest.mark.parametrize("std", [0.2, 4.0])

@@ -35,7 +35,10 @@ class CalendarColumns(Term):
 
     def columns(self, rows: Rows) -> Floats:
         if self.kind == "trend":
-            return rows.positions / math.sqrt(self.period)
+            # Past row `last`, if there is one, it fades over half the rows that it had.
+            beyond = np.maximum(rows.positions - self.last, 0) * (self.last > 0)
+            faded = -self.period / 2 * np.expm1(-2 * beyond / self.period)
+            return (rows.positions - beyond + faded) / math.sqrt(self.period)
         if self.kind == "waves":
             return waves(rows.phases(self.period), self.last)[:, 2 * self.first - 2 :]
         if self.kind == "seasons":

@@ -57,15 +57,19 @@ def _scales(values: Floats, brief: Brief) -> list[BoxCox]:
             if power in (None, 1) or values.min() >= 0
         ]
     )
-    return list(dict.fromkeys(_straightened(own, values) for own in scales))
+    return list(
+        dict.fromkeys(_straightened(own, values, brief.headroom) for own in scales)
+    )
 
 
-def _straightened(boxcox: BoxCox, values: Floats) -> BoxCox:
+def _straightened(boxcox: BoxCox, values: Floats, above: float) -> BoxCox:
     if boxcox.is_linear:
         return boxcox
     ratios = (values + boxcox.shift) / boxcox.scale
     low, middle, most = np.quantile(ratios[ratios > 0], [0.03, 0.5, 1]).tolist()
-    return replace(boxcox, curved=(max(low / 2, 0.05 * middle), 2 * most))
+    return replace(
+        boxcox, curved=(max(low / 2, 0.05 * middle), min(above * most, 1e100))
+    )
 
 
 def _for_hours(values: Floats, scales: list[BoxCox]) -> list[BoxCox]:

@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -36,7 +35,7 @@ from ...terms._intervention import Intervention
 from ...terms._rows import Rows
 from ...terms._special_days import SpecialDays, describe_rule, rules_of
 from .._closures import Closure, closed_rows, set_aside
-from .._family import IN_DOUBT, LEAST_CYCLES, Brief
+from .._family import LEAST_CYCLES, Brief
 from .._fit import Fit, Level
 from .._gaussian import Spread
 from .._history import REST, SHOCKS, History, Sample
@@ -59,6 +58,7 @@ _MOST_ROWS = 1500  # and twice as many for a year of days
 _LEAST_ROWS = 8
 _SCALES = 2  # the likeliest go on to be members
 _DOUBT = 0.7  # of a driver's slope; its other forms have twice as much
+_STEADY = 3.0  # the headroom from which a trend does not fade
 _ODD = 3.0  # standard errors
 _DAMPING = 0.9  # of a drift, for each quarter of a year
 _DIFFERENCE = np.array([1.0, -1.0])
@@ -146,6 +146,10 @@ class WideMember(KalmanMember):
     excess: Floats = field(default_factory=lambda: EMPTY)
     unseen: Floats | None = None
 
+    @property
+    def resists_odd_rows(self) -> bool:
+        return bool(self.excess.any())
+
     def _transformed(self, values: Floats, rows: Rows) -> Floats:
         found = self.fit.boxcox.forward(values).copy()
         places = self.odd - rows._start
@@ -213,7 +217,10 @@ def _excess(dynamics: Dynamics, values: Floats) -> Floats:
 
 
 def _calendar_groups(brief: Brief, rows: Rows) -> list[Group]:
-    groups = [Group(REST, CalendarColumns("trend", len(rows)), doubt=0.3)]
+    trend = CalendarColumns(
+        "trend", len(rows), last=rows._stop * (brief.headroom <= _STEADY)
+    )
+    groups = [Group(REST, trend, doubt=0.3)]
     lately = Lately(rows._stop, len(rows) / 4)
     days = int(np.subtract(*rows._days()[::-1])[-1]) if rows.dated else 0
     for period in brief.periods:
@@ -399,7 +406,7 @@ def wide_members(brief: Brief, scales: list[BoxCox]) -> list[WideMember]:
     history = brief.history
     has_year = max(brief.periods, default=0) > 300 and history.calendar.kind == "days"
     start = history.size - _MOST_ROWS * (1 + has_year)
-    if history.n_regressors:  # the search's rows reach back to each one's last change
+    if history.n_regressors or brief.terms:  # these rows reach each one's last change
         start = min(start, brief.first_row)
     start = max(start, brief.launch, int(np.isnan(history.values).argmin()))
     rows = history.rows_from(start)
@@ -469,9 +476,7 @@ def _members(
     chosen = [best]
     if cycle <= 53 and brief.history.calendar.kind not in ("ticks", "hours"):
         chosen += [estimation.best(drifts)[0]]
-    # An odd row at the end may be the start of a step, so it is taken both ways.
-    ends = dict.fromkeys([len(odd), int(odd.searchsorted(len(excess) - IN_DOUBT))])
-    for wander, kept in product(chosen, ends):
+    for wander in chosen:
         errors = _whitened(dynamics_of(wander), estimation.rest - estimation.excess)[0]
         fit = WideFit(
             boxcox=boxcox,
@@ -496,8 +501,8 @@ def _members(
                 len(fit.terms),
                 None,
                 brief.closures,
-                start + odd[:kept],
-                excess[odd[:kept]],
+                start + odd,
+                excess[odd],
                 unseen,
             )
         )
