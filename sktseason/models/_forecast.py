@@ -1,16 +1,19 @@
 """A forecast: a law with labels, for one series or for many."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from .._core.arrays import Floats, Integers
 from .._core.predictive.law import Law
+from .._core.predictive.sums import Sums
 from .._data import read_series, to_frame
+from .._data.containers.spans import By, Spans, values_on
 from .._data.panel.layout import Ends, PanelLayout
-from .._data.types import Frame, Labelled, Labels, Name, SeriesLike
+from .._data.types import Frame, Labelled, Labels, Name, PanelLike, SeriesLike
 from .._drawing.axis import time_axis
 from .._drawing.lines import draw_actual, draw_fan, recent
 from .._drawing.style import add_legend, literal, one_axes
@@ -39,6 +42,13 @@ class Predictive(Generic[ResultT]):
 
     def _quantiles(self, probabilities: list[float]) -> Floats:
         """Return the quantiles, with the probabilities along a last axis."""
+        raise NotImplementedError
+
+    def _chances(self, value: float | SeriesLike | PanelLike) -> Floats:
+        """Return what `cdf` does, as an array."""
+        raise NotImplementedError
+
+    def _total(self, by: By) -> Self:
         raise NotImplementedError
 
     def _labelled(self, values: Floats, columns: list[float] | None = None) -> ResultT:
@@ -97,13 +107,73 @@ class Predictive(Generic[ResultT]):
         limits = self._quantiles([tail, 1 - tail])
         return self._labelled(limits[..., 0]), self._labelled(limits[..., 1])
 
-    def to_frame(self, level: float = 0.95) -> Frame:
+    def cdf(self, value: float | SeriesLike | PanelLike) -> ResultT:
+        """Return the chance that each row is at most `value`.
+
+        The chance of passing it is 1 minus that.
+
+        Parameters
+        ----------
+        value : float, array-like or Series
+            One number, or one for each row. Dated values are matched by date, and may
+            hold other dates too. For many series, a table laid out as `mean` is.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Laid out as `mean` is, with NaN where `value` is NaN.
+
+        Examples
+        --------
+        >>> from sktseason import SARIMAEstimator
+        >>> from sktseason.datasets import load_airline
+        >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12), lmbda=0).fit(load_airline())
+        >>> model.forecast(3).cdf(450).round(2).tolist()
+        [0.49, 0.9, 0.1]
+        """
+        return self._labelled(self._chances(value))
+
+    def total(self, by: By = None) -> Self:
+        """Return the forecast of sums of the rows, which allows for their dependence.
+
+        Its means are the sums of the means. The rest is exact if the rows are Gaussian,
+        or a mixture of Gaussians. Otherwise it comes from up to 20,000 paths, which are
+        the same at every call.
+
+        Parameters
+        ----------
+        by : int or str, optional
+            By default, one sum of all the rows. A number sums that many rows at a time.
+            Those sums are labelled by their first rows. A pandas frequency, such as
+            "W", "MS" or "YS", sums the periods of the calendar, labelled as `resample`
+            labels them. A span that the forecast only partly covers is left out.
+
+        Returns
+        -------
+        Forecast
+            For many series, the same kind of forecast as this.
+
+        Examples
+        --------
+        >>> from sktseason import SARIMAEstimator
+        >>> from sktseason.datasets import load_airline
+        >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12)).fit(load_airline())
+        >>> model.forecast(7).total("QS").quantile(0.95).round()
+        month
+        1961-01-01    1382.0
+        1961-04-01    1647.0
+        Freq: QS-JAN, Name: passengers, dtype: float64
+        """
+        return self._total(by)
+
+    def to_frame(self, level: float | Sequence[float] | Floats = 0.95) -> Frame:
         """Return a table of the mean, median, std, lower and upper limits.
 
         Parameters
         ----------
-        level : float, default=0.95
-            The probability of the interval.
+        level : float or sequence of float, default=0.95
+            The probability of the interval. With a sequence, each has its own columns,
+            such as `lower_80` and `upper_80`.
 
         Returns
         -------
@@ -111,13 +181,22 @@ class Predictive(Generic[ResultT]):
             For many series it is long: they and their times are in the columns that
             were fitted, or in `unique_id` and `ds`.
         """
-        tail = (1 - check_probability(level)) / 2
+        wanted = {"median": 0.5} | _limits(level)
         mean, std = self._moments()
-        found = self._quantiles([0.5, tail, 1 - tail])
-        median, lower, upper = np.moveaxis(found, -1, 0)
-        return self._table(
-            {"mean": mean, "median": median, "std": std, "lower": lower, "upper": upper}
-        )
+        found = np.moveaxis(self._quantiles([*wanted.values()]), -1, 0)
+        first = {"mean": mean, "median": found[0], "std": std}
+        return self._table(first | dict(zip(wanted, found, strict=True)))
+
+
+def _limits(level: float | Sequence[float] | Floats) -> dict[str, float]:
+    """Return the probability of each limit of some intervals, by its column's name."""
+    found: dict[str, float] = {}
+    for own in np.atleast_1d(np.asarray(level, object)):
+        chance = check_probability(own)
+        suffix = f"_{100 * chance:.12g}" if np.ndim(level) else ""
+        tail = (1 - chance) / 2
+        found |= {f"lower{suffix}": tail, f"upper{suffix}": 1 - tail}
+    return found
 
 
 @public
@@ -146,6 +225,8 @@ class Forecast(Predictive[Labelled]):
            [426.1, 425.7,  18.2, 391.5, 463. ]])
     """
 
+    _parts: "tuple[Forecast, Spans] | None" = None  # what a total is made of
+
     def __init__(
         self,
         law: Law,
@@ -171,6 +252,24 @@ class Forecast(Predictive[Labelled]):
         values = np.array([self._distribution.quantile(p) for p in probabilities])
         return values.reshape(len(probabilities), len(self)).T
 
+    def _chances(self, value: float | SeriesLike | PanelLike) -> Floats:
+        values = values_on(value, self._history.calendar, self._positions)
+        return chances_of(self._distribution, values)
+
+    def _total(self, by: By) -> Self:
+        return self._summed(self._spans(by))
+
+    def _spans(self, by: By) -> Spans:
+        return Spans.of(self._history.calendar, int(self._positions[0]), len(self), by)
+
+    def _summed(self, spans: Spans) -> Self:
+        start = int(self._positions[0])
+        law = self._distribution.total(spans.edges(start, start + len(self)) - start)
+        empty = replace(self._history, n_fitted=0).training()
+        total = type(self)(law, replace(empty, calendar=spans.calendar))
+        total._parts = self, spans
+        return total
+
     def _labelled(self, values: Floats, columns: list[float] | None = None) -> Labelled:
         layout, calendar = self._history.layout, self._history.calendar
         if columns is not None:
@@ -187,10 +286,20 @@ class Forecast(Predictive[Labelled]):
         return to_frame(columns, self._history.calendar.labels(self._positions))
 
     def _past(self) -> Floats:
-        """Return the rows before the forecast, in original units."""
-        if self._restore is None:
-            return self._history.values
-        return np.asarray(self._restore(self._history), dtype=float).ravel()
+        """Return the rows just before the forecast, in original units."""
+        if self._parts is not None:
+            rows, spans = self._parts
+            past, start = rows._past(), int(rows._positions[0])
+            low, count = start - len(past), spans.fitting_in(len(past))
+            # A span that is partly unseen, or partly forecast, has no total to show.
+            values = np.concatenate([[np.nan], past, np.full(len(rows), np.nan)])
+            edges = spans.edges(low, start + len(rows), -count)[: count + 1] - low + 1
+            sums = Sums(np.maximum(edges, 0), np.ones(len(values)))(values)
+            return np.where(edges[:-1] > 0, sums, np.nan)
+        past = self._history.values
+        if self._restore is not None:
+            past = np.asarray(self._restore(self._history), dtype=float).ravel()
+        return past[: max(int(self._positions[0]), 0)]
 
     def plot(
         self,
@@ -240,7 +349,7 @@ class Forecast(Predictive[Labelled]):
         centre = self._mean if point == "mean" else quantile(0.5)
         history, first = self._history, int(self._positions[0])
         n_past = max(2 * len(self), 3) if n_past is None else n_past
-        past = recent(self._past()[: max(first, 0)], n_past)
+        past = recent(self._past(), n_past)
         seen = None
         if actual is not None:
             seen = read_series(actual, history.calendar, history.size)
@@ -263,6 +372,13 @@ class Forecast(Predictive[Labelled]):
         first, last = map(self._history.calendar.describe, self._positions[[0, -1]])
         mean = np.array2string(self._mean, precision=4, threshold=6, separator=", ")
         return f"Forecast({first} to {last}, mean={mean})"
+
+
+def chances_of(law: Law, values: Floats) -> Floats:
+    """Return a law's cdf at any values, infinite or missing ones too."""
+    is_finite = np.isfinite(values)
+    found = law.cdf(np.where(is_finite, values, 0.0))
+    return np.where(is_finite, found, np.heaviside(values, 0.0) + 0 * found)
 
 
 class ManyForecasts(Predictive[Frame]):

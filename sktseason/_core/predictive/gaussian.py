@@ -18,6 +18,7 @@ from ..arrays import Floats, Integers
 from ..boxcox import IDENTITY, BoxCox
 from .law import Law, carried_by, picked
 from .moments import has_no_mean, moments, warn_of_no_mean
+from .sums import Sums
 
 Noise = Callable[[np.random.Generator, int], Floats]
 
@@ -43,6 +44,8 @@ class Gaussian(Protocol):
 
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats: ...
 
+    def std_of(self, sums: Sums) -> Floats: ...
+
 
 @dataclass(frozen=True)
 class Marginals:
@@ -59,6 +62,12 @@ class Marginals:
 
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
         raise TypeError("Separate predictions have no joint law to draw paths from.")
+
+    def std_of(self, sums: Sums) -> Floats:
+        raise TypeError(
+            "These rows are each predicted alone, so they have no joint law to add up. "
+            "Take totals of what `forecast` returns."
+        )
 
 
 @dataclass(frozen=True)
@@ -201,6 +210,21 @@ class Joint:
         paths += self.mean[:, None]
         return paths
 
+    def std_of(self, sums: Sums) -> Floats:
+        """Run the equation backwards, to find what each error adds to each sum."""
+        found = []
+        for weights in sums.times(self.scale).blocks():
+            seasons = self.seasons[: len(weights)]
+            unit = np.abs(weights).max() or 1.0
+            pulls = _backwards(self.dynamics.ar, seasons, weights / unit, True)
+            head = pulls[: len(self.covariance)].copy()
+            upper = np.triu(self.covariance[: len(head), : len(head)])
+            variances = (head * ((upper + np.triu(upper, 1).T) @ head)).sum(axis=0)
+            pulls = _backwards(self.dynamics.ma, seasons, pulls, False)
+            variances += self.dynamics.std[seasons] ** 2 @ pulls**2
+            found.append(unit * np.sqrt(np.maximum(variances, 0.0)))
+        return np.concatenate(found)
+
 
 @dataclass(frozen=True)
 class Factored:
@@ -238,6 +262,9 @@ class Factored:
             errors = self.factors @ rng.standard_normal((count, n_paths))
         return self.mean[:, None] + errors
 
+    def std_of(self, sums: Sums) -> Floats:
+        return np.linalg.norm(sums(self.factors), axis=1)
+
 
 @dataclass(frozen=True)
 class Widened:
@@ -266,6 +293,36 @@ class Widened:
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
         errors = self.path.sample(rng, n_paths) - self.mean[:, None]
         return self.mean[:, None] + errors * np.reshape(self.widths, (-1, 1))
+
+    def std_of(self, sums: Sums) -> Floats:
+        return self.path.std_of(sums.times(self.widths))
+
+
+@dataclass(frozen=True)
+class Added:
+    """`mean`, plus some sums of another path's errors."""
+
+    mean: Floats
+    path: Gaussian
+    sums: Sums
+
+    @cached_property
+    def std(self) -> Floats:
+        return self.path.std_of(self.sums)
+
+    def affine(self, scale: Floats | float, offset: Floats | float) -> "Added":
+        each = Sums(np.arange(len(self.mean) + 1), np.ones(len(self.mean)) * scale)
+        return Added(self.mean * scale + offset, self.path, each.after(self.sums))
+
+    def integrate(self, operator: Floats, history: Floats) -> "Added":
+        raise TypeError("Undo a difference before taking totals.")
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        errors = self.path.sample(rng, n_paths) - self.path.mean[:, None]
+        return self.mean[:, None] + self.sums(errors)
+
+    def std_of(self, sums: Sums) -> Floats:
+        return self.path.std_of(sums.after(self.sums))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -326,6 +383,13 @@ class GaussianLaw(Law):
             return super().integrate(operator, history)
         return GaussianLaw(self.gaussian.integrate(operator, history))
 
+    def exact_sums(self, sums: Sums) -> Law | None:
+        if not self.boxcox.is_linear:
+            return None
+        mean = sums(self.boxcox.inverse(self.gaussian.mean))
+        scale = 1.0 if self.boxcox.power is None else self.boxcox.scale
+        return GaussianLaw(Added(mean, self.gaussian, sums.times(scale)))
+
     def _curved(self, boxcox: BoxCox) -> Law:
         if not is_plain(self):
             return super()._curved(boxcox)
@@ -352,6 +416,19 @@ def propagate(dynamics: Dynamics, errors: Floats, seasons: Integers | None) -> F
                     axis=0
                 )
     return paths
+
+
+def _backwards(table: Floats, seasons: Integers, values: Floats, is_ar: bool) -> Floats:
+    """Apply the transpose of an MA operator, or of an AR operator's inverse."""
+    steps = len(values)
+    table, order = table[:, :steps], np.zeros(steps, np.intp)
+    if len(table) > 1:  # a row's weight on a later one is of the later one's season
+        check_limit(steps * table.shape[1], MAX_CELLS, "Steps times lags")
+        order, lags = np.arange(steps), np.arange(table.shape[1])
+        table = table[seasons[::-1][np.maximum(order[:, None] - lags - 1, 0)], lags]
+    tables = (table, table[:, :0]) if is_ar else (table[:, :0], table)
+    dynamics = Dynamics(*tables, np.ones(len(table)))
+    return _run(dynamics, order, values[:0], np.array(values[::-1], order="C"))[::-1]
 
 
 def _run(

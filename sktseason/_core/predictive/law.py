@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from ..._runtime.checks import check_limit, unheard
 from ..arma.coverage import carried
 from ..arma.polynomials import divide
 from ..arrays import Floats, Integers, Mask
 from ..boxcox import IDENTITY, BoxCox
 from .moments import warn_of_no_mean
+from .sums import Sums
 
 # Normal scores and their masses, out to 7.5: further out, a probability rounds to 1.
 _FOR_A_CURVE = np.array(np.polynomial.hermite_e.hermegauss(23))[:, 1:-1]
@@ -22,6 +24,11 @@ _FOR_A_CORNER = np.array([_EVEN, np.exp(-(_EVEN**2) / 2)])
 # A mean is then within 1% of a standard deviation, and a 95% limit within 3%.
 _PATHS = 10_000
 _MOST_CELLS, _FEWEST_PATHS = 4_000_000, 200
+# Totals get this many paths, or fewer if those would be too many cells to draw or keep.
+_PATHS_FOR_TOTALS, _FEWEST_FOR_TOTALS = 20_000, 1_000
+_MOST_DRAWN, _MOST_KEPT = 100_000_000, 20_000_000
+# A bound that is passed this rarely leaves the law of a total as it was.
+_NEVER = 1e-9
 
 
 class Law:
@@ -85,6 +92,18 @@ class Law:
         if len(operator) == 1:
             return self
         return _Summed(self, operator, carried_by(operator, history))
+
+    def total(self, edges: Integers) -> "Law":
+        """Return the law of the sums of the rows from each edge up to the next."""
+        if np.array_equal(edges, np.arange(len(self) + 1)):
+            return self
+        sums = Sums(edges, np.ones(len(self)))
+        exact = self.exact_sums(sums)
+        return _Totalled(self, sums) if exact is None else exact
+
+    def exact_sums(self, sums: Sums) -> "Law | None":
+        """Return the law of some weighted sums, if it has a closed form."""
+        return None
 
     def map(self, function: Callable[[Floats], Floats]) -> "Law":
         """Return the law of an increasing function of each row."""
@@ -174,6 +193,21 @@ class Staged(Law):
     def marginals(self) -> Law:
         return replace(self, law=self.law.marginals())
 
+    def exact_sums(self, sums: Sums) -> Law | None:
+        scale, offset = np.ones(len(self)), np.zeros(len(self))
+        for stage in self.stages:
+            if not isinstance(stage, Affine):
+                return None
+            scale, offset = scale * stage.scale, stage(offset)
+        exact = self.law.exact_sums(sums.times(scale))
+        if exact is None:
+            return None
+        if self.floor is not None:
+            lowest = self.law.quantile(_NEVER) * scale + offset
+            if (lowest < self.floor).any():
+                return None
+        return exact.affine(1.0, sums(offset)) if self.stages else exact
+
     def map(self, function: Callable[[Floats], Floats]) -> Law:
         if self.floor is not None:
             return super().map(function)
@@ -212,6 +246,9 @@ class Zeroed(Law):
 
     def marginals(self) -> Law:
         return replace(self, law=self.law.marginals())
+
+    def exact_sums(self, sums: Sums) -> Law | None:
+        return self.law.exact_sums(sums.times(1.0 - self.closed))
 
     def take(self, rows: Integers) -> Law:
         return Zeroed(self.law.take(rows), self.closed[rows] & (rows >= 0))
@@ -274,11 +311,53 @@ class Tabled(Discrete):
 class Paths(Discrete):
     """A law known by its `sample`. All else comes from paths, the same at every call."""
 
+    @property
+    def n_paths(self) -> int:
+        return min(max(_MOST_CELLS // len(self), _FEWEST_PATHS), _PATHS)
+
     @cached_property
     def table(self) -> tuple[Floats, Floats]:
-        count = min(max(_MOST_CELLS // len(self), _FEWEST_PATHS), _PATHS)
+        count = self.n_paths
         paths = np.sort(self.sample(np.random.default_rng(0), count), axis=1)
         return paths, np.full((1, count), 1 / count)
+
+    def cdf(self, values: Floats) -> Floats:
+        return super().cdf(values).round(12)  # a certainty is 1, not a sum of shares
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Totalled(Paths):
+    """The sums of another law's rows. Their means are exact."""
+
+    rows: Law
+    sums: Sums
+
+    def __len__(self) -> int:
+        return len(self.sums)
+
+    @property
+    def n_paths(self) -> int:
+        steps, fewest = len(self.rows), _FEWEST_FOR_TOTALS
+        what = "For totals that need paths, the number of"
+        check_limit(steps, _MOST_DRAWN // fewest, f"{what} steps")
+        check_limit(len(self), _MOST_KEPT // fewest, f"{what} totals")
+        return min(_PATHS_FOR_TOTALS, _MOST_DRAWN // steps, _MOST_KEPT // len(self))
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        width, matrix = max(_MOST_CELLS // len(self.rows), 1), self.sums.matrix
+        counts = np.diff([*range(0, n_paths, width), n_paths]).tolist()
+        return np.hstack([matrix @ self.rows.sample(rng, count) for count in counts])
+
+    def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
+        if floor is not None:
+            return super().moments(floor)
+        with unheard():  # the rows' own moments tell of an infinite mean
+            std = super().moments()[1]
+        mean, spreads = self.rows.moments()
+        return self.sums(mean), np.where(np.isinf(self.sums(spreads)), np.inf, std)
+
+    def total(self, edges: Integers) -> Law:
+        return self.rows.total(self.sums.edges[edges])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

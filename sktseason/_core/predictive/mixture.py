@@ -11,6 +11,7 @@ from ..arrays import Floats, Integers
 from ..boxcox import BoxCox
 from .gaussian import Gaussian, GaussianLaw, Marginals, is_plain
 from .law import Law, crossing
+from .sums import Sums
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,6 +175,17 @@ class Mixture(Law):
     def integrate(self, operator: Floats, history: Floats) -> Law:
         laws = [law.integrate(operator, history) for law in self.laws]
         return replace(self, laws=laws)
+
+    def exact_sums(self, sums: Sums) -> Law | None:
+        if (self.shares != self.shares[:, :1]).any():
+            return None
+        laws = []
+        for law in self.laws:
+            exact = law.exact_sums(sums)
+            if exact is None:
+                return None
+            laws.append(exact)
+        return Mixture(laws, self.shares[:, 0].tolist())
 
     def _affine(self, scale: Floats | float, offset: Floats | float) -> Law:
         if not all(map(is_plain, self.laws)):
