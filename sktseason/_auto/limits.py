@@ -8,12 +8,12 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from .._core.boxcox import check_power
+from .._core.boxcox import LOGIT, Logit, check_power
 from .._core.criteria import CRITERIA
 from .._runtime import checks
-from ..models._base import settle_floor
+from ..models._base import settle_ceiling, settle_floor
 from ..models._family import FAMILIES, Family, Space
-from ..models._history import History
+from ..models._history import History, Sample
 from ..models._sarima.orders import is_sequence
 from ..terms._base import Term
 from ..terms._design import check_terms
@@ -35,13 +35,14 @@ class Limits:
     """The arguments of a search, checked. Its `space` has no cycles yet."""
 
     period: object
-    powers: tuple[float | None, ...]
+    powers: tuple[float | str | None, ...]
     shift: object
     space: Space
     families: tuple[Family, ...]
     terms: tuple[Term, ...]
     past_only: tuple[int, ...]
     floor: float | None
+    ceiling: float | None
     criterion: str
     combine: bool
     temperature: float
@@ -51,8 +52,15 @@ class Limits:
     @classmethod
     def of(cls, search: BaseEstimator, history: History) -> "Limits":
         powers = read_range(
-            search.lmbda, "lmbda", partial(check_power, options=(None,))
+            search.lmbda, "lmbda", partial(check_power, options=(None, LOGIT))
         )
+        floor = settle_floor(search.floor, history)
+        ceiling = settle_ceiling(search.ceiling, floor, history)
+        if LOGIT in powers:
+            Logit.of(history.values, floor, ceiling)  # refuses it without both bounds
+        elif len(powers) > 1 and floor is not None and ceiling is not None:
+            middle = (len(powers) + 1) // 2  # which regressions of hours take alone
+            powers = (*powers[:middle], LOGIT, *powers[middle:])
         check = partial(checks.check_choice, name="Each family", choices=list(FAMILIES))
         names = read_range(search.families, "families", check)
         temperature = checks.check_number(search.temperature, "temperature")
@@ -68,13 +76,24 @@ class Limits:
             families=tuple(FAMILIES[name] for name in names),
             terms=check_terms(search.terms),
             past_only=past_only_columns(search.past_only, history),
-            floor=settle_floor(search.floor, history),
+            floor=floor,
+            ceiling=ceiling,
             criterion=checks.check_choice(search.criterion, "criterion", CRITERIA),
             combine=checks.check_flag(search.combine, "combine"),
             temperature=temperature,
             n_jobs=search.n_jobs,
             verbose=search.verbose,
         )
+
+    def sample(
+        self, history: History, power: float | str | None, shift: float
+    ) -> Sample:
+        """Return the history on the scale of one of the `powers`."""
+        if isinstance(power, str):
+            return Sample.of(
+                history, Logit.of(history.values, self.floor, self.ceiling)
+            )
+        return Sample.at(history, power, shift)
 
 
 def _read_space(search: BaseEstimator, n_powers: int) -> Space:

@@ -14,6 +14,7 @@ from .._runtime.saving import record
 from .arrays import Floats
 
 POWER_BOUNDS = (-2.0, 2.0)
+LOGIT = "logit"
 
 
 @record("boxcox")
@@ -35,6 +36,11 @@ class BoxCox:
     @property
     def is_linear(self) -> bool:
         return self.power is None or self.power == 1
+
+    @property
+    def lmbda(self) -> float | str | None:
+        """The argument that asks for this transform."""
+        return self.power
 
     @property
     def unit(self) -> float:
@@ -124,6 +130,66 @@ class Asinh(BoxCox):
 
     def log_jacobian(self, values: Floats) -> Floats:
         return -np.log(np.hypot(1, self._inside(values)[1]) * self.scale)
+
+
+@record("logit")
+@dataclass(frozen=True)
+class Logit(BoxCox):
+    """The log odds of the share of the way from `floor` to `ceiling`, in place of a power.
+
+    It is `curved` over a range of shares, so that a value on either bound has a place.
+    """
+
+    floor: float = 0.0
+    ceiling: float = 1.0
+
+    @classmethod
+    def of(cls, values: Floats, floor: float | None, ceiling: float | None) -> "Logit":
+        if floor is None or ceiling is None:
+            raise ValueError(
+                "lmbda='logit' needs the least and the greatest possible value. Set "
+                "both floor and ceiling, as in floor=0, ceiling=100."
+            )
+        shares = (values[~np.isnan(values)] - floor) / (ceiling - floor)
+        curved = _curved_from(shares), 1 - _curved_from(1 - shares)
+        return cls(0.0, curved=curved, floor=floor, ceiling=ceiling)
+
+    @property
+    def lmbda(self) -> str:
+        return LOGIT
+
+    def _inside(self, values: Floats) -> tuple[Floats, Floats]:
+        shares = (values - self.floor) / (self.ceiling - self.floor)
+        return shares, np.clip(shares, *self.curved or ())
+
+    def forward(self, values: Floats) -> Floats:
+        shares, inside = self._inside(values)
+        return special.logit(inside) + (shares - inside) / (inside * (1 - inside))
+
+    @cached_property
+    def joints(self) -> Floats:
+        return special.logit(self.curved or ())
+
+    def inverse(self, values: Floats) -> Floats:
+        inside = np.clip(values, *self.joints)
+        shares = special.expit(inside)
+        shares = shares + (values - inside) * shares * (1 - shares)
+        return self.floor + (self.ceiling - self.floor) * shares
+
+    def log_jacobian(self, values: Floats) -> Floats:
+        inside = self._inside(values)[1]
+        return -np.log(inside * (1 - inside) * (self.ceiling - self.floor))
+
+
+def _curved_from(shares: Floats) -> float:
+    """Return how near to 0 the log odds of these shares stay curved.
+
+    They may go on closing in on it. If some have reached it, the line starts a tenth of
+    their spread away, as a shift would. From near 1, the distance may grow only fourfold.
+    """
+    least, spread = float(shares.min()), float(shares.std())
+    near = least / 10 if least > 1e-9 else max(spread / 10, 1e-9)
+    return min(max(near, 1 - 4 * (1 - least)), 1 - 1e-8)
 
 
 def _ratios(values: Floats, power: float) -> Floats:

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 
 from .._core.arrays import EMPTY, Floats, window
+from .._core.boxcox import Logit
 from .._core.predictive.law import Law
 from .._core.predictive.moments import warn_of_infinite_paths
 from .._data import Calendar, Table, read_observations, read_series
@@ -82,7 +83,7 @@ class Route(SeriesForecaster):
 
     def undone(self, law: Law) -> Law:
         """Return a law of the model's coming rows in the series' units."""
-        return law.floored(self.model._floor)
+        return law.floored(self.model._floor).capped(self.model._ceiling)
 
     def placing(self, *rows: TableLike | None, on_series: bool = False) -> Placing:
         """Return what places undated rows; `on_series` if they pass the series' steps."""
@@ -238,8 +239,8 @@ class Route(SeriesForecaster):
             if not transformed:
                 future = self.forecast_of(ahead)._mean
             else:  # the median, unlike the mean, stays the centre through a transform
-                floor = None if self.steps else self.model._floor
-                future = member.onward(ahead).floored(floor).quantile(0.5)
+                law = member.onward(ahead)
+                future = (law if self.steps else self.undone(law)).quantile(0.5)
         if transformed:
             boxcox = member.transform
             series = boxcox.forward(np.append(history.values, future))
@@ -271,6 +272,7 @@ class Route(SeriesForecaster):
         table = placing.in_order(seen.read(X, y, seen.size, type(model).__name__))
         values = table.values[:, 0]
         model._member.require_usable(table, ~np.isnan(values))
+        require_under(model._ceiling, values, table.describe)
         floor = floor_after(model.floor, model._floor, values, table.describe)
         model._adopt(model._member.on(seen.extended(table)), floor)
 
@@ -279,7 +281,9 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
     """An estimator of one series: a history, and the member that was fitted to it."""
 
     floor: Floor
+    ceiling: float | None = None
     _floor: float | None = None
+    _ceiling: float | None = None
     _history: History
     _kept: Member
     # Only for warnings: the dates that a stock pipeline dropped, and the rows that are
@@ -320,9 +324,11 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
 
     def _fit_history(self, history: History) -> None:
         floor = settle_floor(self.floor, history)
+        ceiling = settle_ceiling(self.ceiling, floor, history)
         member = self._learn(history)
         warn_of_absent_zeros(history.values, history.calendar)
         self._adopt(member, floor)
+        self._ceiling = ceiling
 
     def _adopt(self, member: Member, floor: float | None) -> None:
         self._history, self._kept, self._floor = member.history, member, floor
@@ -362,8 +368,19 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
 
     @property
     def floor_(self) -> float | None:
-        """The value at which forecasts are censored, or None."""
+        """The least value of forecasts and paths, or None."""
         return self._floor if self._seen else None
+
+    @property
+    def ceiling_(self) -> float | None:
+        """The greatest value of forecasts and paths, or None."""
+        return self._ceiling if self._seen else None
+
+    def _logit(self, history: History) -> Logit:
+        floor = settle_floor(self.floor, history)
+        return Logit.of(
+            history.values, floor, settle_ceiling(self.ceiling, floor, history)
+        )
 
     def _residual_record(self) -> Residuals:
         return self._best.residuals()
@@ -408,4 +425,34 @@ def _require_above(floor: float, values: Floats, name: Callable[[int], str]) -> 
             f"floor={floor:g} is the least possible value, but {name(first)} is "
             f"{values[first]:g}. If that is a code for a missing value, make it NaN. If "
             f"it is real, use a floor of {np.nanmin(values):g} or less, or None."
+        )
+
+
+def settle_ceiling(
+    ceiling: object, floor: float | None, history: History
+) -> float | None:
+    """Return the `ceiling` argument as a number, or None if there is none."""
+    if ceiling is None:
+        return None
+    most = checks.check_number(ceiling, "ceiling", "a number or None")
+    require_under(most, history.values, history.calendar.describe)
+    if floor is not None and most <= floor:
+        raise ValueError(
+            f"ceiling={most:g} leaves no room above the floor of {floor:g}. Raise it, or "
+            "set it to None."
+        )
+    return most
+
+
+def require_under(
+    ceiling: float | None, values: Floats, name: Callable[[int], str]
+) -> None:
+    """Refuse values that the ceiling says cannot be; `name` describes a row."""
+    if ceiling is not None and (values > ceiling).any():
+        first = int((values > ceiling).argmax())
+        raise ValueError(
+            f"ceiling={ceiling!r} is the greatest possible value, but {name(first)} is "
+            f"{float(values[first])!r}. If that is a code for a missing value, make it "
+            "NaN. If it is rounding, clip it. If it is real, fit with a ceiling of "
+            f"{float(np.nanmax(values))!r} or more, or None."
         )

@@ -104,6 +104,11 @@ def require_suited(model: Estimator, steps: list[Estimator]) -> None:
             "after the steps. Use floor='auto', which keeps the pipeline's forecasts from "
             "going below 0, or use the model's own lmbda, d and D in place of the steps."
         )
+    if (ceiling := getattr(model, "ceiling", None)) is not None:
+        raise NotSupported(
+            f"ceiling={ceiling!r} is in the series' units, but the model sees the series "
+            "only after the steps. Use the model's own lmbda, d and D in place of the steps."
+        )
     if getattr(model, "terms", None) and any(map(differences, steps)):
         raise NotSupported(
             "The model's terms would not be differenced with the series, so a step would "

@@ -113,6 +113,10 @@ class Law:
         """Return the law censored at a least value, if there is one."""
         return self if floor is None else Staged(self, (), floor)
 
+    def capped(self, ceiling: float | None) -> "Law":
+        """Return the law censored at a greatest value, if there is one."""
+        return self if ceiling is None else Staged(self, (), None, ceiling)
+
     def before(self, boxcox: BoxCox) -> "Law":
         """Return the law of the rows before a Box-Cox transform."""
         if boxcox == IDENTITY:
@@ -138,11 +142,12 @@ class Affine:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Staged(Law):
-    """A law passed through increasing functions, and then censored at a floor."""
+    """A law passed through increasing functions, and then censored at either end."""
 
     law: Law
     stages: tuple[Callable[[Floats], Floats], ...] = ()
     floor: float | None = None
+    ceiling: float | None = None
 
     @property
     def is_discrete(self) -> bool:  # type: ignore[override]
@@ -154,14 +159,19 @@ class Staged(Law):
     def _staged(self, values: Floats) -> Floats:
         for stage in self.stages:
             values = stage(values)
-        return values if self.floor is None else np.maximum(values, self.floor)
+        if self.floor is not None:
+            values = np.maximum(values, self.floor)
+        return values if self.ceiling is None else np.minimum(values, self.ceiling)
 
     def quantile(self, probability: float) -> Floats:
         return self._staged(self.law.quantile(probability))
 
     def cdf(self, values: Floats) -> Floats:
         if not self.stages:
-            return self.law.cdf(values) * (self._staged(values) <= values)
+            chances = self.law.cdf(values) * (self._staged(values) <= values)
+            if self.ceiling is None:
+                return chances
+            return np.maximum(chances, values >= self.ceiling)
         low, high = (self.law.quantile(p) for p in (1e-300, 1 - 1e-16))
         with np.errstate(all="ignore"):
             below, _ = crossing(lambda x: self._staged(x) > values, low, high)
@@ -178,6 +188,8 @@ class Staged(Law):
     def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
         if floor is not None and (self.floor is None or floor > self.floor):
             return replace(self, floor=floor).moments()
+        if self.ceiling is not None:
+            return self._moments_under(self.ceiling)
         if not self.stages:
             return self.law.moments(self.floor)
         # The floor makes a corner, which needs far more points than a smooth stage.
@@ -190,6 +202,23 @@ class Staged(Law):
             mean, std = stage(mean), Affine(stage.scale, 0.0)(std)
         return mean, std
 
+    def _moments_under(self, ceiling: float) -> tuple[Floats, Floats]:
+        """A ceiling takes off the excess over it, whose moments a floor there gives."""
+        whole = replace(self, ceiling=None)
+        with unheard(), np.errstate(all="ignore"):
+            (mean, std), (above, spread) = whole.moments(), whole.moments(ceiling)
+            excess = np.maximum(above - ceiling, 0.0)
+            mean, unit = mean - excess, np.fmax(std, 1e-300)
+            left = (
+                1 - (spread / unit) ** 2 + 2 * excess / unit * ((mean - ceiling) / unit)
+            )
+            is_certain, std = std == 0, std * np.sqrt(np.fmax(left, 0.0))
+        # Where the ceiling takes off nearly all the variance, no digit of the rest is left.
+        lost = ~(left > 1e-3) & ~is_certain & ~np.isnan(self.quantile(0.5))
+        if lost.any():
+            mean, std = np.where(lost, _moments(*self.nodes(many=True)), (mean, std))
+        return np.clip(mean, self.floor, ceiling), std
+
     def marginals(self) -> Law:
         return replace(self, law=self.law.marginals())
 
@@ -200,16 +229,20 @@ class Staged(Law):
                 return None
             scale, offset = scale * stage.scale, stage(offset)
         exact = self.law.exact_sums(sums.times(scale))
-        if exact is None:
+        if exact is None or self._is_censored():
             return None
-        if self.floor is not None:
-            lowest = self.law.quantile(_NEVER) * scale + offset
-            if (lowest < self.floor).any():
-                return None
         return exact.affine(1.0, sums(offset)) if self.stages else exact
 
+    def _is_censored(self) -> bool:
+        """Whether any row has a real chance of passing a bound."""
+        free = Staged(self.law, self.stages)
+        if self.floor is not None and (free.quantile(_NEVER) < self.floor).any():
+            return True
+        top = np.inf if self.ceiling is None else self.ceiling
+        return top < np.inf and bool((free.quantile(1 - _NEVER) > top).any())
+
     def map(self, function: Callable[[Floats], Floats]) -> Law:
-        if self.floor is not None:
+        if self.floor is not None or self.ceiling is not None:
             return super().map(function)
         return replace(self, stages=(*self.stages, function))
 
@@ -217,6 +250,11 @@ class Staged(Law):
         if self.floor is not None:
             return super().floored(floor)
         return replace(self, floor=floor)
+
+    def capped(self, ceiling: float | None) -> Law:
+        if self.ceiling is not None:
+            return super().capped(ceiling)
+        return replace(self, ceiling=ceiling)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..._runtime.checks import warn
 from ..arrays import Floats, Mask
-from ..boxcox import Asinh, BoxCox
+from ..boxcox import BoxCox
 
 # The pole of a negative power is neglected if it is this many standard deviations away
 # and the integrand has fallen to this fraction of its peak before it climbs again.
@@ -110,7 +110,9 @@ def _needs_quadrature(
 ) -> Mask:
     """Closed forms hold for logarithms and square roots, away from every corner."""
     assert boxcox.power is not None
-    if isinstance(boxcox, Asinh) or (abs(boxcox.power) > 1e-13 and boxcox.power != 0.5):
+    if type(boxcox) is not BoxCox or (
+        abs(boxcox.power) > 1e-13 and boxcox.power != 0.5
+    ):
         return np.ones(len(mean), bool)
     low, high = boxcox.joints if boxcox.curved else (-math.inf, math.inf)
     low = max(low, _lowest(boxcox, floor))

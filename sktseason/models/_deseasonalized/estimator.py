@@ -103,8 +103,9 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         As in `FourierDeseasonalizer`. "auto" compares the models' AIC, Jacobians
         included: every pair up to 26 seasons. With more, it improves the two in turn
         among 0 to 12, 14, 21, 28, 42 and, up to 400 seasons, "full".
-    lmbda : float or "mle", optional
+    lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+        "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
     shift : float or "auto", default=0
         Added before the transform, as in `BoxCoxTransformer`.
     max_order : (p, q), default=(3, 1)
@@ -116,6 +117,8 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
 
     Attributes
     ----------
@@ -166,6 +169,7 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        ceiling: float | None = None,
     ) -> None:
         self.order = order
         self.period = period
@@ -177,6 +181,7 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
 
     def _arma_orders(self) -> list[tuple[int, int]]:
         most_p, most_q = arma_order(self.max_order, "max_order")

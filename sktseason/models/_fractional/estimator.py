@@ -41,8 +41,9 @@ class FractionalARMA(ArmaModel[FractionalFit]):
         The seasonal one.
     constant : bool, default=True
         Whether to fit a mean. After a differencing step it is a drift.
-    lmbda : float or "mle", optional
+    lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+        "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
     shift : float or "auto", default=0
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=200
@@ -52,6 +53,8 @@ class FractionalARMA(ArmaModel[FractionalFit]):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
 
     Attributes
     ----------
@@ -106,6 +109,7 @@ class FractionalARMA(ArmaModel[FractionalFit]):
         max_iter: int = 200,
         terms: Terms = None,
         floor: Floor = None,
+        ceiling: float | None = None,
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
@@ -117,6 +121,7 @@ class FractionalARMA(ArmaModel[FractionalFit]):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
 
     def _orders(self, history: History) -> FractionalOrders:
         if is_sequence(self.order) and len(self.order) == 3:

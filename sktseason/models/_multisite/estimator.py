@@ -22,7 +22,15 @@ from ..._runtime import checks
 from ..._runtime.jobs import listed
 from ..._runtime.saving import Saved, public
 from ...terms._design import Terms, check_terms, replaced, term_labels
-from .._base import Floor, Power, Shift, floor_after, settle_floor
+from .._base import (
+    Floor,
+    Power,
+    Shift,
+    floor_after,
+    require_under,
+    settle_ceiling,
+    settle_floor,
+)
 from .._member import Sampling
 from .._periodic.censored import BELOW_THE_FLOOR
 from .._periodic.codes import notice_codes
@@ -86,6 +94,8 @@ class MultisitePeriodicAR(
         The least possible flow, at which forecasts and paths are censored. "auto" is 0
         for each site that has no negative value. Rows on it are fitted as values
         somewhere below, and `loglik_` counts a chance for each.
+    ceiling : float, or a list or mapping of them by site, optional
+        The greatest possible flow, at which forecasts and paths are censored.
     n_jobs : int, optional
         Workers for `simulate`. It changes no result.
     id_col, time_col, target_col : str, default="unique_id", "ds", "y"
@@ -101,7 +111,7 @@ class MultisitePeriodicAR(
     sigma2_, order_ : ndarray of shape (n_seasons, n_sites)
     correlation_, shrunk_correlation_ : ndarray of shape (n_seasons, n_sites, n_sites)
     seasonal_mean_, seasonal_std_, shift_ : ndarray of shape (n_seasons, n_sites)
-    lmbda_, floor_ : list
+    lmbda_, floor_, ceiling_ : list
     coef_ : dict
     period_, memory_, spectral_radius_ : float
 
@@ -134,6 +144,8 @@ class MultisitePeriodicAR(
     ((960, 200), (960, 50))
     """
 
+    _ceilings: Sequence[float | None] = ()
+
     def __init__(
         self,
         order: int | str = "bic",
@@ -146,6 +158,10 @@ class MultisitePeriodicAR(
         max_order: int = 6,
         terms: Terms = None,
         floor: Floor = "auto",
+        ceiling: float
+        | Sequence[float | None]
+        | Mapping[Name, float | None]
+        | None = None,
         n_jobs: int | None = None,
         id_col: Name = "unique_id",
         time_col: Name = "ds",
@@ -160,6 +176,7 @@ class MultisitePeriodicAR(
         self.max_order = max_order
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
         self.n_jobs = n_jobs
         self.id_col = id_col
         self.time_col = time_col
@@ -189,14 +206,16 @@ class MultisitePeriodicAR(
         ]
         shifts = [_check_shift(s) for s in _by_site(self.shift, names, "shift")]
         _notice_codes(basin)
-        floors = []
-        for site, name in enumerate(names):
-            with about_site(name):
+        floors, ceilings = [], []
+        for site, most in enumerate(_by_site(self.ceiling, names, "ceiling")):
+            with about_site(names[site]):
                 floors.append(settle_floor(self.floor, basin.history(site)))
+                ceilings.append(settle_ceiling(most, floors[-1], basin.history(site)))
         terms = check_terms(self.terms)
         fit = fit_basin(basin, period, structure, powers, shifts, terms, floors)
         _warn_of_dropped(fit, basin)
         self._basin, self._fit, self._floors, self._cache = basin, fit, floors, {}
+        self._ceilings = ceilings
         columns = list(getattr(wrap(X), "columns", ()))
         is_named = columns and all(isinstance(column, str) for column in columns)
         feature_names = np.array(columns, object) if is_named else None
@@ -245,10 +264,14 @@ class MultisitePeriodicAR(
     def _totals(self) -> Totals:
         return self._predictor.totals
 
-    def _floored(self, laws: list[Law]) -> list[Law]:
-        return [
-            law.floored(floor) for law, floor in zip(laws, self._floors, strict=True)
-        ]
+    @property
+    def ceiling_(self) -> list[float | None]:
+        """The greatest value of each site's forecasts and paths, or None."""
+        return list(self._ceilings or [None] * len(self.floor_))
+
+    def _bounded(self, laws: list[Law]) -> list[Law]:
+        each = zip(laws, self._floors, self.ceiling_, strict=True)
+        return [law.floored(floor).capped(ceiling) for law, floor, ceiling in each]
 
     def update(self, X: PanelLike, y: object = None) -> Self:
         """Take in later rows, keeping the parameters. After an error, nothing has changed.
@@ -271,11 +294,12 @@ class MultisitePeriodicAR(
         span = predictor.span(grid.values[:, :, 1:], grid.start)
         _notice_codes(basin, grid.start)
         self._fit.require_transformable(flows, span, names)
-        floors = []
+        floors, ceilings = [], self.ceiling_
         for site, floor, own in zip(
             self._fit.sites, self._floors, flows.T, strict=True
         ):
             with about_site(names[site.number]):
+                require_under(ceilings[site.number], own, span.describe)
                 floor = floor_after(self.floor, floor, own, span.describe)
             if floor is None and site.censored_at is not None:
                 floor = site.censored_at
@@ -295,12 +319,12 @@ class MultisitePeriodicAR(
 
     def _forecast(self, steps: int, X: TableLike | None) -> MultisiteForecast:
         laws = self._predictor.onward(self._regressors(steps, X))
-        return MultisiteForecast(self._basin, self._floored(laws))
+        return MultisiteForecast(self._basin, self._bounded(laws))
 
     def _predict(self, X: PanelLike) -> Frame:
         basin = self._predictor.basin
         grid = basin.read(X, 0)
-        laws = self._floored(self._predictor.one_step(grid)[0])
+        laws = self._bounded(self._predictor.one_step(grid)[0])
         means = np.array([law.moments()[0] for law in laws])
         means[np.isnan(grid.values[:, :, 1:]).any(axis=2).T] = np.nan
         ends = basin.ends._replace(calendars=[moved(basin.calendar, grid.start)])
@@ -339,6 +363,9 @@ class MultisitePeriodicAR(
         request = Request(span, sampling.stationary, pools, self._floors)
         draw = draw_uncertain_paths if sampling.uncertain else draw_paths
         paths = draw(predictor, request, n_paths, rng, self.n_jobs).swapaxes(0, 1)
+        for own, ceiling in zip(paths, self.ceiling_, strict=True):
+            if ceiling is not None:
+                np.minimum(own, ceiling, out=own)
         columns = list(range(n_paths))
         return basin.layout.labelled(paths, basin.ends, columns, copy=False)
 

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
+from ..._core.boxcox import LOGIT
 from ..._core.periodic.memory import check_memory
 from ..._core.periodic.profile import check_harmonics
 from ..._data.fitting import settle_period
@@ -93,8 +94,9 @@ class PeriodicAR(PeriodicModel):
     harmonics : int, optional
         Smooth the mean, each lag's coefficient and the log variance round the cycle,
         as weekly and daily data need. All seasons then have one order.
-    lmbda : float or "mle", optional
+    lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+        "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
     shift : float or "auto", default=0
         Added before the transform, as in `BoxCoxTransformer`.
     max_order : int, default=6
@@ -108,6 +110,8 @@ class PeriodicAR(PeriodicModel):
         "auto" is 0 if the series has no negative value. Rows on it, such as a river's
         dry months, are fitted as values somewhere below. `loglik_` then counts a chance
         for each, and compares only with that of a model which censors the same rows.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
     memory : float, optional
         Add a slow average of the standardised series, this many rows long, so that dry
         years follow one another as they do in rivers: 24 suits monthly flows. It has one
@@ -165,6 +169,7 @@ class PeriodicAR(PeriodicModel):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        ceiling: float | None = None,
         memory: float | None = None,
     ) -> None:
         self.order = order
@@ -178,6 +183,7 @@ class PeriodicAR(PeriodicModel):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
         self.memory = memory
 
     def _orders(self, history: History) -> PeriodicOrders:
@@ -222,7 +228,7 @@ class PeriodicAR(PeriodicModel):
     def _censored_at(self, history: History) -> float | None:
         """Return the floor, if a fit would censor rows on it."""
         floor = settle_floor(self.floor, history)
-        if floor is None:
+        if floor is None or self._power() == LOGIT:
             return None
         hidden = hidden_rows(
             history.values == floor, history, self._orders(history).settings
@@ -277,8 +283,9 @@ class PeriodicARMA(PeriodicModel):
     order : (p, q), default=(1, 1)
     period : float, optional
         The length of the cycle in rows. By default it comes from the dates.
-    lmbda : float or "mle", optional
+    lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+        "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
     shift : float or "auto", default=0
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=500
@@ -288,6 +295,8 @@ class PeriodicARMA(PeriodicModel):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
 
     Attributes
     ----------
@@ -326,6 +335,7 @@ class PeriodicARMA(PeriodicModel):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        ceiling: float | None = None,
     ) -> None:
         self.order = order
         self.period = period
@@ -334,6 +344,7 @@ class PeriodicARMA(PeriodicModel):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
 
     def _orders(self, history: History) -> PeriodicOrders:
         p, q = arma_order(self.order, "order")

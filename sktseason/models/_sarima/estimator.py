@@ -44,8 +44,9 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
     cov_type : {"observed", "expected"}, default="observed"
         The information matrix behind the standard errors. The expected one also stands
         in where the observed one is not positive definite, and past 200 coefficients.
-    lmbda : float or "mle", optional
+    lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
+        "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
     shift : float or "auto", default=0
         Added before the transform, as in `BoxCoxTransformer`.
     max_iter : int, default=200
@@ -55,6 +56,8 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
     floor : float or "auto", optional
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
     fixed : mapping, optional
         Values to hold, by their names and on their scale in `params_`, such as
         ``{"ma1": -0.3}``. They do not count in the criteria, and their standard errors
@@ -114,6 +117,7 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
         *,
         terms: Terms = None,
         floor: Floor = None,
+        ceiling: float | None = None,
         fixed: Mapping[str, float] | None = None,
     ) -> None:
         self.order = order
@@ -126,6 +130,7 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
         self.max_iter = max_iter
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
         self.fixed = fixed
 
     def _power(self) -> float | str | None:
