@@ -1,6 +1,7 @@
 """Scorers, searches and backtests."""
 
 from .._auto.estimator import AutoSARIMA
+from ._backtest.comparison import Comparison
 from ._backtest.result import Backtest
 from ._backtest.run import backtest
 from ._ranking import ranking
@@ -16,6 +17,7 @@ from ._scorers import (
 __all__ = [
     "AutoSARIMA",
     "Backtest",
+    "Comparison",
     "FullSample",
     "aic_scorer",
     "aicc_scorer",

@@ -8,7 +8,7 @@ from .._core.arrays import Floats, Integers
 from .._core.predictive.law import Law
 from .._data.containers.carrying import count_rows, in_order_of, numbers_only
 from .._data.types import SeriesLike, TableLike
-from .._runtime.checks import MAX_CELLS, check_limit, check_probability, warn
+from .._runtime.checks import MAX_CELLS, check_limit, warn
 from .._runtime.saving import public
 from .._runtime.wrappers import Estimator, NotSupported, flatten
 from ..models._periodic.censored import ANOTHER_LIKELIHOOD, CensoredMember
@@ -16,6 +16,7 @@ from ..models._verbs import mean_of
 from ..pipeline._chain import Chain
 from ..pipeline._likelihood import totals_of
 from ..pipeline._regressors import is_other_regressor, predicted, require_features
+from ._pinball import DECILES, check_quantiles, pinball
 
 
 @public
@@ -184,8 +185,7 @@ class _QuantileScorer:
                 "distribution, and so no quantiles. Score it with forecast_scorer."
             )
         true, quantiles = _known(*Chain(estimator).held_out(X, y, self._quantiles))
-        levels, miss = np.array(self.levels), true[:, None] - quantiles
-        return -float(np.maximum(levels * miss, (levels - 1) * miss).mean())
+        return -float(pinball(true, quantiles, self.levels).mean())
 
     def _quantiles(self, law: Law) -> Floats:
         check_limit(len(self.levels) * len(law), MAX_CELLS, "Steps times quantiles")
@@ -243,7 +243,7 @@ def forecast_scorer(metric: Callable[[Floats, Floats], float]) -> Callable[..., 
 
 @public
 def quantile_scorer(
-    levels: float | Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
+    levels: float | Sequence[float] = DECILES,
 ) -> Callable[..., float]:
     """Make a scorer of the forecast's quantiles, by their pinball loss.
 
@@ -268,7 +268,4 @@ def quantile_scorer(
     >>> quantile_scorer(0.5)(walk, [6, 8])
     -1.0
     """
-    given = np.asarray(levels, object).ravel().tolist()
-    if not given:
-        raise ValueError("levels is empty. Pass at least one, such as 0.9.")
-    return _QuantileScorer(tuple(check_probability(own, "levels") for own in given))
+    return _QuantileScorer(check_quantiles(levels, "levels"))

@@ -3,11 +3,13 @@
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from ..._core.arrays import Floats, Integers
+from ..._core.predictive.law import Law
 from ..._data import Calendar, Table, read_series
 from ..._data.containers.carrying import has_dates
 from ..._data.containers.libraries import Container, take_rows
@@ -27,6 +29,7 @@ from ...pipeline._regressors import (
     update_inside,
 )
 from ...terms._design import renumber_events
+from .._pinball import DECILES, check_quantiles, pinball
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Plan:
     """What is done at every origin. An origin is the position of the first lead.
 
     One fit serves `origins_per_fit` origins, or all if that is None. `levels` holds each
-    interval's probability under the suffix of its columns. The rest are `backtest`'s.
+    interval's probability under the suffix of its columns. It `compares` several
+    models, or not. The rest are `backtest`'s.
     """
 
     steps: int
@@ -45,6 +49,8 @@ class Plan:
     levels: dict[str, float]
     point: str
     period: int | None
+    quantiles: tuple[float, ...] = DECILES
+    compares: bool = False
 
     @classmethod
     def checked(
@@ -57,6 +63,7 @@ class Plan:
         level: float | Sequence[float],
         point: str,
         period: int | None,
+        quantiles: float | Sequence[float] = DECILES,
     ) -> "Plan":
         steps = checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
         if isinstance(first, numbers.Real):
@@ -72,7 +79,11 @@ class Plan:
         point = checks.check_choice(point, "point", ("mean", "median"))
         if period is not None:
             period = checks.check_period(period)
-        return cls(steps, first, stride, each, window, _levels(level), point, period)
+        levels, scored = _levels(level), check_quantiles(quantiles, "quantiles")
+        checks.check_limit(
+            steps * len(scored), checks.MAX_CELLS, "Steps times quantiles"
+        )
+        return cls(steps, first, stride, each, window, levels, point, period, scored)
 
     @property
     def probabilities(self) -> list[float]:
@@ -253,12 +264,12 @@ def _suited(estimator: BaseEstimator, record: Record) -> Record:
 
 def _points(fitted: BaseEstimator, record: Record, plan: Plan, origin: int) -> Floats:
     """Return the same table as `_forecast` for another regressor, with no limits."""
-    if plan.point != "mean":
+    if plan.point != "mean" and not plan.compares:
         raise ValueError(
             f"point={plan.point!r} needs a predictive distribution, and "
             f"{type(fitted).__name__} has only `predict`. Leave point out."
         )
-    table = np.full((1 + len(plan.probabilities), plan.steps), np.nan)
+    table = np.full((2 + len(plan.probabilities), plan.steps), np.nan)
     X, y, held = record.between(origin, origin + plan.steps)
     require_features(fitted, X, y)
     if len(held) and X is not None:
@@ -300,11 +311,19 @@ def _forecast(
         unknown = np.isnan(record.values[origin:stop])
     else:
         ahead = chain.forecast(stop - end)
-    law = ahead._distribution
-    point = ahead._mean if plan.point == "mean" else law.quantile(0.5)
-    table = np.array([point, *map(law.quantile, plan.probabilities)])[:, origin - end :]
+    table = statistics(ahead._distribution, ahead._mean, record.values[end:stop], plan)
+    table = table[:, origin - end :]
     table[:, unknown] = np.nan
     return table
+
+
+def statistics(law: Law, mean: Floats, actual: Floats, plan: Plan) -> Floats:
+    """Return, by lead: the point, each interval's two limits, and the pinball loss."""
+    quantile = cache(law.quantile)
+    point = mean if plan.point == "mean" else quantile(0.5)
+    scored = np.column_stack([quantile(level) for level in plan.quantiles])
+    loss = pinball(actual, scored, plan.quantiles)
+    return np.array([point, *map(quantile, plan.probabilities), loss])
 
 
 def _regressors(chain: Chain, record: Record, end: int, stop: int) -> Floats:

@@ -1,15 +1,18 @@
 """The forecasts of a backtest, and their losses."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
+from itertools import chain
+from typing import Self
 
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
 from ..._data import Frame, Name, results_table
 from ..._data.containers.libraries import Container
-from ..._runtime import checks
 from ...stats._input import known_period
+from .naive import naive_errors, naive_forecasts
 from .origins import Plan, Record
 
 
@@ -24,8 +27,10 @@ class Backtest:
     by_lead : table
         For each `lead`: the number `n` of forecasts scored, `mae`, `rmse`, `smape`
         (in percent, up to 200), `mase`, `coverage` (a share), `interval_score` (the
-        width, plus ``2 / (1 - level)`` times any miss) and `msis` (the same, scaled as
-        the MASE is).
+        width, plus ``2 / (1 - level)`` times any miss), `msis` (the same, scaled as
+        the MASE is), `bias` (the mean of forecast less actual), `wape` (the absolute
+        errors as a share of the absolute values) and `pinball` (the mean loss of the
+        `quantiles`).
     overall : dict of str to float
         The same figures over all leads.
     forecasts : table
@@ -47,22 +52,59 @@ class Backtest:
     ([2.0, 5.0, 4.0], 2.0)
     """
 
+    # Origin by lead, and what a comparison keeps of the naive forecast. Old files lack them.
+    _pinball: Floats = np.full(1, np.nan)
+    _naive: Floats | None = None
+    _naive_period = 1
+
     def __init__(
         self, record: Record, plan: Plan, origins: Integers, predicted: Floats
     ) -> None:
-        """`predicted` is origin by statistic by lead: the point, then pairs of limits."""
-        self._calendar = record.calendar
+        """`predicted` has the `statistics` of each origin."""
+        values, calendar = record.values, record.calendar
+        self._calendar = calendar
         self._origins = origins
         self._levels = plan.levels
         self._positions = origins[:, None] + np.arange(plan.steps)
-        self._actual = record.values[self._positions]
-        self._point = predicted[:, 0]
-        self._limits = {
-            suffix: (predicted[:, 2 * i + 1], predicted[:, 2 * i + 2])
-            for i, suffix in enumerate(plan.levels)
-        }
-        self.period = plan.period or known_period(record.calendar) or 1
-        self._scales = _naive_errors(record.values, plan, origins, self.period)[:, None]
+        self._actual = values[self._positions]
+        self._take(predicted)
+        period = plan.period or known_period(calendar)
+        self.period = period or 1
+        self._scales = naive_errors(values, plan, origins, self.period)[:, None]
+        if (
+            plan.compares
+        ):  # days have two cycles, so no period, but a week is the one to beat
+            self._naive_period = period or round(min(calendar.cycles(), default=1))
+            self._naive = naive_forecasts(values, plan, origins, self._naive_period)
+
+    def _take(self, predicted: Floats) -> None:
+        self._point, *limits, self._pinball = predicted.swapaxes(0, 1)
+        pairs = zip(limits[::2], limits[1::2], strict=True)
+        self._limits = dict(zip(self._levels, pairs, strict=True))
+
+    def _join(self, each: "list[Backtest]") -> None:
+        """Take the forecasts of several series, with their origins end to end."""
+        self._levels = each[0]._levels
+        self._actual = np.concatenate([own._actual for own in each])
+        self._scales = np.concatenate([own._scales for own in each])
+        tables = [
+            [own._point, *chain(*own._limits.values()), own._pinball] for own in each
+        ]
+        self._take(np.hstack(tables).swapaxes(0, 1))
+        if naive := [own._naive for own in each if own._naive is not None]:
+            self._naive = np.concatenate(naive)
+            self._naive_period = max(own._naive_period for own in each)
+
+    def _of_naive(self) -> Self:
+        """Return the backtest of the naive forecast, on the same origins."""
+        assert self._naive is not None
+        naive = copy(self)
+        naive._take(self._naive)
+        return naive
+
+    def _without(self, names: set[Name]) -> Self:
+        """Return this with some series of a panel left unscored."""
+        return self
 
     def _losses(self) -> dict[str, Floats]:
         actual, point = self._actual, self._point
@@ -79,7 +121,12 @@ class Backtest:
             losses[f"coverage{suffix}"] = 1 - np.sign(miss)
             losses[f"interval_score{suffix}"] = score
             losses[f"msis{suffix}"] = _ratio(score, self._scales)
-        return losses
+        pinball = self._pinball + np.zeros_like(error)
+        return losses | {
+            "bias": point - actual,
+            "wape": np.abs(actual),
+            "pinball": pinball,
+        }
 
     def _averages(self, total: Callable[[Floats], Floats]) -> dict[str, Floats]:
         """Average each loss, by a function that adds up an array of origin by lead."""
@@ -88,6 +135,7 @@ class Backtest:
         with np.errstate(all="ignore"):
             for name, loss in self._losses().items():
                 means[name] = total(np.where(known, loss, 0.0)) / means["n"]
+            means["wape"] = _ratio(means["mae"], means["wape"])  # so far, the mean size
         means["rmse"] = np.sqrt(means["rmse"])
         return means
 
@@ -106,9 +154,14 @@ class Backtest:
     def overall(self) -> dict[str, float]:
         return {name: value.item() for name, value in self._pooled(None).items()}
 
+    def _overall_row(self) -> Frame:
+        return self._table(
+            {name: np.array([own]) for name, own in self.overall.items()}
+        )
+
     @property
     def by_series(self) -> Frame:
-        return self._table({name: [value] for name, value in self.overall.items()})
+        return self._overall_row()
 
     def _outcomes(self) -> dict[str, Floats]:
         columns = {"actual": self._actual, "forecast": self._point}
@@ -146,20 +199,3 @@ class Backtest:
 def _ratio(loss: Floats, scale: Floats) -> Floats:
     """Divide, taking no loss on no scale as no loss."""
     return np.where((loss == 0) & (scale == 0), 0.0, loss / scale)
-
-
-def _naive_errors(values: Floats, plan: Plan, origins: Integers, period: int) -> Floats:
-    """Return the mean absolute seasonal difference within each origin's past."""
-    changes = np.abs(values[period:] - values[: max(len(values) - period, 0)])
-    scales = np.full(len(origins), np.nan)
-    for i, origin in enumerate(origins.tolist()):
-        own = changes[plan.start(origin) : max(origin - period, 0)]
-        own = own[~np.isnan(own)]
-        if len(own):
-            scales[i] = own.mean()
-    if np.isnan(scales).any():
-        checks.warn(
-            f"The MASE is NaN: some origins have no two earlier values {period} rows "
-            "apart. Set a shorter period, or a later first."
-        )
-    return scales
