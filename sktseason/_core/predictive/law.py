@@ -24,9 +24,10 @@ _FOR_A_CORNER = np.array([_EVEN, np.exp(-(_EVEN**2) / 2)])
 # A mean is then within 1% of a standard deviation, and a 95% limit within 3%.
 _PATHS = 10_000
 _MOST_CELLS, _FEWEST_PATHS = 4_000_000, 200
-# Totals get this many paths, or fewer if those would be too many cells to draw or keep.
+# Totals get this many paths. Long ones get fewer, and the fewest at either limit.
 _PATHS_FOR_TOTALS, _FEWEST_FOR_TOTALS = 20_000, 1_000
-_MOST_DRAWN, _MOST_KEPT = 100_000_000, 20_000_000
+MAX_SUMMED_STEPS = 100_000
+MAX_TOTALS = 20_000
 # A bound that is passed this rarely leaves the law of a total as it was.
 _NEVER = 1e-9
 
@@ -375,11 +376,11 @@ class _Totalled(Paths):
 
     @property
     def n_paths(self) -> int:
-        steps, fewest = len(self.rows), _FEWEST_FOR_TOTALS
         what = "For totals that need paths, the number of"
-        check_limit(steps, _MOST_DRAWN // fewest, f"{what} steps")
-        check_limit(len(self), _MOST_KEPT // fewest, f"{what} totals")
-        return min(_PATHS_FOR_TOTALS, _MOST_DRAWN // steps, _MOST_KEPT // len(self))
+        check_limit(len(self.rows), MAX_SUMMED_STEPS, f"{what} steps")
+        check_limit(len(self), MAX_TOTALS, f"{what} totals")
+        room = min(MAX_SUMMED_STEPS / len(self.rows), MAX_TOTALS / len(self))
+        return min(_PATHS_FOR_TOTALS, int(_FEWEST_FOR_TOTALS * room))
 
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
         width, matrix = max(_MOST_CELLS // len(self.rows), 1), self.sums.matrix

@@ -189,7 +189,8 @@ class Backtest:
         return f"{len(self._origins)} origins from {first} to {last}"
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{k}={v:.4g}" for k, v in self.overall.items() if k != "n")
+        shown = list(self.overall.items())[1:-3]  # the last three are for comparisons
+        figures = ", ".join(f"{k}={v:.4g}" for k, v in shown)
         return (
             f"Backtest({self._scope()}, steps={self._point.shape[1]}, "
             f"period={self.period}, {figures})"
