@@ -65,6 +65,18 @@ def test_box_jenkins(run):
     assert "24 of 24 months" in text
 
 
+def test_order_quantity(run):
+    text, found = run("order_quantity")
+    ours, naive = found["scores"]["pinball"]
+    assert ours < naive and f"Order {found['needed'] - 240} units." in text
+    assert found["total"].cdf(found["needed"]).item() >= 0.95
+    assert (
+        found["total"].mean.item()
+        < found["needed"]
+        < found["ahead"].quantile(0.95).sum()
+    )
+
+
 def test_reservoir(run):
     text, found = run("reservoir")
     assert "to May 1968" in text

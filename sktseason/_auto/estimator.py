@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
+from .._core.boxcox import LOGIT
 from .._data.fitting import note_features
 from .._data.types import Frame, Name
 from .._runtime.saving import public
@@ -24,7 +25,7 @@ from .search import Search
 _USUAL_FAMILIES = ("sarima", "deseasonalized", "periodic", "intermittent", "regression")
 _OF_ONE_MODEL = {
     name for name in dir(SingleModel) if name.endswith("_") and name[0] != "_"
-} - {"n_iter_", "shift_", "fitted_values_", "floor_"}
+} - {"n_iter_", "shift_", "fitted_values_", "floor_", "ceiling_"}
 
 
 @public
@@ -43,6 +44,7 @@ class AutoSARIMA(Model):
         dates imply and the record is long enough for. 1 searches non-seasonal models.
     lmbda : sequence of float, default=(1, 0.5, 0)
         The Box-Cox powers. Only 1 can take values that are not positive after `shift`.
+        "logit" is the log odds of a share that lies between `floor` and `ceiling`.
     d, D : sequence of int, default=(0, 1)
         Differences that would use up more than half the rows are a last resort.
     p, q : sequence of int, default=(0, 1, 2)
@@ -78,6 +80,9 @@ class AutoSARIMA(Model):
     floor : float, "auto" or None, default="auto"
         The least possible value: forecasts, limits and paths are censored there.
         "auto" is 0 if the series has no negative value.
+    ceiling : float, optional
+        The greatest possible value: forecasts, limits and paths are censored there.
+        With a floor too, and more than one power, "logit" joins `lmbda`.
     past_only : list, optional
         The columns of `X`, by name or number, that are not known ahead. A forecast does
         not ask for them, and ignores them if they are given.
@@ -98,7 +103,7 @@ class AutoSARIMA(Model):
     period_ : int
         The shortest of them, rounded; 1 if there is none.
     shift_ : float
-    floor_ : float or None
+    floor_, ceiling_ : float or None
 
     See Also
     --------
@@ -122,7 +127,7 @@ class AutoSARIMA(Model):
     def __init__(
         self,
         period: float | Sequence[float] | None = None,
-        lmbda: float | Sequence[float | None] | None = (1, 0.5, 0),
+        lmbda: float | str | Sequence[float | str | None] | None = (1, 0.5, 0),
         *,
         d: Lags = (0, 1),
         D: Lags = (0, 1),
@@ -142,6 +147,7 @@ class AutoSARIMA(Model):
         verbose: bool = False,
         terms: Terms = None,
         floor: Floor = "auto",
+        ceiling: float | None = None,
         past_only: Sequence[Name] | None = None,
     ) -> None:
         self.period = period
@@ -164,6 +170,7 @@ class AutoSARIMA(Model):
         self.verbose = verbose
         self.terms = terms
         self.floor = floor
+        self.ceiling = ceiling
         self.past_only = past_only
 
     def _learn(self, history: History) -> Searched:
@@ -208,11 +215,15 @@ class AutoSARIMA(Model):
         member = self._best
         if key not in self._cache:
             boxcox = member.transform
-            if not (self._history.values <= -boxcox.shift).any():
+            if (
+                boxcox.lmbda != LOGIT
+                and not (self._history.values <= -boxcox.shift).any()
+            ):
                 boxcox = replace(boxcox, curved=None)
             fit = replace(member.fit, boxcox=boxcox)
             member = replace(member, fit=fit, spread=None)
             best = self._cache[key] = _estimator_for(member, self.terms, self.floor)
+            best.ceiling, best._ceiling = self.ceiling, self._ceiling
             best._adopt(member.on(self._history), self._floor)
             names = getattr(self, "feature_names_in_", None)
             note_features(best, self.n_features_in_, names)
@@ -259,7 +270,7 @@ def _estimator_for(member: GaussianMember, terms: Terms, floor: Floor) -> Single
     estimator = ESTIMATORS[fit.family]
     if found:
         terms = [*check_terms(terms), *found]
-    shared = {"lmbda": fit.boxcox.power, "shift": fit.boxcox.shift or 0}
+    shared = {"lmbda": fit.boxcox.lmbda, "shift": fit.boxcox.shift or 0}
     return estimator(
         **estimator._family.arguments(fit), **shared, terms=terms, floor=floor
     )

@@ -146,7 +146,9 @@ def _found_terms(member: GaussianMember) -> list[Term]:
 def _power(member: Member) -> str:
     if isinstance(member.transform, Asinh):
         return "inverse hyperbolic sine"
-    power = member.transform.power
+    power = member.transform.lmbda
+    if isinstance(power, str):
+        return power
     return _POWERS.get(power) or f"power {power:g}"
 
 

@@ -43,7 +43,7 @@ class Search:
         self.limits = limits
         self.cycles = Cycles.of(self.history, limits)
         self.shift = _shift(limits.shift, self.history)
-        self.faults: dict[float | None, str] = {}
+        self.faults: dict[float | str | None, str] = {}
         self.samples: list[Sample] = []
         rows = self.history.rows_from()
         self.terms = settle_terms(limits.terms, rows, self.history.values)
@@ -55,7 +55,7 @@ class Search:
         self.ignored: list[int] = []
         for power in limits.powers:
             try:
-                sample = Sample.at(self.history, power, self.shift)
+                sample = limits.sample(self.history, power, self.shift)
             except ValueError as error:
                 self.faults[power] = str(error)
             else:
@@ -123,7 +123,7 @@ class Search:
         """Return the best pilot. Where fits are costly, drop the powers of the worst."""
         pilots = Pilot.ranked(self.samples, self.cycles.first_lag)
         for pilot in [] if self.cycles.is_cheap else pilots[_COSTLY_POWERS:]:
-            self.faults[pilot.sample.boxcox.power] = UNPROMISING
+            self.faults[pilot.sample.boxcox.lmbda] = UNPROMISING
             del self.samples[pilot.place(self.samples)]
         return pilots[0] if pilots else None
 
@@ -162,6 +162,7 @@ class Search:
             tuple(self.ignored),
             self.samples[0].boxcox if len(powers) == 1 else None,
             headroom(history.since(cycles.first_row)),
+            limits.ceiling,
         )
 
     def _tournament(self, effects: Effects) -> Tournament:
@@ -204,7 +205,7 @@ class Search:
             # A seasonal coefficient would join a pair or two of rows, and fit them exactly.
             space = replace(space, P=space.P[:1], D=space.D[:1], Q=space.Q[:1])
         samples = enumerate(effects.removed_from(self.samples, self.history))
-        scales: dict[float | None, tuple[int, Sample | str]] = {
+        scales: dict[float | str | None, tuple[int, Sample | str]] = {
             power: (0, self.faults[power]) if power in self.faults else next(samples)
             for power in self.limits.powers
         }

@@ -86,7 +86,9 @@ class Backcasts:
             origins - origins[0] + leads[:, None]
         ]
         laws = (
-            own.member.from_origins(origins, leads).floored(brief.floor)
+            own.member.from_origins(origins, leads)
+            .floored(brief.floor)
+            .capped(brief.ceiling)
             for own in finalists
         )
         quantiles = np.array([[law.quantile(p) for p in _LEVELS] for law in laws])

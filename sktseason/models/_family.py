@@ -50,7 +50,7 @@ class Brief(NamedTuple):
     history: History
     periods: tuple[float, ...]
     first_row: int
-    powers: tuple[float | None, ...]
+    powers: tuple[float | str | None, ...]
     terms: tuple[Term, ...]
     floor: float | None
     launch: int = 0
@@ -60,6 +60,7 @@ class Brief(NamedTuple):
     ignored: tuple[int, ...] = ()
     scale: BoxCox | None = None
     headroom: float = 2.0
+    ceiling: float | None = None
 
     @property
     def floored(self) -> float:
@@ -239,13 +240,19 @@ _NEGLIGIBLE_GAIN = 1e-3
 _POWER_STEP = 0.01
 
 
-def fit_candidate(candidate: Candidate, history: History) -> Fit:
-    """Fit at the candidate's power, or at the one that maximises its likelihood."""
+def fit_candidate(
+    candidate: Candidate, history: History, scale: BoxCox | None = None
+) -> Fit:
+    """Fit on a given scale, at the candidate's power, or at the likeliest power."""
     family, orders, power, shift, terms = candidate
     rescale = family.absorbs_level(orders)
 
     def fit_at(power: float | None, estimated: bool) -> Fit:
-        sample = Sample.at(history, power, shift, rescale)
+        sample = (
+            Sample.of(history, scale)
+            if scale
+            else Sample.at(history, power, shift, rescale)
+        )
         sample.power_estimated = estimated
         if power is not None and not rescale and not estimated:
             require_round_trip(history.values + shift, power)
@@ -253,6 +260,8 @@ def fit_candidate(candidate: Candidate, history: History) -> Fit:
         sample = sample.with_terms(settled)
         return _fit_with_terms(candidate, sample)
 
+    if scale:
+        return fit_at(None, False)
     if not isinstance(power, str):
         return fit_at(power, False)
     require_positive(history.values, shift, history.calendar.describe)

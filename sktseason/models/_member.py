@@ -170,7 +170,7 @@ class Ensemble(Member):
 
     @property
     def transform(self) -> BoxCox:
-        if len({(m.transform.power, m.transform.shift) for m in self.members}) > 1:
+        if len({(m.transform.lmbda, m.transform.shift) for m in self.members}) > 1:
             raise ValueError(
                 "This model mixes several Box-Cox powers, so it has no one transformed "
                 "scale. Leave `transformed` out, or ask its `best_estimator_`."

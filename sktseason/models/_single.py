@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, cast
 
 from .._core.arma.factors import AR, MA
 from .._core.arrays import Floats
-from .._core.boxcox import check_power, choose_shift
+from .._core.boxcox import LOGIT, check_power, choose_shift
 from .._core.criteria import Totals
 from .._data.types import Labelled
 from ..stats._residuals import Residuals
@@ -37,7 +37,7 @@ class SingleModel(Scored, Model, Generic[FitT]):
         raise NotImplementedError
 
     def _power(self) -> float | str | None:
-        return check_power(self.lmbda, (None, "mle"))
+        return check_power(self.lmbda, (None, "mle", LOGIT))
 
     def _family_for(self, history: History) -> GaussianFamily:
         return self._family
@@ -48,8 +48,13 @@ class SingleModel(Scored, Model, Generic[FitT]):
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
         family = self._family_for(history)
+        scale = self._logit(history) if power == LOGIT else None
+        if scale and shift:
+            raise ValueError(
+                "lmbda='logit' takes its zero from floor. Leave shift out."
+            )
         candidate = Candidate(family, orders, power, shift, terms)
-        member = family.member(fit_candidate(candidate, history)).on(history)
+        member = family.member(fit_candidate(candidate, history, scale)).on(history)
         warn_of_faults(member, type(self).__name__)
         return member
 
@@ -88,9 +93,9 @@ class SingleModel(Scored, Model, Generic[FitT]):
         return self._fit.slopes[: self._history.n_regressors] * self._unit
 
     @property
-    def lmbda_(self) -> float | None:
-        """The Box-Cox power, or None."""
-        return self._fit.boxcox.power
+    def lmbda_(self) -> float | str | None:
+        """The Box-Cox power, "logit" or None."""
+        return self._fit.boxcox.lmbda
 
     @property
     def shift_(self) -> float:

@@ -78,7 +78,7 @@ def plot_components(
         name += ", after the pipeline's steps"
     if transformed:
         boxcox = chain.model._member.transform
-        name = scale_label(name, boxcox.power, boxcox.shift)
+        name = scale_label(name, boxcox.lmbda, boxcox.shift)
     panels = [(name, series), *_largest(effects), rest]
     shown = (
         history.size if n_past is None else check_count(n_past, "n_past", 1, MAX_ROWS)

@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 SERIES_AND_FOUR = [[0, 0], [1, 2], [3, 4]]
 
 
-def scale_label(label: str, power: float | None, shift: float = 0.0) -> str:
+def scale_label(label: str, power: float | str | None, shift: float = 0.0) -> str:
     """Name a series on a Box-Cox scale."""
     if shift:
         label = f"{label} {'+' if shift > 0 else '-'} {abs(shift):.4g}"
     if power is None:
         return label
+    if isinstance(power, str):
+        return f"{power}({label})"
     return f"ln({label})" if power == 0 else f"{label}, Box-Cox λ = {power:.3g}"
 
 

@@ -94,7 +94,7 @@ def weekly(day: int, weeks: int) -> str:
 def monthly(month: int, step: int, days: tuple[int, ...], weekmask: str) -> str:
     """Name a grid of months, or return "" if pandas has no name for it."""
     if len(days) > 1:
-        return _HALF_MONTHS.get(days, "")
+        return _HALF_MONTHS.get(days, "") if step == 1 else ""
     edge = {1: "S", MONTH_END: "E"}.get(days[0])
     if edge is None or weekmask not in ("", MONDAY_TO_FRIDAY):
         return ""

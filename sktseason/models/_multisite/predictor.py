@@ -1,5 +1,6 @@
 """A multisite fit together with its rows: the likelihood, predictions and forecasts."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from ..._core.arrays import Floats, window
 from ..._core.criteria import Totals
 from ..._core.multisite.dynamics import JointFiltered, JointState, filter_sites
+from ..._core.multisite.onward import Onward
+from ..._core.predictive.gaussian import Gaussian, Marginals
 from ..._core.predictive.law import Law
 from .basin import Basin, Grid
 from .fitting import MultisiteFit, span_of
@@ -68,15 +71,15 @@ class JointPredictor:
         loglik = float(np.nansum(density))
         return Totals(loglik, self.fit.n_parameters, n_observed, max(n_covered, 1))
 
-    def _laws(self, means: Floats, stds: Floats, span: Span) -> list[Law]:
-        each = zip(self.fit.sites, means.T, stds.T, strict=True)
-        return [site.law(mean, std, span) for site, mean, std in each]
+    def _laws(self, standardised: Iterable[Gaussian], span: Span) -> list[Law]:
+        each = zip(self.fit.sites, standardised, strict=True)
+        return [site.law(z, span) for site, z in each]
 
     def onward(self, regressors: Floats) -> list[Law]:
         """Return the law of each site's coming rows."""
         span = self.span(regressors, self.basin.size)
-        moments = self.fit.dynamics.moments_after(self.filtered.state, span.seasons)
-        return self._laws(*moments, span)
+        onward = Onward(self.fit.dynamics, self.filtered.state, span.seasons)
+        return self._laws(onward.paths(), span)
 
     def one_step(self, grid: Grid) -> tuple[list[Law], Floats]:
         """Return the law of each row given those before it, and its log density."""
@@ -90,4 +93,5 @@ class JointPredictor:
         density = self._in_own_units(
             found.log_density[rows], grid.values[:, :, 0], span
         )
-        return self._laws(found.predictions[rows], found.stds[rows], span), density
+        each = map(Marginals, found.predictions[rows].T, found.stds[rows].T)
+        return self._laws(each, span), density

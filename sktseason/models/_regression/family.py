@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.boxcox import Asinh, BoxCox
+from ..._core.boxcox import LOGIT, Asinh, BoxCox, Logit
 from .._family import Brief, Family, register
 from .._member import Member
 from .periodic import periodic_members
@@ -50,11 +50,13 @@ def _scales(values: Floats, brief: Brief) -> list[BoxCox]:
         [brief.scale]
         if brief.scale
         else [
-            BoxCox(power or 0.0, 0.0, float(np.median(values[values > 0])))
+            Logit.of(values, brief.floor, brief.ceiling)
+            if isinstance(power, str)
+            else BoxCox(power or 0.0, 0.0, float(np.median(values[values > 0])))
             if power not in (None, 1)
             else BoxCox(1.0, 0.0, float(np.abs(values).mean()))
             for power in brief.powers
-            if power in (None, 1) or values.min() >= 0
+            if power in (None, 1, LOGIT) or values.min() >= 0
         ]
     )
     return list(
@@ -63,7 +65,7 @@ def _scales(values: Floats, brief: Brief) -> list[BoxCox]:
 
 
 def _straightened(boxcox: BoxCox, values: Floats, above: float) -> BoxCox:
-    if boxcox.is_linear:
+    if boxcox.is_linear or isinstance(boxcox, Logit):
         return boxcox
     ratios = (values + boxcox.shift) / boxcox.scale
     low, middle, most = np.quantile(ratios[ratios > 0], [0.03, 0.5, 1]).tolist()

@@ -138,7 +138,7 @@ def _in_own_units(fit: Fit, slope: Parameter, base: float) -> tuple[str, str, st
     sizes = np.append(slope.value, sizes if has_error else [])
     if boxcox.is_linear:
         texts = [amount(size) for size in sizes]
-    elif boxcox.power == 0 and not boxcox.shift:
+    elif boxcox.lmbda == 0 and not boxcox.shift:
         with np.errstate(over="ignore"):
             texts = [f"{amount(100 * np.expm1(size), 3)}%" for size in sizes]
     else:

@@ -111,6 +111,8 @@ def _transform(boxcox: BoxCox) -> str:
     y = f"(y[t]{signed(boxcox.shift)})" if boxcox.shift else "y[t]"
     if boxcox.power is None:
         return y
+    if isinstance(boxcox.lmbda, str):
+        return f"{boxcox.lmbda} {y}"
     if boxcox.power in (0, 1):
         return f"{y} - 1" if boxcox.power else f"ln {y}"
     return f"({y}^{boxcox.power:.4g} - 1) / {boxcox.power:.4g}"

@@ -46,7 +46,7 @@ def onward_together(
             continue
         member, history = cast(GaussianMember, model._kept), model._history
         fit = member.fit
-        if member.first_row or member.spread is not None:
+        if member.first_row or member.spread is not None or model._ceiling is not None:
             continue
         if type(fit) is SarimaFit and _is_plain(fit, history, model._floor):
             build = fit.differences, fit.arma.terms, fit.boxcox.power

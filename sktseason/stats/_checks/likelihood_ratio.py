@@ -160,6 +160,6 @@ def _power_outside(smaller: Estimator, larger: Estimator) -> str:
     shifts = {getattr(_last_step(model), "shift_", 0) for model in (smaller, larger)}
     if small != 1 and len(shifts) > 1:
         return "their shifts differ"
-    if isinstance(large, str) or small == large:
+    if (large == "mle" and small != "logit") or small == large:
         return ""
     return f"the larger one fixes lmbda at {large}, and the smaller has {small!r}"
