@@ -19,7 +19,7 @@ OF_THE_SEARCH = ("families", "shift")
 # A new search may weigh better, but its best candidate stands.
 OF_THE_BEST = ("criterion", "params", "stderr")
 # Each of these once drew parameters that the real rows rule out.
-REDRAWN = ("search gaps", "search seasons")
+REDRAWN = ("search gaps", "search seasons", "search days", "search fractional")
 # What the `**options` of a released `simulate` passed on.
 OPTIONS = {"X", "noise", "parameter_uncertainty"}
 

@@ -20,9 +20,9 @@ MAX_CYCLES = 8
 
 # A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
 _LONGEST_LAG = 360
-# Beside a long lag, gaps cost their number cubed, and this many take some ten seconds.
-# Past it the longer cycles get terms, which forecast about a tenth worse.
-_MOST_GAPS = 800
+# Beside a long lag, gaps cost their number cubed, and this many double a search's time.
+# Past it the longer cycles get terms, and the regressions still have their lags.
+_MOST_GAPS = 150
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
 _LONGEST_WITHOUT_TERM = 24
 MOST_SEASONS = 400
