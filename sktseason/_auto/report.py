@@ -12,18 +12,28 @@ from ..models._history import SHOCKS, History
 from ..models._member import Member
 from ..models._regression.columns import Effect
 from ..models._regression.wide import SPECIAL, WideMember
+from ..models._report.doubts import effect_notes, limit_notes
 from ..models._report.effects import (
     EFFECT_HEADINGS,
     dropped_terms,
     effect_rows,
-    list_parameters,
 )
 from ..models._report.page import Page, Summary
+from ..models._report.parameters import list_parameters
 from ..models._report.responses import add_drivers, listed
 from ..models._report.summary import cautions, summarise
+from ..models._report.transfers import add_transfers
 from ..models._single import SingleModel
 from ..stats._identification.differences import disagreement
-from ..terms import Fourier, Intervention, SpecialDays, Term, TradingDays
+from ..terms import (
+    BySeason,
+    Fourier,
+    Intervention,
+    SpecialDays,
+    Term,
+    TradingDays,
+    Transfer,
+)
 from ..terms._base import Unused
 from ..terms._design import marks_days
 from .faded import CALENDAR, tried_effects
@@ -79,13 +89,17 @@ def _add_effects(
     ranked = [*(member for _, member in members), searched.members[0]]
     for leader in _with_likelihood(ranked)[:1]:
         notes += cautions(leader.fit, history.n_observed, searched.results.period)
-        if any(
-            isinstance(t, Intervention) or marks_days(t) for t in _own_terms(leader)
-        ):
-            rows = effect_rows(leader, list_parameters(leader).slopes, with_found=False)
-            if rows:
+        kinds = Intervention | BySeason | Transfer
+        if any(isinstance(t, kinds) or marks_days(t) for t in _own_terms(leader)):
+            parameters, tables = list_parameters(leader), Page()
+            rows = effect_rows(parameters, with_found=False)
+            tables.table(("", *EFFECT_HEADINGS), rows)
+            add_transfers(tables, parameters)
+            if tables.text:
                 page.lines([f"Your terms, in {leader.title()}"], "h4")
-                page.table(("", *EFFECT_HEADINGS), rows)
+                page.include(tables.summary())
+                notes += effect_notes(parameters)
+    notes += limit_notes(route.series, None, has_effects=False)
     has_drivers = history.n_regressors > 0
     if best is not None:
         notes += dropped_terms(best)

@@ -88,6 +88,14 @@ def season_axis(ax: "Axes", calendar: Calendar, period: float) -> None:
     ax.set_xlim(-0.5, int(period) - 0.5)
 
 
+def season_symbols(calendar: Calendar, period: int) -> list[str]:
+    """Return each season's initial, or its quarter, or else its number from 0."""
+    title, ticks, names = _season_names(calendar, period)
+    if title in ("Month", "Day") and np.array_equal(ticks, range(period)):
+        return [name[0] for name in names]
+    return [str(season + (title == "Quarter")) for season in range(period)]
+
+
 def _season_names(
     calendar: Calendar, period: float
 ) -> tuple[str, ArrayLike, list[str]]:

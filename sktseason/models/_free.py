@@ -1,5 +1,6 @@
 """The terms' free parameters, such as a response's rate: their search and their errors."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -11,8 +12,8 @@ from scipy import optimize
 from .._core.arrays import Floats, Mask, independent_columns
 from .._runtime.checks import check_limit
 from ..terms import Rows, Term
-from ..terms._design import free_label, free_parameters, term_columns
-from ._fit import Fit, Parameter
+from ..terms._design import free_parameters, lasting, term_columns
+from ._fit import Fit
 from ._history import History, Sample
 
 MAX_FREE = 100
@@ -49,9 +50,46 @@ def maximised(start: _T, refit: Refit[_T], rows: Rows) -> _T:
         before = start.loglik
         for index, name in free:
             start = FreeProfile(start, refit, rows, index, name).best(sweep < 2)
+        # One at a time, a term's own parameters would only creep along their ridge.
+        for index, count in Counter(index for index, _ in free).items():
+            if count > 1:
+                start = _together(start, refit, rows, index)
         if start.loglik - before < _NEGLIGIBLE_GAIN:
             break
     return start
+
+
+def _at(start: _T, refit: Refit[_T], index: int, values: dict[str, float]) -> _T | None:
+    """Return the fit at other values of one term's free parameters, if there is one."""
+    terms = list(start.terms)
+    terms[index] = terms[index]._with(**values)
+    try:
+        return refit(start, tuple(terms)) if terms[index]._is_admissible else None
+    except ValueError:  # at these values the term may repeat another
+        return None
+
+
+def _together(start: _T, refit: Refit[_T], rows: Rows, index: int) -> _T:
+    term, highest = start.terms[index], start
+    names = [name for own, name in free_parameters(start.terms) if own == index]
+    grids = [_trial_values(term, name, rows) for name in names]
+    origin = np.array([getattr(term, name) for name in names], float)
+    steps = np.array([np.diff(grid).mean() for grid in grids])
+
+    def loss(moves: Floats) -> float:
+        nonlocal highest
+        values = dict(zip(names, (origin + moves * steps).tolist(), strict=True))
+        pairs = zip(grids, values.values(), strict=True)
+        is_inside = all(grid[0] <= value <= grid[-1] for grid, value in pairs)
+        found = _at(start, refit, index, values) if is_inside else None
+        if found is not None and found.loglik > highest.loglik + _TIE:
+            highest = found
+        return _HOPELESS if found is None else start.loglik - found.loglik
+
+    simplex = np.eye(len(names) + 1, len(names), -1) / 4
+    options = {"initial_simplex": simplex, "xatol": 1e-2, "fatol": _NEGLIGIBLE_GAIN}
+    optimize.minimize(loss, simplex[0], method="Nelder-Mead", options=options)
+    return highest
 
 
 def refitter(sample: Sample, first_row: int = 0) -> Refit[Any]:
@@ -62,7 +100,7 @@ def with_best_terms(fit: FitT, sample: Sample) -> FitT:
     """Estimate a fit's free parameters. A dropped term has none, nor pays for any."""
     terms = list(fit.terms)
     for index, name in free_parameters(terms):
-        if not fit.kept[fit.places[index]].any():
+        if not (fit.kept[fit.places[index]] & lasting([terms[index]])).any():
             terms[index] = terms[index]._holding(name, getattr(terms[index], name))
     if not free_parameters(fit.terms):
         return fit
@@ -98,11 +136,8 @@ class FreeProfile(Generic[_T]):
 
     def loss(self, value: float) -> float:
         """Return the log-likelihood lost at another value, and keep the best fit."""
-        terms = list(self.start.terms)
-        terms[self.index] = terms[self.index]._with(**{self.name: float(value)})
-        try:
-            found = self.refit(self.start, tuple(terms))
-        except ValueError:  # at this value the term may repeat another
+        found = _at(self.start, self.refit, self.index, {self.name: float(value)})
+        if found is None:
             return _HOPELESS
         if found.loglik > self.highest.loglik + _TIE:
             self.highest = found
@@ -165,36 +200,23 @@ def _shown(kept: Mask, sample: Sample) -> Mask:
     return known
 
 
-def parameters_with_free(
-    fit: Fit, history: History, first_row: int
-) -> tuple[list[Parameter], list[Parameter]]:
-    """Return a fit's parameters, and apart from them its terms' free ones.
+def linearised(fit: FitT, history: History, first_row: int) -> tuple[FitT, Sample]:
+    """Return a fit with one more column for each free parameter, and its sample.
 
     Near the optimum a change of one is one more regressor: the effect's derivative.
     With those beside the others, every standard error allows for them.
     """
-    free, derivatives = free_parameters(fit.terms), []
-    if not free:
-        sample = fit.sample(history).recent(first_row)
-        if first_row and fit.kept.any():  # a found effect may come from earlier rows
-            fit = replace(fit, kept=_shown(fit.kept, sample))
-        return fit.parameters(sample), []
-    for index, name in free:
+    derivatives = []
+    for index, name in free_parameters(fit.terms):
         term, slopes = fit.terms[index], fit.slopes[fit.places[index]]
         grid = _trial_values(term, name, history.rows_from())
         step = 1e-5 * np.interp(getattr(term, name), grid, np.gradient(grid))
         derivatives.append(_Derivative(term, name, slopes, step))
-    wider = fit.with_terms(derivatives)
+    wider = fit.with_terms(derivatives) if derivatives else fit
     sample = wider.sample(history).recent(first_row)
-    known = _shown(wider.kept, sample)
+    if not (derivatives or (first_row and fit.kept.any())):
+        return fit, sample
+    known = _shown(wider.kept, sample)  # a found effect may come from earlier rows
     if not first_row:
         known[: len(fit.kept)] = fit.kept
-    found = replace(wider, kept=known).parameters(sample)
-    return found[: -len(free)], [
-        Parameter(
-            free_label(fit.terms, index, name),
-            getattr(fit.terms[index], name),
-            derivative.stderr / fit.boxcox.unit,
-        )
-        for (index, name), derivative in zip(free, found[-len(free) :], strict=True)
-    ]
+    return replace(wider, kept=known), sample

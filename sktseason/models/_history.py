@@ -21,7 +21,7 @@ from .._data.types import Labelled, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
 from ..terms import Rows, Term
-from ..terms._design import design, distinct, term_labels
+from ..terms._design import design, distinct, lasting, term_labels
 
 _MOST_KEPT = 8  # spans of rows, each with its terms' columns
 
@@ -35,7 +35,8 @@ class History:
     """The series and its regressors on the grid, in blocks so that they grow cheaply.
 
     The first `n_fitted` rows gave the parameters; `update` brought the rest. A regressor
-    is NaN where it is not known.
+    is NaN where it is not known. The user's columns that are `delayed` act only on later
+    rows, so a short forecast can go without them.
     """
 
     calendar: Calendar
@@ -46,6 +47,7 @@ class History:
     with_target: bool
     n_fitted: int
     size: int
+    delayed: tuple[int, ...] = ()
 
     @classmethod
     def begin(cls, table: Table) -> "History":
@@ -58,6 +60,18 @@ class History:
         blocks = [values], [table.regressors]
         names, style = table.regressor_names, table.with_target
         return cls(table.calendar, table.layout, *blocks, names, style, size, size)
+
+    def for_terms(self, terms: Sequence[Term]) -> "History":
+        """Note which of the user's columns these terms take only after a delay."""
+        late = [term for term in terms if term._delay]
+        if not late:
+            return replace(self, delayed=()) if self.delayed else self
+        drivers, delays = self.drivers, dict[int, list[int]]()
+        for term in terms:
+            for column in term.replaces():
+                number = drivers.columns.index(drivers.find(column))
+                delays.setdefault(number, []).append(term._delay)
+        return replace(self, delayed=tuple(i for i in sorted(delays) if all(delays[i])))
 
     @cached_property
     def values(self) -> Floats:
@@ -321,7 +335,14 @@ class Sample:
             values=self.values[start:],
             log_slopes=None if self.log_slopes is None else self.log_slopes[start:],
             regressors=self.regressors[start:],
-        )
+        ).without_starts()
+
+    def without_starts(self) -> "Sample":
+        """Blank the terms' starts, of which later rows hold too little to judge by."""
+        if not any(term._n_starts for term in self.terms):
+            return self
+        kept = np.append(np.ones(self.history.n_regressors), lasting(self.terms))
+        return replace(self, regressors=self.regressors * kept)
 
     def with_values(self, values: Floats) -> "Sample":
         return replace(self, values=values)

@@ -14,7 +14,7 @@ from .._drawing.axis import season_axis, time_axis, whole_numbers
 from .._drawing.lines import draw_series
 from .._runtime.checks import check_flag
 from ..stats._input import differencing
-from ._shared import SERIES_AND_FOUR, draw_correlogram, on_scale
+from ._shared import SERIES_AND_FOUR, draw_correlogram, draw_stems, on_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,6 +90,52 @@ def plot_identification(
     for ax in axes[2:]:  # the legend made room for itself
         ax.set_ylim(axes[1].get_ylim())
     return axes
+
+
+def plot_ccf(
+    x: SeriesLike,
+    y: SeriesLike,
+    lags: int | None = None,
+    prewhiten: bool | int = True,
+    *,
+    d: int = 0,
+    D: int = 0,
+    period: int | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the cross-correlations of a driver and a response.
+
+    Parameters
+    ----------
+    x, y, lags, prewhiten, d, D, period, level
+        As for `sktseason.stats.ccf`.
+    ax : matplotlib Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktseason.plot import plot_ccf
+    >>> x = np.random.default_rng(0).normal(size=200)
+    >>> plot_ccf(x, np.roll(x, 2)).get_xlabel()
+    'Rows by which x leads y'
+    """
+    result = stats.ccf(x, y, lags, prewhiten, d=d, D=D, period=period, level=level)
+    every, ax = np.sort(result.lags), style.one_axes(ax)
+    draw_stems(ax, every, result.values[every], result.limits[every], result.level)
+    ax.axvline(0, color=style.GREY, linestyle=":", linewidth=0.8)
+    ax.xaxis.set_major_locator(whole_numbers())
+    first, second = (read_series(own).layout.name for own in (x, y))
+    names = style.literal(first, "x"), style.literal(second, "y")
+    ax.set_xlabel("Rows by which {} leads {}".format(*names))
+    style.add_title(ax, result.name)
+    style.add_legend(ax)
+    return ax
 
 
 def plot_periodic_acf(

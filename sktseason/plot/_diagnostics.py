@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +14,9 @@ from .._core.arrays import Floats
 from .._core.periodic.moments import periodic_autocovariances
 from .._data.types import SeriesLike
 from .._drawing import style
-from .._drawing.axis import season_axis, time_axis
+from .._drawing.axis import season_axis, time_axis, whole_numbers
 from .._drawing.lines import MOST_POINTS, draw_series, outline
+from .._runtime.checks import check_flag
 from ..stats import CheckResult, CumulativePeriodogram, Diagnosis
 from ..stats._correlogram import normal_limit
 from ..stats._residuals import is_model
@@ -22,6 +24,9 @@ from ._shared import SERIES_AND_FOUR, draw_correlogram, draw_stems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_BINS = 80
+_MOST_TESTS = 60
 
 _DOTS: style.Style = {
     "marker": "o",
@@ -39,6 +44,7 @@ def plot_diagnostics(
     *,
     period: int | None = None,
     axes: style.AxesLike | None = None,
+    full: bool = False,
 ) -> style.AxesArray:
     """Draw a model's residuals, with the checks' p-values in the titles.
 
@@ -48,12 +54,14 @@ def plot_diagnostics(
         For `AutoSARIMA`, the residuals are those of its best candidate.
     lags, level, period
         As for `sktseason.diagnose`.
-    axes : five matplotlib Axes, optional
+    axes : five or seven matplotlib Axes, optional
         By default those of a new figure.
+    full : bool, default=False
+        Draw on two more axes: a histogram, and the Ljung-Box p-value at each lag.
 
     Returns
     -------
-    ndarray of five Axes
+    ndarray of five or seven Axes
         The residuals in time; their ACF; their lag-one correlation in each season, or
         without seasons their cumulative periodogram; their normal quantiles; and their
         spread against the fitted level, or against time for plain residuals.
@@ -78,7 +86,8 @@ def plot_diagnostics(
         # In two steps, so that the squares cannot overflow.
         values = values / np.nanmax(np.abs(values))
         values /= np.sqrt(np.nanmean(values**2))
-    axes = style.several_axes(axes, SERIES_AND_FOUR, (9, 8))
+    more = [[5, 6]] * check_flag(full, "full")
+    axes = style.several_axes(axes, SERIES_AND_FOUR + more, (9, 8 + 2.5 * full))
     _draw_residuals(axes[0], values, found)
     draw_correlogram(axes[1], found.residual_acf)
     _entitle(axes[1], "Residual ACF", "Ljung-Box", found.ljung_box)
@@ -89,6 +98,9 @@ def plot_diagnostics(
         _draw_seasons(axes[2], values, found)
     _draw_quantiles(axes[3], values, found)
     _draw_spread(axes[4], values, found)
+    if full:
+        _draw_histogram(axes[5], values, found)
+        _draw_pvalues(axes[6], found, int(found.residual_acf.lags[-1]))
     return axes
 
 
@@ -175,3 +187,27 @@ def _draw_spread(ax: Axes, values: Floats, found: Diagnosis) -> None:
     ax.set(xlabel="Fitted value, on the model's scale", ylabel="Standardised residual")
     ax.locator_params("x", nbins=5)
     _entitle(ax, "Spread", "change with level", found.variance_level)
+
+
+def _draw_histogram(ax: Axes, values: Floats, found: Diagnosis) -> None:
+    values = values[np.isfinite(values)]
+    bins = min(round(2 * len(values) ** (1 / 3)) + 1, _MOST_BINS)
+    ax.hist(values, bins, density=True, color=style.PALE, edgecolor=style.BLUE, lw=0.5)
+    x = np.linspace(min(values.min(), -3), max(values.max(), 3), 400)
+    ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color=style.INK, linewidth=1)
+    ax.set(xlabel="Standardised residual", ylabel="Density")
+    _entitle(ax, "Histogram, and the normal law", "skewness", found.skewness)
+
+
+def _draw_pvalues(ax: Axes, found: Diagnosis, last: int) -> None:
+    points = {}
+    for lag in np.unique(
+        np.linspace(1, last, _MOST_TESTS).round().astype(int)
+    ).tolist():
+        with suppress(ValueError):  # the coefficients use up the first lags
+            points[lag] = stats.ljung_box(found.residuals, lag).pvalue
+    ax.plot(list(points), list(points.values()), clip_on=False, **_DOTS)
+    ax.axhline(1 - found.level, color=style.RED, linestyle=":", linewidth=0.8)
+    ax.set(xlabel="Last lag", ylabel="p-value", xlim=(0, last + 1), ylim=(0, 1))
+    ax.xaxis.set_major_locator(whole_numbers())
+    style.add_title(ax, "Ljung-Box test by lag")

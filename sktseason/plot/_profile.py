@@ -182,6 +182,8 @@ def _draw(axes: style.AxesArray, found: _Seasons) -> None:
             std = np.full(sample.count, np.sqrt(pooled)), 0
     own = (None, None) if sample is None else (sample.means, sample.stds)
     titles = ("Seasonal mean", "Seasonal standard deviation")
+    if sample is not None and (share := _explained(sample, found.mean[0])) > 0:
+        titles = (f"{titles[0]}: {share:.0%} of the variance", titles[1])
     for ax, dots, curve, title in zip(
         axes, own, (found.mean, std), titles, strict=True
     ):
@@ -197,6 +199,14 @@ def _draw(axes: style.AxesArray, found: _Seasons) -> None:
             ax.set_ylim(0, ax.dataLim.y1 * 1.05 if ax.dataLim.y1 > 0 else 1)
         if ax.lines:
             style.add_legend(ax)
+
+
+def _explained(sample: SeasonalSample, means: Floats) -> float:
+    """Return the share of the series' variance that these seasonal means explain."""
+    counts, own = sample.counts, np.nan_to_num(sample.means)
+    within = np.nansum(counts * sample.stds**2)
+    whole = within + counts @ (own - counts @ own / counts.sum()) ** 2
+    return float(1 - (within + counts @ (own - means) ** 2) / whole) if whole else 0.0
 
 
 def _draw_curve(ax: Axes, table: Floats, harmonics: int) -> None:

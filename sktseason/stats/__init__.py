@@ -9,7 +9,9 @@ from ._checks.variance import variance_level, variance_trend
 from ._checks.whiteness import li_mcleod, ljung_box, residual_acf
 from ._correlogram import Correlogram
 from ._identification.correlations import acf, iacf, ipacf, pacf
+from ._identification.cross import ccf
 from ._identification.differences import DifferencingOrders, differencing_orders
+from ._identification.kendall import SeasonalKendall, seasonal_kendall
 from ._identification.periodic import (
     PeriodicCorrelogram,
     periodic_acf,
@@ -34,9 +36,11 @@ __all__ = [
     "Outliers",
     "PeriodicCorrelogram",
     "SARIMAProcess",
+    "SeasonalKendall",
     "acf",
     "boxcox_profile",
     "canova_hansen",
+    "ccf",
     "cumulative_periodogram",
     "diagnose",
     "differencing_orders",
@@ -55,6 +59,7 @@ __all__ = [
     "periodic_pacf",
     "periodic_portmanteau",
     "residual_acf",
+    "seasonal_kendall",
     "seasonal_mean",
     "seasonal_std",
     "shapiro_wilk",

@@ -24,15 +24,19 @@ class Correlogram:
     name : str
         Which function this is, such as ``"ACF"``.
     values : ndarray of shape (nlags + 1,)
-        ``values[k]`` is the correlation at lag ``k``; NaN if gaps leave no pairs.
+        ``values[k]`` is the correlation at lag ``k``; NaN if gaps leave no pairs. Any
+        negative lags come last, so that this holds for them too.
     stderr : ndarray of shape (nlags + 1,)
-        The standard error of each value if its true value is zero; 0 at lag 0.
+        The standard error of each value if its true value is zero; 0 at lag 0 of
+        one series.
     n : int
         The number of values used, after differencing and without the gaps.
     period : int or None
         The number of seasons, if known.
     level : float
         The probability that the limits hold.
+    two_sided : bool
+        Whether there are negative lags, as for two series.
 
     Examples
     --------
@@ -50,11 +54,13 @@ class Correlogram:
     n: int
     period: int | None
     level: float
+    two_sided: bool = False
 
     @property
     def lags(self) -> Integers:
-        """The lags, from 0."""
-        return np.arange(len(self.values))
+        """The lag of each value: from 0 up, and then any negative ones."""
+        lags, size = np.arange(len(self.values)), len(self.values)
+        return np.where(lags > size // 2, lags - size, lags) if self.two_sided else lags
 
     @property
     def limits(self) -> Floats:
@@ -63,15 +69,16 @@ class Correlogram:
 
     @property
     def significant_lags(self) -> list[int]:
-        """The lags past 0 whose values lie outside the limits."""
-        outside = np.abs(self.values[1:]) > self.limits[1:]
-        return [int(lag) + 1 for lag in np.flatnonzero(outside)]
+        """The lags whose values lie outside the limits; for one series, those past 0."""
+        outside = self.lags[np.abs(self.values) > self.limits].tolist()
+        return sorted(lag for lag in outside if lag or self.two_sided)
 
     def to_frame(self) -> Frame:
         """Return a pandas DataFrame, indexed by lag, of the values and limits."""
         columns = {"value": self.values, "stderr": self.stderr, "limit": self.limits}
         columns["significant"] = np.isin(self.lags, self.significant_lags)
-        return to_frame(columns).rename_axis("lag")
+        frame = to_frame(columns, self.lags if self.two_sided else None)
+        return frame.sort_index().rename_axis("lag")
 
     def __array__(
         self, dtype: DTypeLike | None = None, copy: bool | None = None
@@ -84,7 +91,7 @@ class Correlogram:
         if len(lags) > _SHOWN_LAGS:
             shown.append(f"and {len(lags) - _SHOWN_LAGS} more")
         return (
-            f"{self.name} of {self.n} values, to lag {len(self.values) - 1}\n"
+            f"{self.name} of {self.n} values, to lag {self.lags.max()}\n"
             f"Lags outside the {100 * self.level:g}% limits: "
             + (", ".join(shown) or "none")
         )

@@ -2,6 +2,7 @@
 
 from .._runtime.saving import public as _public
 from ._base import Term
+from ._by_season import BySeason
 from ._calendar import TradingDays, Trend
 from ._curve import Curve
 from ._fourier import Fourier
@@ -9,8 +10,10 @@ from ._holidays import Holidays
 from ._intervention import Intervention
 from ._rows import Rows
 from ._special_days import SpecialDays
+from ._transfer import Transfer
 
 __all__ = [
+    "BySeason",
     "Curve",
     "Fourier",
     "Holidays",
@@ -19,6 +22,7 @@ __all__ = [
     "SpecialDays",
     "Term",
     "TradingDays",
+    "Transfer",
     "Trend",
 ]
 

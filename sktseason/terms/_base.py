@@ -13,6 +13,8 @@ from .._core.arrays import Floats
 from .._runtime.saving import Saved, record
 from ._rows import Rows
 
+MAX_COLUMNS = 2_000
+
 
 class Term(Saved, BaseEstimator):
     """The base of all terms. Subclass it to write your own.
@@ -129,6 +131,24 @@ class Term(Saved, BaseEstimator):
         raise NotImplementedError(
             f"{type(self).__name__} must define `trial_values(self, name, rows)`."
         )
+
+    @property
+    def _n_starts(self) -> int:
+        """How many of the last columns only stand for what came before the first row."""
+        return 0
+
+    @property
+    def _delay(self) -> int:
+        """The rows that pass before the regressors that it replaces have any effect."""
+        return 0
+
+    @property
+    def _is_admissible(self) -> bool:
+        """Whether a search may stop at these values of the free parameters."""
+        return True
+
+    def _free_label(self, name: str, title: str) -> str:
+        return f"{title} {name.rstrip('_')}"
 
     def _holding(self, name: str, value: float) -> Self:
         """Return a copy in which a free parameter is no longer estimated."""

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from .._core.arrays import Floats, Mask
 from .._runtime.checks import MAX_CELLS, check_limit
 from .._runtime.wrappers import is_frozen
-from ._base import Term
+from ._base import MAX_COLUMNS, Term
 from ._fourier import Fourier, rough_slopes
 from ._holidays import Holidays
 from ._intervention import Intervention
@@ -18,7 +18,6 @@ from ._rows import Rows
 from ._special_days import SpecialDays
 
 MAX_TERMS = 500
-MAX_COLUMNS = 2_000
 
 # The harmonics that give a cycle its broad shape.
 _OUTLINE = 3
@@ -141,6 +140,13 @@ def replaced(settled: Sequence[Term], rows: Rows) -> Mask:
     return found
 
 
+def lasting(settled: Sequence[Term]) -> Mask:
+    """Mark the terms' columns, but for those that only stand for a start."""
+    pairs = zip(settled, term_widths(settled), strict=True)
+    marks = [i < width - term._n_starts for term, width in pairs for i in range(width)]
+    return np.array(marks, bool)
+
+
 def _checked_columns(term: Term, rows: Rows, width: int) -> Floats:
     columns = np.asarray(term.columns(rows), np.float64)
     if columns.ndim == 1:
@@ -213,7 +219,7 @@ def free_parameters(settled: Sequence[Term]) -> list[tuple[int, str]]:
 
 
 def free_label(settled: Sequence[Term], index: int, name: str) -> str:
-    return f"{term_titles(settled)[index]} {name.rstrip('_')}"
+    return settled[index]._free_label(name, term_titles(settled)[index])
 
 
 def renumber_events(item: object, first_row: int) -> None:

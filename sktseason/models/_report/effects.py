@@ -1,14 +1,19 @@
 """A fit's estimates, what its columns did to the series, and why any were dropped."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
-from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._runtime.checks import warn
-from ...terms import Fourier, Holidays, Intervention, Term
+from ...terms import (
+    BySeason,
+    Curve,
+    Fourier,
+    Holidays,
+    Intervention,
+    Term,
+    Transfer,
+    Trend,
+)
 from ...terms._base import Unused
 from ...terms._design import (
     chooses_harmonics,
@@ -18,17 +23,18 @@ from ...terms._design import (
     term_labels,
     term_titles,
 )
-from .._family import PowerProfile
 from .._fit import Fit, Parameter
-from .._free import FreeProfile, parameters_with_free, refitter
+from .._free import FreeProfile, refitter
 from .._gaussian import GaussianMember
 from .._history import Sample
+from .parameters import Parameters
+from .whitened import Z
 
 EFFECT_HEADINGS = ("Effect", "95% interval", "")
 
-_Z = float(special.ndtri(0.975))
 # A search may find dozens of special days. `params_` has them all.
 _MOST_FOUND = 10
+MOST_SEASONS = 12
 _MEANINGS = {
     "pulse": "on that row",
     "step": "from then on",
@@ -38,52 +44,16 @@ _MEANINGS = {
 }
 
 
-class Parameters(NamedTuple):
-    """The family's own and the power; one for each column; and the terms' free ones."""
-
-    own: list[Parameter]
-    slopes: list[Parameter]
-    free: list[Parameter]
-    hidden: set[int]  # the regressors that a term stands in for
-
-    @property
-    def all(self) -> list[Parameter]:
-        return [*self.own, *self.shown(len(self.slopes)), *self.free]
-
-    def shown(self, count: int) -> list[Parameter]:
-        return [p for i, p in enumerate(self.slopes[:count]) if i not in self.hidden]
-
-
-def list_parameters(member: GaussianMember) -> Parameters:
-    """Return the estimates on the textbook scale, from the training rows."""
-    fit, history = member.fit, member.history.training()
-    found, free = parameters_with_free(fit, history, member.first_row)
-    split = len(found) - len(fit.slopes)
-    own = found[:split]
-    hidden = replaced(fit.terms, history.rows_from())
-    if fit.power_estimated:
-        stderr = PowerProfile(fit, history, fit.boxcox.scale != 1).stderr()
-        own.append(Parameter("lmbda", fit.boxcox.power or 0.0, stderr))
-    taken: set[str] = set()
-
-    def renamed(parameter: Parameter) -> Parameter:
-        name = parameter.name
-        while name in taken:  # a regressor may be called "mean"
-            name += "_"
-        taken.add(name)
-        return Parameter(name, float(parameter.value), float(parameter.stderr))
-
-    own, slopes, free = (list(map(renamed, g)) for g in (own, found[split:], free))
-    return Parameters(own, slopes, free, set(np.flatnonzero(hidden).tolist()))
-
-
 def effect_rows(
-    member: GaussianMember, slopes: Sequence[Parameter], with_found: bool = True
+    parameters: Parameters, with_found: bool = True
 ) -> list[tuple[str, ...]]:
-    """Return a table's rows for the events and holidays; `slopes` has every column's."""
+    """Return a table's rows for the events, the holidays and the effects by season."""
+    member, slopes = parameters.member, parameters.slopes
     rows: list[tuple[str, ...]] = []
     fit, history, sample = member.fit, member.history, member.sample()
     for index, (term, place) in enumerate(zip(fit.terms, fit.places, strict=True)):
+        if isinstance(term, BySeason):
+            rows += _season_rows(parameters, sample, term, place.start)
         if not isinstance(term, Intervention) and not marks_days(term):
             continue
         if member.is_found(index) and not with_found:
@@ -119,6 +89,37 @@ def effect_rows(
     return rows
 
 
+def _season_rows(
+    parameters: Parameters, sample: Sample, term: BySeason, first: int
+) -> list[tuple[str, ...]]:
+    """Give the mean of each effect over the seasons that show it; for an event, each too."""
+    fit, inner, basis = parameters.member.fit, term._inner, term._basis
+    values = np.array([p.value for p in parameters.slopes])
+    rows: list[tuple[str, ...]] = []
+    labels = [] if isinstance(inner, Transfer | Fourier | Curve) else inner.labels()
+    for i, label in enumerate(labels[:_MOST_FOUND]):
+        columns = first + i * basis.shape[1] + np.arange(basis.shape[1])
+        seasons = np.flatnonzero(
+            basis @ fit.kept[columns] if term.harmonics is None else basis[:, 0]
+        )
+        if not fit.kept[columns].any():
+            continue
+        sums = {f"{label}, mean of {len(seasons)} seasons": basis[seasons].mean(axis=0)}
+        if isinstance(inner, Intervention) and len(seasons) <= MOST_SEASONS:
+            sums |= {f"{label}, season {m}": basis[m] for m in seasons}
+        weights = np.zeros((len(sums), len(parameters.errors)))
+        weights[:, columns] = list(sums.values())
+        sizes = weights[:, : len(values)] @ values
+        base = float(np.nanmedian(sample.values - sample.regressors @ fit.slopes))
+        meaning = "for each unit"
+        if isinstance(inner, Intervention | Trend):
+            meaning = _MEANINGS[getattr(inner, "shape", "ramp")]
+        for found in zip(sums, sizes, parameters.errors_of(weights), strict=True):
+            size, interval, where = _in_own_units(fit, Parameter(*found), base)
+            rows.append((found[0], size, interval, f"{meaning} {where}".strip()))
+    return rows
+
+
 def _usual_level(fit: Fit, sample: Sample, term: Term, column: int) -> float:
     """Return the median of the affected rows on the fit's scale, less the effect."""
     response = np.where(np.isnan(sample.values), 0.0, sample.regressors[:, column])
@@ -133,7 +134,7 @@ def _usual_level(fit: Fit, sample: Sample, term: Term, column: int) -> float:
 def _in_own_units(fit: Fit, slope: Parameter, base: float) -> tuple[str, str, str]:
     """Write an effect and its interval, and the level `base` if they depend on it."""
     boxcox, where = fit.boxcox, ""
-    sizes = slope.value + _Z * slope.stderr * np.array([-1.0, 1.0])
+    sizes = slope.value + Z * slope.stderr * np.array([-1.0, 1.0])
     has_error = bool(np.isfinite(slope.stderr))
     sizes = np.append(slope.value, sizes if has_error else [])
     if boxcox.is_linear:
@@ -158,7 +159,7 @@ def amount(value: float, digits: int = 4) -> str:
 
 def _rate_row(name: str, profile: FreeProfile) -> tuple[str, ...]:
     # The likelihood of a rate is lopsided, so its interval comes from the profile.
-    rate, (low, high) = profile.value, profile.interval(_Z**2 / 2)
+    rate, (low, high) = profile.value, profile.interval(Z**2 / 2)
     meaning = f"half in {np.log(0.5) / np.log(rate):.3g} rows"
     return f"{name} rate", f"{rate:.4f}", f"{low or 0:.4f} to {high or 1:.4f}", meaning
 
@@ -217,6 +218,8 @@ def dropped_terms(member: GaussianMember) -> list[str]:
     unseen: list[str] = []
     redundant: list[str] = []
     for title, (term, place) in zip(term_titles(fit.terms), slices, strict=False):
+        # Two terms may share a start, and a search may not fit the first rows.
+        place = slice(place.start, place.stop - term._n_starts)
         kept, seen = fit.kept[place], acts[place]
         has_named_columns = isinstance(term, Holidays) and len(kept) > 0
         if not kept.any() and not has_named_columns:

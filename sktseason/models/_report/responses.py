@@ -16,6 +16,7 @@ from .._gaussian import GaussianMember
 from .._member import Ensemble
 from .effects import amount
 from .page import Page
+from .transfers import rows_to_settle
 
 _SETTLING = 2  # rows that are passed over, while a lagged effect arrives
 _LONGEST_CYCLE, _MOST_ROWS = 200, 1440  # a week of hours, and a day of minutes
@@ -38,7 +39,8 @@ class WhatIf:
     def __init__(self, route: Route) -> None:
         self.route, self.history = route, route.history
         self.columns = self.history.drivers.columns
-        self.steps = _SETTLING + _cycle(route)
+        self.settling = _SETTLING + rows_to_settle(route.model._member)
+        self.steps = self.settling + _cycle(route)
         training = self.history.training()
         self._seen = training.regressors[~np.isnan(training.values)]
         # What is usual while a shop is closed would hide every other effect.
@@ -89,7 +91,7 @@ class WhatIf:
 
     def _centre(self, law: Law) -> float:
         found = law.moments()[0] if self._has_mean else law.quantile(0.5)
-        return float(found[_SETTLING:].mean())
+        return float(found[self.settling :].mean())
 
     def at(self, index: int, value: float) -> float:
         """Return the average forecast with a driver at that value."""

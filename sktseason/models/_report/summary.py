@@ -4,28 +4,33 @@ import re
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+
 from ..._core.boxcox import BoxCox
 from ...stats import diagnose
 from ...stats._checks.diagnosis import HEADINGS
 from ...stats._residuals import model_record
-from ...terms import Fourier
+from ...terms import BySeason, Fourier
 from ...terms._design import marks_days, term_titles
 from .._base import Route
 from .._fit import Fit, Parameter
 from .._gaussian import GaussianMember
 from .._history import History
+from .._seasonal import SeasonalFit
 from .._verbs import Scored, SeriesForecaster
+from .doubts import effect_notes, limit_notes
 from .effects import (
     EFFECT_HEADINGS,
-    Parameters,
+    MOST_SEASONS,
     cycle_lines,
     dropped_terms,
     effect_rows,
 )
 from .page import Page, Rows, Summary, number, signed
+from .parameters import Parameters
 from .responses import add_drivers
+from .transfers import add_transfers
 
-_MOST_SEASONS = 12
 # Box and Jenkins ask for 50 rows, and Hipel and McLeod for about 7 years of seasons.
 _FEW_ROWS = 50
 _FEW_CYCLES = 7
@@ -56,11 +61,13 @@ def summarise(
         [f"{fit.title()} for {name}: {n} observed rows, {first} to {last}"], "h4"
     )
     before = [f"y[t] is the series after {', '.join(steps)}"] if steps else []
-    page.lines([*before, *fit.equation(_left_side(fit, history))])
+    page.lines([*before, *fit.equation(_left_side(fit, history)), *_share(member)])
     _add_estimates(page, fit, history, parameters)
-    rows = effect_rows(member, parameters.slopes)
+    rows = effect_rows(parameters)
     page.table(("Effect on y" if steps else "", *EFFECT_HEADINGS), rows)
-    add_drivers(page, route or cast(SeriesForecaster, scores)._route)
+    add_transfers(page, parameters)
+    route = route or cast(SeriesForecaster, scores)._route
+    add_drivers(page, route)
     figures = {
         "Log-likelihood": scores.loglik_,
         "AIC": scores.aic_,
@@ -72,8 +79,24 @@ def summarise(
     diagnosis = diagnose(record)
     page.table(HEADINGS, diagnosis._rows())
     remarks = [*notes, *cautions(fit, n, record.period), *dropped_terms(member)]
-    page.lines([*remarks, *fit.notes(), *diagnosis.advice], "ul", "- ")
+    limits = limit_notes(route.series, getattr(fit, "floor", None), any(fit.kept))
+    remarks += [*limits, *fit.advice(member.sample()), *effect_notes(parameters)]
+    # Ties at a limit fail the checks whose remedy is another power.
+    advice = [a for a in diagnosis.advice if not (limits and "lmbda" in a)]
+    page.lines([*remarks, *fit.notes(), *advice], "ul", "- ")
     return page.summary()
+
+
+def _share(member: GaussianMember) -> list[str]:
+    fit, sample = member.fit, member.sample()
+    if not isinstance(fit, SeasonalFit) or fit.season_length < 2 or fit.exact:
+        return []
+    history, columns = sample.history, sample.regressors
+    z = sample.values - fit.acting(columns, history.calendar, 0) @ fit.slopes
+    rest = z - fit.level(history.calendar, 0, history.size).offset
+    share = max(1 - np.nanmean(rest**2) / np.nanvar(z), 0.0)
+    left = " that the effects leave" * bool(fit.kept.any())
+    return [f"The seasonal means explain {share:.0%} of the variance{left}."]
 
 
 def _left_side(fit: Fit, history: History) -> str:
@@ -95,15 +118,20 @@ def _add_estimates(
     for term, place in zip(fit.terms, fit.places, strict=True):
         # Holidays are among the effects, and a cycle's many slopes say little singly.
         if not isinstance(term, Fourier) and not marks_days(term):
-            plain += parameters.slopes[place]
+            own = parameters.slopes[place.start : place.stop - term._n_starts]
+            is_long = isinstance(term, BySeason) and len(own) > 2 * MOST_SEASONS
+            plain += own[:: -(-len(own) // MOST_SEASONS) if is_long else 1]
     plain += parameters.free
     rows = [(name, number(value), number(stderr)) for name, value, stderr in plain]
     page.table(("", "Estimate", "Std. error"), rows)
     page.table(*_season_table(seasonal))
-    if seasonal and history.calendar.dated:
-        seasons = history.cycle(fit.season_length or 1).seasons
+    periods = [fit.season_length or 1] * bool(seasonal)
+    periods += [term.period_ for term in fit.terms if isinstance(term, BySeason)]
+    for period in dict.fromkeys(periods if history.calendar.dated else ()):
+        seasons = history.cycle(period).seasons
         date = history.calendar.describe(int(seasons.argmin()))
-        page.lines([f"Season {seasons.min()} is that of {date}."], "p")
+        among = f" of {period:g}" * (len(set(periods)) > 1)
+        page.lines([f"Season {seasons.min()}{among} is that of {date}."], "p")
     page.lines(cycle_lines(fit), "p")
 
 
@@ -123,7 +151,7 @@ def _season_table(parameters: list[Parameter]) -> tuple[list[str], Rows]:
         error = f" ({stderr:.3f})" if column[:2] in ("ar", "ma") else ""
         cells.setdefault(column, {})[int(season)] = number(value) + error
     seasons = sorted(cells.get("mean", ()))
-    shown = seasons[:: -(-len(seasons) // _MOST_SEASONS) or 1]
+    shown = seasons[:: -(-len(seasons) // MOST_SEASONS) or 1]
     heading = "Season" if shown == seasons else f"Season (of {len(seasons)})"
     rows = [[str(m), *(column.get(m, "") for column in cells.values())] for m in shown]
     return [heading, *cells], rows

@@ -144,6 +144,8 @@ def useful_regressors(
 
 # An MA factor whose value at B = 1 is below this undoes a difference, for any use.
 _UNIT_ROOT = 0.02
+_NEEDS_A_CONSTANT = 6.63  # the likelihood-ratio statistic's 1% point
+_PLAIN = 4.0  # standard errors
 _MEANINGS = {
     "mean": "",
     "drift": " (the mean difference)",
@@ -307,6 +309,28 @@ class SarimaFit(Fit):
                 )
         return notes
 
+    def advice(self, sample: Sample) -> list[str]:
+        """Only a new fit shows a missing constant, as a root near 1 can stand in for it."""
+        if self.constant is not None or self.exact or self.settings.method != "ml":
+            return []
+        if sample.history.n_observed < 2 * self.orders.rows_needed(sample.n_regressors):
+            return []
+        try:
+            regression = Regression(sample, self.differences, True, held=self.held)
+            wider = maximise(regression, self.orders, self.settings)
+        except ValueError:
+            return []
+        gain = 2 * (wider.loglik - self.loglik)
+        # Roots that cancel at 1 make a constant of their own, and lose little by it.
+        error = wider.parameters(sample)[len(self.arma.terms)].stderr
+        if gain < (2 if abs(wider.mean) > _PLAIN * error else _NEEDS_A_CONSTANT):
+            return []
+        what = "drifts" if self.orders.reach else "has a mean other than 0"
+        return [
+            f"The series {what}, and the model has no constant: constant=True lowers AIC by "
+            f"{gain - 2:.1f}. Add it before you act on the other checks."
+        ]
+
 
 def _power(lag: int) -> str:
     return "B" if lag == 1 else f"B^{lag}"
@@ -358,6 +382,8 @@ def maximise(
 ) -> SarimaFit:
     """Fit one model. Whatever the method, its likelihood is the exact one."""
     held, terms = regression.held, None
+    if settings.method == "css" and regression.kept.any():
+        regression = _conditional(regression, orders)
     settled = bool(settings.fixed) and len(held.coefficients) == len(orders.terms)
     if held.coefficients:
         terms = held.terms(orders)
@@ -382,6 +408,18 @@ def maximise(
     if settings.method == "ml":
         return fit
     return replace(fit, loglik=_exact_loglik(fit, regression.sample))
+
+
+def _conditional(regression: Regression, orders: Orders) -> Regression:
+    """Drop the columns that act only on the first rows, which "css" takes as given."""
+    sample, held = regression.sample, regression.held
+    given = sum(lag for factor, lag in dict(orders.terms).items() if factor % 2 == AR)
+    later = sample.with_values(np.append(np.full(given, np.nan), sample.values[given:]))
+    constant = regression.likelihood.constant or held.constant is not None
+    kept = regression.kept & useful_regressors(
+        later, orders.differences, constant, held
+    )
+    return Regression(sample, orders.differences, constant, kept, held)
 
 
 def _exact_loglik(fit: SarimaFit, sample: Sample) -> float:
