@@ -18,7 +18,7 @@ from ._shared import on_scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_SYMBOLS = 2_000
+MAX_SYMBOLS = 2_000
 
 
 def plot_series(
@@ -92,10 +92,10 @@ def plot_series(
 def _symbols(table: Table, period: int | None) -> dict[int, str]:
     period = settle_period(table.calendar, period)
     rows = np.flatnonzero(~np.isnan(table.values[:, 0]))
-    if len(rows) > MOST_SYMBOLS:
+    if len(rows) > MAX_SYMBOLS:
         raise ValueError(
             f"Symbols on {len(rows):,} values could not be read: the limit is "
-            f"{MOST_SYMBOLS:,}. Pass a part of the series."
+            f"{MAX_SYMBOLS:,}. Pass a part of the series."
         )
     names = season_symbols(table.calendar, period)
     seasons = table.calendar.seasons(table.positions[rows], period)

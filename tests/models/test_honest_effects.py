@@ -46,7 +46,10 @@ def trendless(count, slow=0.6):
     ],
 )
 def test_slow_swings_seldom_pass_for_a_trend_or_a_step(model, name):
-    fits = (model.fit(y) for y in trendless(100))
+    fits = (
+        model.fit(y)
+        for y in trendless(300 if isinstance(model, SARIMAEstimator) else 100)
+    )
     assert (
         np.mean([abs(m.params_[name]) > 1.96 * m.stderr_[name] for m in fits]) <= 0.12
     )

@@ -14,7 +14,7 @@ from ..._runtime.checks import check_count, check_probability
 from .._correlogram import Correlogram, autocorrelations, default_lags, lagged_sums
 from .._input import check_lags, differenced, differencing, read_observed
 
-MAX_ORDER = 400
+MAX_PREWHITENING = 400
 _ROWS_FOR_A_LAG = 5
 _MOST_CELLS = 5_000_000  # the latest rows that choose the order, times its largest
 
@@ -76,7 +76,7 @@ def ccf(
     name, is_white = "CCF", False
     if not isinstance(prewhiten, bool | np.bool_):
         prewhiten = check_count(
-            prewhiten, "prewhiten, unless True or False,", 0, MAX_ORDER
+            prewhiten, "prewhiten, unless True or False,", 0, MAX_PREWHITENING
         )
         check_lags(
             prewhiten + 1, "prewhiten plus 1", int(np.isfinite(pair[0]).sum()) // 2
@@ -147,7 +147,7 @@ def _order(x: Floats, period: int | None) -> int:
     wanted = max(
         round(10 * math.log10(n)), cycle + 1, 2 * cycle + 1 if cycle <= 52 else 0
     )
-    most = min(wanted, n // (_ROWS_FOR_A_LAG + 1), MAX_ORDER)
+    most = min(wanted, n // (_ROWS_FOR_A_LAG + 1), MAX_PREWHITENING)
     while most:
         table = np.lib.stride_tricks.sliding_window_view(x, most + 1)
         table = table[-_MOST_CELLS // most :]
