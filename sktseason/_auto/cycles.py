@@ -13,7 +13,7 @@ from ..models._family import LEAST_CYCLES
 from ..models._history import History
 from ..models._sarima.orders import is_sequence
 from ..terms import Intervention, Term
-from ..terms._design import settle_terms, term_columns
+from ..terms._design import lasting, settle_terms, term_columns
 from .limits import Limits, read_range
 
 MAX_CYCLES = 8
@@ -200,7 +200,7 @@ def _first_row(
     first = int(seen[-wanted])
     recurring = [term for term in terms if not isinstance(term, Intervention)]
     settled = settle_terms(recurring, history.rows_from(), history.values)
-    columns = term_columns(settled, history.rows_from())
+    columns = term_columns(settled, history.rows_from())[:, lasting(settled)]
     for column in np.hstack([history.regressors, columns])[seen].T:
         unlike_the_last = seen[column != column[-1]]
         if len(unlike_the_last):

@@ -16,6 +16,7 @@ from ..models._history import History
 from ..models._report.effects import warn_of_faults
 from ..models._report.page import Summary
 from ..models._single import SingleModel
+from ..terms import BySeason
 from ..terms._design import Terms, check_terms
 from .limits import Limits
 from .report import summarise_search
@@ -268,6 +269,12 @@ def _estimator_for(member: GaussianMember, terms: Terms, floor: Floor) -> Single
     """Return the unfitted estimator that gives this fit."""
     fit, found = member.fit, member.fit.terms[len(check_terms(terms)) :]
     estimator = ESTIMATORS[fit.family]
+    if periods := [t.period for t in fit.terms if isinstance(t, BySeason)]:
+        named = iter(periods)  # the best model may have no cycle of its own
+        terms = [
+            t._with(period=next(named)) if isinstance(t, BySeason) else t
+            for t in check_terms(terms)
+        ]
     if found:
         terms = [*check_terms(terms), *found]
     shared = {"lmbda": fit.boxcox.lmbda, "shift": fit.boxcox.shift or 0}

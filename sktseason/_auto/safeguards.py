@@ -209,7 +209,7 @@ class Guarded(Searched):
         super().require_usable(table, needed)
         if np.isnan(table.regressors).any():
             history = self.history
-            excused = history.columns_of(self.past_only)
+            excused = history.columns_of(self.past_only + history.delayed)
             excused |= np.isnan(history.regressors).any(axis=0)
             values = np.where(excused, 0.0, table.regressors)
             require_known(values, needed, history.names, table.describe)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from .._core.arrays import EMPTY
 from .._core.boxcox import choose_shift
 from ..models._closures import find_closures
 from ..models._family import LEAST_CYCLES, Brief, Candidate, GaussianFamily
@@ -99,6 +100,10 @@ class Search:
         self.brief = self.brief._replace(found=effects.terms + shocks.settled)
         finalists += tournament.runners_up()
         finalists += self._without_shocks(tournament, shocks)
+        criteria = (
+            tournament.results([], history.n_observed).criteria if finalists else EMPTY
+        )
+        finalists = [f._replace(criterion=criteria[f.number]) for f in finalists]
         finalists += [
             Finalist(member, family, member.optimism)
             for family in limits.families
@@ -139,12 +144,16 @@ class Search:
             self.samples[i] = replace(
                 sample, terms=terms, regressors=np.nan_to_num(columns)
             )
+            if self.cycles.first_row:
+                self.samples[i] = self.samples[i].without_starts()
         return pilot.on(self.samples[place])
 
     def _brief(self, effects: Effects) -> Brief:
         history, cycles, limits = self.history, self.cycles, self.limits
         terms = self.samples[0].terms[: len(self.terms)] if self.samples else self.terms
-        known = [i for i in range(history.n_drivers) if i not in limits.past_only]
+        known = sorted(
+            {*range(history.n_drivers)} - {*limits.past_only, *history.delayed}
+        )
         days = [term for term in terms if marks_days(term)]
         closures = find_closures(history, cycles.launch, cycles.periods, days, known)
         powers = [p for p in limits.powers if self.faults.get(p) in (None, UNPROMISING)]
@@ -159,7 +168,7 @@ class Search:
             limits.past_only,
             effects.terms,
             closures if limits.combine else (),
-            tuple(self.ignored),
+            (*self.ignored, *history.delayed),
             self.samples[0].boxcox if len(powers) == 1 else None,
             headroom(history.since(cycles.first_row)),
             limits.ceiling,
@@ -237,7 +246,7 @@ class Search:
             return []
         calm: dict[int, list[Sample]] = {}
         # A steady level would keep for ever the steps that the series has undone.
-        again, places = [], tournament.worth_refitting(found.steps_lasted)
+        again, places = [], tournament.worth_refitting(not found.passing)
         for block, _, rows in places:
             effects, key = block.effects + shocks[0], id(block.effects)
             if key not in calm:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Shocks(NamedTuple):
     scenarios: tuple[Effects, ...] = ()
     as_it_is: float = 1.0
     lasting: float = 0.5  # the chance that the shock in doubt is a step
-    steps_lasted: bool = True
+    passing: tuple[int, ...] = ()  # the positions of steps that did not last
 
     @property
     def is_in_doubt(self) -> bool:
@@ -46,9 +46,10 @@ class Shocks(NamedTuple):
 
     @property
     def settled(self) -> tuple[Term, ...]:
-        """The shocks that every scenario has."""
+        """The shocks that every scenario has, but for steps that did not last."""
         terms = [own.terms for own in self.scenarios] or [()]
-        return tuple(term for term in terms[0] if term in terms[-1])
+        shared = (cast(Intervention, term) for term in terms[0] if term in terms[-1])
+        return tuple(term for term in shared if term.position_ not in self.passing)
 
     @property
     def shares(self) -> list[float]:
@@ -77,7 +78,8 @@ def find_shocks(
     if not found:
         return Shocks()
     old = [shock for shock in found if shock[0] < n_rows - IN_DOUBT]
-    scenarios, lasted = [old], _lasted(values, old, cycles.horizon)
+    steps, scenarios = [row for row, shape in old if shape == "step"], [old]
+    passing = [row for row in steps if not _lasted(values, row, cycles.horizon)]
     if len(old) < len(found):
         first = min(row for row, _ in set(found) - set(old))
         rows = (first + np.flatnonzero(~np.isnan(values[first:]))).tolist()
@@ -85,20 +87,18 @@ def find_shocks(
     return Shocks(
         tuple(_sized(scenario, history, samples, pilot) for scenario in scenarios),
         _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
-        (lasted + 0.5) / (len(old) + 1),
-        lasted == sum(shape == "step" for _, shape in old),
+        (len(steps) - len(passing) + 0.5) / (len(old) + 1),
+        tuple(history.size - n_rows + row for row in passing),
     )
 
 
-def _lasted(values: Floats, shocks: list[Shock], horizon: int) -> int:
-    """Count the steps of which more than half stayed. A flood begins as a step does."""
-    lasted = 0
-    for row, shape in shocks:
-        before, after = values[:row], values[row : row + 4 * horizon]
-        before, after = before[~np.isnan(before)], after[~np.isnan(after)]
-        if shape == "step" and len(before) and after[0] != before[-1]:
-            lasted += (np.median(after) - before[-1]) / (after[0] - before[-1]) > 0.5
-    return lasted
+def _lasted(values: Floats, row: int, horizon: int) -> bool:
+    """Whether more than half of a step stayed. A flood begins as a step does."""
+    before, after = values[:row], values[row : row + 4 * horizon]
+    before, after = before[~np.isnan(before)][-IN_DOUBT:], after[~np.isnan(after)]
+    if len(before) < IN_DOUBT or after[0] == before[-1]:
+        return False
+    return bool((np.median(after) - np.median(before)) / (after[0] - before[-1]) > 0.5)
 
 
 def _not_seasonal(

@@ -16,6 +16,7 @@ from .._core.arrays import Floats, Integers, Mask
 from ..models._closures import closed_rows
 from ..models._family import Brief, Family
 from ..models._member import Member
+from .clock import clock_change_is_near
 from .cycles import Cycles
 from .shocks import Shocks
 
@@ -30,6 +31,10 @@ _FEW_ROWS, _MOST_EVIDENCE = 25, 400
 # Errors within the sample understate those outside it: by k / n a step ahead, as in the
 # AIC, and by more over the leads.
 _OPTIMISM = 2.5
+
+# The criterion has seen every row, and a candidate this far behind pays in full.
+_FOR_THE_CRITERION, _FAR_BEHIND = 20.0, 100.0
+_RULED_OUT = 100.0
 
 # Each member costs time in every forecast, so those that add little are left out.
 _LEAST_WEIGHT, _MOST_MEMBERS = 0.04, 24
@@ -52,6 +57,7 @@ class Finalist(NamedTuple):
     number: int | None = None
     used_up: int = 0
     scenario: int = 0
+    criterion: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -175,7 +181,7 @@ def weigh(
     optimism, scenarios = np.array(
         [(own.optimism, own.scenario) for own in finalists]
     ).T
-    priors = np.array([own.family.prior(own.member) for own in finalists])
+    priors = _priors(finalists, brief)
     robust = np.array([own.family.is_robust for own in finalists])
     resisting = np.array([own.member.resists_odd_rows for own in finalists])
     untold = (scenarios == 0) & ~resisting
@@ -198,6 +204,16 @@ def weigh(
             weights[own] += (share + 1e-9) * sound * found / found.sum()
     weights[weights < _LEAST_WEIGHT * weights.sum() / _MOST_MEMBERS] = 0.0
     return weights / weights.sum()
+
+
+def _priors(finalists: list[Finalist], brief: Brief) -> Floats:
+    criteria = np.array([own.criterion for own in finalists])
+    behind = np.nan_to_num(criteria - np.fmin.reduce(criteria)) / _FAR_BEHIND
+    priors = np.array([own.family.prior(own.member) for own in finalists])
+    priors -= _FOR_THE_CRITERION * np.minimum(behind, 1.0)
+    if clock_change_is_near(brief.history):  # which the recent errors cannot foresee
+        priors -= [_RULED_OUT * own.family.counts_rows for own in finalists]
+    return priors
 
 
 def _origins(size: int, used_up: int, cycles: Cycles) -> Integers:

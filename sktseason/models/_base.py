@@ -1,6 +1,7 @@
 """A model of one series, and the route that every verb takes through it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, Self, cast
 
@@ -20,8 +21,16 @@ from .._runtime import checks
 from .._runtime.saving import Saved
 from .._runtime.wrappers import Estimator, OwnModel
 from ..stats._residuals import Residuals
+from ..terms._design import Terms, check_terms
 from ..terms._rows import Rows
-from ._ahead import blanked, read_regressors, warn_of_far_values
+from ._ahead import (
+    blanked,
+    by_path,
+    needs_regressors,
+    read_regressors,
+    warn_of_far_values,
+    without_delayed,
+)
 from ._forecast import Forecast
 from ._gaussian import GaussianMember
 from ._history import REGRESSORS, REST, History
@@ -123,7 +132,9 @@ class Route(SeriesForecaster):
         checks.check_limit(
             ahead, checks.MAX_STEPS, "The number of steps to those dates"
         )
-        self.model._member.require_usable(table, table.is_given)
+        self.model._member.require_usable(
+            without_delayed(table, history), table.is_given
+        )
         warn_of_far_values(table, self.history)
         return table
 
@@ -131,7 +142,7 @@ class Route(SeriesForecaster):
         """Return the coming rows, with the regressors that the user gave for them."""
         history, placing, X = self.history, self.placing(X), self.future(steps, X)
         if X is None:
-            if len(self.model._member.past_only) < history.n_drivers:
+            if needs_regressors(history, self.model._member.past_only):
                 raise ValueError(
                     f"The model has regressors ({', '.join(history.regressor_labels[:10])}), "
                     f"so it needs their next {steps} rows as X."
@@ -146,7 +157,11 @@ class Route(SeriesForecaster):
             table = placing.to_forecast(self.read_rows(X), steps)
         first = history.size - table.start
         given = window([table.is_given], first, first + steps) == 1
-        if not given.all():
+        # A term with a delay says for itself how many rows it needs.
+        may_end = history.delayed and not needs_regressors(
+            history, self.member.past_only
+        )
+        if not given.all() and not (may_end and given[0]):
             lacking = history.calendar.describe(history.size + int(given.argmin()))
             raise ValueError(
                 f"X is too short: it has {given.sum()} of the {steps} rows to forecast, "
@@ -155,6 +170,11 @@ class Route(SeriesForecaster):
                 * history.calendar.scheduled
             )
         values = table.regressors[first:]  # a term may look a little ahead
+        if history.delayed:
+            own = read_regressors(
+                Table(window([values], 0, steps), ndim=2), history, (), ""
+            )
+            self.model._member.require_usable(own, own.is_given)
         return history.rows(history.size, history.size + steps, values)
 
     def forecast_of(self, rows: Rows) -> Forecast:
@@ -164,16 +184,19 @@ class Route(SeriesForecaster):
         return self.forecast_of(self.ahead(steps, X))
 
     def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
-        n_paths, rng = sampling.n_paths, sampling.rng
-        checks.check_limit(steps * n_paths, checks.MAX_CELLS, "Steps times paths")
-        rows, history = self.ahead(steps, X), self.history
+        history, cells = self.history, steps * sampling.n_paths
+        checks.check_limit(cells, checks.MAX_CELLS, "Steps times paths")
+        paths = by_path(partial(self._paths, steps), X, sampling)
+        warn_of_infinite_paths(paths)
+        positions = history.size + np.arange(steps)
+        return history.layout.frame(paths, history.calendar, positions)
+
+    def _paths(self, steps: int, X: TableLike | None, sampling: Sampling) -> Floats:
+        n_paths, rng, rows = sampling.n_paths, sampling.rng, self.ahead(steps, X)
         laws = map(self.undone, self.member.simulated(rows, sampling))
         if sampling.uncertain:
-            paths = np.hstack([law.sample(rng, 1) for law in islice(laws, n_paths)])
-        else:
-            paths = next(laws).sample(rng, n_paths)
-        warn_of_infinite_paths(paths)
-        return history.layout.frame(paths, history.calendar, rows.positions)
+            return np.hstack([law.sample(rng, 1) for law in islice(laws, n_paths)])
+        return next(laws).sample(rng, n_paths)
 
     def one_step(self, table: Table, values: Floats | None = None) -> Law:
         """Return the model's law of each row of a table, in the order given."""
@@ -282,6 +305,7 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
 
     floor: Floor
     ceiling: float | None = None
+    terms: Terms
     _floor: float | None = None
     _ceiling: float | None = None
     _history: History
@@ -325,7 +349,7 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
     def _fit_history(self, history: History) -> None:
         floor = settle_floor(self.floor, history)
         ceiling = settle_ceiling(self.ceiling, floor, history)
-        member = self._learn(history)
+        member = self._learn(history.for_terms(check_terms(self.terms)))
         warn_of_absent_zeros(history.values, history.calendar)
         self._adopt(member, floor)
         self._ceiling = ceiling

@@ -77,6 +77,8 @@ class Family:
     uses_drivers: ClassVar[bool] = True
     # Shocks do not bend its members, so they need no second fit without them.
     is_robust: ClassVar[bool] = False
+    # Its seasons are so many rows apart, whatever the local clock does.
+    counts_rows: ClassVar[bool] = False
 
     def members(self, brief: Brief) -> Sequence[Member]:
         """Fit the members that suit a series, if any."""

@@ -175,3 +175,7 @@ class Fit:
     def notes(self) -> list[str]:
         """Return what the reader of a summary should know about this fit."""
         return []
+
+    def advice(self, sample: Sample) -> list[str]:
+        """Return what further fits to its sample say that this one lacks."""
+        return []

@@ -71,7 +71,7 @@ def whitened_by(fit: Fit, sample: Sample, columns: Floats) -> Floats:
     return found[covered]
 
 
-def _deseasonalized(
+def deseasonalized(
     sample: Sample, columns: Floats, period: float, harmonics: int
 ) -> Floats:
     cycle, missing = sample.history.cycle(period), np.isnan(sample.values)
@@ -89,7 +89,7 @@ def generalised_slopes(
     if not kept.any():
         return np.zeros(0), np.zeros((0, 0))
     columns = np.column_stack([sample.regressors[:, kept], sample.values])
-    columns = _deseasonalized(sample, columns, fit.season_length, fit.mean_harmonics)
+    columns = deseasonalized(sample, columns, fit.season_length, fit.mean_harmonics)
     columns = whitened_by(fit, sample, columns)
     slopes, covariance = least_squares(columns[:, :-1], columns[:, -1])
     return slopes, covariance * (0.0 if fit.exact else fit.sigma**2)
@@ -133,7 +133,7 @@ def with_regressors(
     sample = silenced(sample, period, unaffected)
     regressors, seen = sample.regressors, ~np.isnan(sample.values)
     columns = np.column_stack([regressors, sample.values])
-    columns = _deseasonalized(sample, columns, period, harmonics)[seen]
+    columns = deseasonalized(sample, columns, period, harmonics)[seen]
     originals = regressors[seen]
     kept = like.kept if like else independent_columns(columns[:, :-1], originals)
     slopes = np.zeros(len(kept))

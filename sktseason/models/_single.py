@@ -9,8 +9,9 @@ from .._core.arma.factors import AR, MA
 from .._core.arrays import Floats
 from .._core.boxcox import LOGIT, check_power, choose_shift
 from .._core.criteria import Totals
-from .._data.types import Labelled
+from .._data.types import Frame, Labelled, Name
 from ..stats._residuals import Residuals
+from ..terms._by_season import in_seasons
 from ..terms._design import Terms, check_terms
 from ..terms._intervention import Intervention
 from ._base import Model, Power, Shift
@@ -18,9 +19,11 @@ from ._family import Candidate, GaussianFamily, fit_candidate
 from ._free import FitT
 from ._gaussian import GaussianMember
 from ._history import History, Sample
-from ._report.effects import Parameters, list_parameters, warn_of_faults
+from ._report.effects import warn_of_faults
 from ._report.page import Summary
+from ._report.parameters import Parameters, list_parameters
 from ._report.summary import summarise
+from ._report.transfers import impulse_response
 from ._verbs import Scored
 
 
@@ -31,10 +34,15 @@ class SingleModel(Scored, Model, Generic[FitT]):
     lmbda: Power
     shift: Shift
     terms: Terms
+    cov_type = "observed"
 
     def _orders(self, history: History) -> object:
         """Check the family's own arguments, and return them as its orders."""
         raise NotImplementedError
+
+    def _cycles(self, history: History) -> object:
+        """Return the periods that the arguments name, if any."""
+        return getattr(self, "period", None)
 
     def _power(self) -> float | str | None:
         return check_power(self.lmbda, (None, "mle", LOGIT))
@@ -47,6 +55,7 @@ class SingleModel(Scored, Model, Generic[FitT]):
         orders = self._orders(history)
         shift = choose_shift(self.shift, history.values)
         terms = check_terms(self.terms)
+        terms = terms and in_seasons(terms, self._cycles(history))
         family = self._family_for(history)
         scale = self._logit(history) if power == LOGIT else None
         if scale and shift:
@@ -74,7 +83,9 @@ class SingleModel(Scored, Model, Generic[FitT]):
     def _parameters(self) -> Parameters:
         member = self._best
         if "parameters" not in self._cache:
-            self._cache["parameters"] = list_parameters(member)
+            self._cache["parameters"] = list_parameters(
+                member, self.cov_type == "swings"
+            )
         return self._cache["parameters"]
 
     @property
@@ -126,6 +137,29 @@ class SingleModel(Scored, Model, Generic[FitT]):
         sample = member.fit.sample(history)
         # Every later fit is a refit, so the first must be one too to compare with them.
         return EventTrial(type(member)(member.fit.refit(sample)).on(history), sample)
+
+    def impulse_response(
+        self, column: Name, lags: int | None = None, level: float = 0.95
+    ) -> Frame:
+        """Return what one more unit of a regressor does, through its `Transfer` term.
+
+        Parameters
+        ----------
+        column : str or int
+            The regressor.
+        lags : int, optional
+            The last lag. By default, that at which the response has faded to 1%.
+        level : float, default=0.95
+            That of the intervals, which are by the delta method.
+
+        Returns
+        -------
+        DataFrame, or a dictionary of arrays without pandas
+            A row for each `lag`, on the transformed scale. `response` is the effect of
+            a rise for one row, and `total` that of a lasting one; each has its `_lower`
+            and `_upper`. The last row has an infinite lag, so its total is the gain.
+        """
+        return impulse_response(self._parameters, column, lags, level)
 
     def summary(self) -> Summary:
         """Return the estimates, equation, criteria and checks, with what they suggest.

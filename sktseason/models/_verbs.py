@@ -12,6 +12,7 @@ from .._data import has_pandas, read_series, to_frame
 from .._data.containers.totals import with_total
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
+from ._ahead import count_paths
 from ._forecast import Forecast, Predictive
 from ._history import REGRESSORS, REST
 from ._member import Sampling
@@ -104,8 +105,10 @@ class Forecaster(Generic[ForecastT]):
             "end" goes on from the data. "stationary" ignores the last values and starts
             from the exact stationary law, which a differenced model does not have.
         random_state : int, Generator or RandomState, optional
-        X : array-like or DataFrame, optional
-            The regressors on those rows, if the model has any.
+        X : array-like, DataFrame or a list of them, optional
+            The regressors on those rows, if the model has any. A list, or a 3-D array,
+            gives each path its own, as from a weather ensemble. `n_paths` may then be
+            left out, or be a multiple of their number, and they take turns.
         noise : {"gaussian", "bootstrap"}, default="gaussian"
             "bootstrap" resamples the residuals, within seasons for a periodic model.
         parameter_uncertainty : bool, default=False
@@ -117,8 +120,9 @@ class Forecaster(Generic[ForecastT]):
         ndarray or DataFrame of shape (steps, n_paths)
             For many series, each has a column for each path, as with several quantiles.
         """
+        n_paths = checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS)
         sampling = Sampling(
-            checks.check_count(n_paths, "n_paths", 1, checks.MAX_PATHS),
+            count_paths(X, n_paths, checked_steps(steps, X)),
             checks.check_generator(random_state),
             checks.check_choice(start, "start", ("end", "stationary")) != "end",
             checks.check_choice(noise, "noise", ("gaussian", "bootstrap"))

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.arma.factors import plain_terms
+from ..._core.arma.problem import Lags
 from ..._core.arrays import Floats
 from ..._core.periodic.profile import check_harmonics, n_terms
 from ..._data import results_table
 from ..._data.fitting import settle_period
-from ..._runtime.checks import MAX_CANDIDATES, check_limit, check_max_iter
+from ..._runtime.checks import MAX_CANDIDATES, check_choice, check_limit, check_max_iter
 from ..._runtime.saving import public
 from ...stats import SARIMAProcess
 from ...terms._design import Terms
@@ -17,7 +19,7 @@ from .._base import Floor, Power, Shift
 from .._family import GaussianFamily, Space, register
 from .._history import History, Sample
 from .._sarima.estimator import process_of
-from .._sarima.orders import arma_order
+from .._sarima.orders import arma_order, is_sequence, orders_of, read_lags, unpacked
 from .._seasonal import with_regressors
 from .._single import ArmaModel
 from .fit import DeseasonalizedFit, HarmonicSearch
@@ -27,13 +29,14 @@ _STD_HARMONICS = (0, 3)
 
 
 class DeseasonalizedOrders(NamedTuple):
-    """The (p, q) orders and the numbers of harmonics to choose among, least first."""
+    """The ARMA terms and the numbers of harmonics to choose among, least first."""
 
     period: float
-    arma: Sequence[tuple[int, int]]
+    arma: Sequence[Lags]
     means: list[int]
     stds: list[int]
     max_iter: int
+    method: str = "ml"
 
 
 class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
@@ -41,17 +44,19 @@ class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
     needs_steady_level = True
 
     def fit(self, sample: Sample, orders: DeseasonalizedOrders) -> DeseasonalizedFit:
-        period, arma, means, stds, max_iter = orders
+        period, arma, means, stds, max_iter, method = orders
         count, n = int(period), sample.history.n_observed
         fixed = n_terms(means[0], count) + n_terms(stds[0], count) + sample.n_regressors
-        needed = max(fixed + sum(arma[0]), count)
+        needed = max(fixed + len(arma[0]), count, *(lag + 1 for _, lag in arma[0]))
         sample.require_rows(needed, "This deseasonalized model")
         # A search gives each coefficient three rows.
-        roomy = [order for order in arma if 3 * sum(order) + fixed <= n] or [arma[0]]
+        roomy = tuple(own for own in arma if 3 * len(own) + fixed <= n) or (arma[0],)
         richest = _richest(sample, period, means) if sample.n_regressors else 0
 
         def search(rest: Sample) -> DeseasonalizedFit:
-            return HarmonicSearch(rest, period, max_iter).run(roomy, means, stds)
+            return HarmonicSearch(rest, period, max_iter, method).run(
+                roomy, means, stds
+            )
 
         return with_regressors(sample, period, richest, search)
 
@@ -62,7 +67,7 @@ class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
         # Each pair costs a fit, and a search has many other candidates.
         means = sorted({min(harmonics, count // 2) for harmonics in _MEAN_HARMONICS})
         stds = sorted({min(harmonics, count // 2) for harmonics in _STD_HARMONICS})
-        arma = space.arma_orders()
+        arma = [plain_terms(p, q) for p, q in space.arma_orders()]
         return [[DeseasonalizedOrders(space.period, arma, means, stds, space.max_iter)]]
 
     def arguments(self, fit: DeseasonalizedFit) -> dict[str, Any]:
@@ -72,6 +77,7 @@ class Deseasonalized(GaussianFamily[DeseasonalizedOrders, DeseasonalizedFit]):
             "mean_harmonics": fit.mean_harmonics,
             "std_harmonics": fit.profile.std.harmonics,
             "max_iter": fit.max_iter,
+            "cov_type": "expected",
         }
 
     def describe(self, fit: DeseasonalizedFit) -> dict[str, int]:
@@ -95,7 +101,8 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
     Parameters
     ----------
     order : (p, q) or "auto", default="auto"
-        "auto" chooses by AIC on the fully deseasonalized series.
+        "auto" chooses by AIC on the fully deseasonalized series. A list in place of
+        either number names the lags to keep, as in ``([1, 3], 0)``.
     period : float, optional
         The length of the cycle in rows, which may be fractional. By default it comes
         from the dates.
@@ -119,6 +126,11 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         "auto" is 0 if the series has no negative value.
     ceiling : float, optional
         The greatest possible value: forecasts, limits and paths are censored there.
+    method : {"ml", "mss", "uls"}, default="ml"
+        How the ARMA coefficients are estimated, as in `SARIMAEstimator`.
+    cov_type : {"swings", "expected"}, default="swings"
+        "swings" widens the errors of trends, steps and slow regressors, to allow for slow
+        swings that the model may lack. "expected" leaves them as the model implies.
 
     Attributes
     ----------
@@ -158,7 +170,7 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
 
     def __init__(
         self,
-        order: Sequence[int] | str = "auto",
+        order: Sequence[int | Sequence[int]] | str = "auto",
         period: float | None = None,
         mean_harmonics: int | str = "auto",
         std_harmonics: int | str = "auto",
@@ -170,6 +182,8 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         terms: Terms = None,
         floor: Floor = None,
         ceiling: float | None = None,
+        method: str = "ml",
+        cov_type: str = "swings",
     ) -> None:
         self.order = order
         self.period = period
@@ -182,17 +196,23 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         self.terms = terms
         self.floor = floor
         self.ceiling = ceiling
+        self.method = method
+        self.cov_type = cov_type
 
-    def _arma_orders(self) -> list[tuple[int, int]]:
+    def _arma_orders(self) -> list[Lags]:
         most_p, most_q = arma_order(self.max_order, "max_order")
         if not isinstance(self.order, str):
-            return [arma_order(self.order, "order")]
+            if not is_sequence(self.order) or not any(map(is_sequence, self.order)):
+                return [plain_terms(*arma_order(self.order, "order"))]
+            p, q = unpacked(self.order, "order", "(p, q)")
+            lags = read_lags(p, "p of order"), 0, read_lags(q, "q of order"), 1
+            return [orders_of((lags,)).terms]
         if self.order != "auto":
             raise ValueError(f"order must be (p, q) or 'auto', not {self.order!r}.")
         check_limit(
             (most_p + 1) * (most_q + 1), MAX_CANDIDATES, "The number of candidates"
         )
-        return [(p, q) for p in range(most_p + 1) for q in range(most_q + 1)]
+        return [plain_terms(p, q) for p in range(most_p + 1) for q in range(most_q + 1)]
 
     def _orders(self, history: History) -> DeseasonalizedOrders:
         arma = self._arma_orders()
@@ -201,11 +221,13 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
         count = int(period)
         means = check_harmonics(self.mean_harmonics, "mean_harmonics", count)
         stds = check_harmonics(self.std_harmonics, "std_harmonics", count)
-        return DeseasonalizedOrders(period, arma, means, stds, max_iter)
+        check_choice(self.cov_type, "cov_type", ("swings", "expected"))
+        method = check_choice(self.method, "method", ("ml", "mss", "uls"))
+        return DeseasonalizedOrders(period, arma, means, stds, max_iter, method)
 
     @property
-    def order_(self) -> tuple[int, int]:
-        return self._fit.order
+    def order_(self) -> tuple[int | list[int], int | list[int]]:
+        return self._fit.given_order
 
     @property
     def period_(self) -> float:
@@ -242,7 +264,7 @@ class DeseasonalizedARMA(ArmaModel[DeseasonalizedFit]):
             key=lambda r: np.inf if isinstance(r[4], str) else r[4],
         )
         # The search compared models on one scale, which is a constant away from ours.
-        key = (*self.order_, self.mean_harmonics_, self.std_harmonics_)
+        key = (*self._fit.order, self.mean_harmonics_, self.std_harmonics_)
         own = next(float(row[4]) for row in rows if row[:4] == key)
         offset = self._fit.criterion("aic", self._history.training()) - own
         names = ("p", "q", "mean_harmonics", "std_harmonics")

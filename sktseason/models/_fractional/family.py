@@ -77,6 +77,7 @@ class FractionalMember(GaussianMember):
 
 class Fractional(GaussianFamily[FractionalOrders, FractionalFit]):
     name = "fractional"
+    counts_rows = True
     member = FractionalMember
 
     def fit(self, sample: Sample, orders: FractionalOrders) -> FractionalFit:

@@ -37,6 +37,7 @@ class PeriodicModel(SingleModel[PeriodicFit]):
     """What the two periodic families share."""
 
     def _learn(self, history: History) -> GaussianMember:
+        check_choice(self.cov_type, "cov_type", ("swings", "expected"))
         notice_codes(
             history.values[:, None], lambda row, _: history.calendar.describe(row)
         )
@@ -112,6 +113,9 @@ class PeriodicAR(PeriodicModel):
         for each, and compares only with that of a model which censors the same rows.
     ceiling : float, optional
         The greatest possible value: forecasts, limits and paths are censored there.
+    cov_type : {"swings", "expected"}, default="swings"
+        "swings" widens the errors of trends, steps and slow regressors, to allow for slow
+        swings that the model may lack. "expected" leaves them as the model implies.
     memory : float, optional
         Add a slow average of the standardised series, this many rows long, so that dry
         years follow one another as they do in rivers: 24 suits monthly flows. It has one
@@ -170,6 +174,7 @@ class PeriodicAR(PeriodicModel):
         terms: Terms = None,
         floor: Floor = None,
         ceiling: float | None = None,
+        cov_type: str = "swings",
         memory: float | None = None,
     ) -> None:
         self.order = order
@@ -184,6 +189,7 @@ class PeriodicAR(PeriodicModel):
         self.terms = terms
         self.floor = floor
         self.ceiling = ceiling
+        self.cov_type = cov_type
         self.memory = memory
 
     def _orders(self, history: History) -> PeriodicOrders:
@@ -297,6 +303,9 @@ class PeriodicARMA(PeriodicModel):
         "auto" is 0 if the series has no negative value.
     ceiling : float, optional
         The greatest possible value: forecasts, limits and paths are censored there.
+    cov_type : {"swings", "expected"}, default="swings"
+        "swings" widens the errors of trends, steps and slow regressors, to allow for slow
+        swings that the model may lack. "expected" leaves them as the model implies.
 
     Attributes
     ----------
@@ -336,6 +345,7 @@ class PeriodicARMA(PeriodicModel):
         terms: Terms = None,
         floor: Floor = None,
         ceiling: float | None = None,
+        cov_type: str = "swings",
     ) -> None:
         self.order = order
         self.period = period
@@ -345,6 +355,7 @@ class PeriodicARMA(PeriodicModel):
         self.terms = terms
         self.floor = floor
         self.ceiling = ceiling
+        self.cov_type = cov_type
 
     def _orders(self, history: History) -> PeriodicOrders:
         p, q = arma_order(self.order, "order")
