@@ -46,6 +46,7 @@ SWITCHES = {
     "The loss of the mean": setting("_auto.weighing._FOR_THE_MEAN", 0.0),
     "The loss of the average": setting("_auto.weighing._FOR_THE_AVERAGE", 0.0),
     "The charge for parameters": setting("_auto.weighing._OPTIMISM", 0.0),
+    "The regressions' prior": setting("models._regression.family._HEAD_START", 0.0),
     "The criterion's prior": setting("_auto.weighing._FOR_THE_CRITERION", 0.0),
     "The straight scale's prior": setting("models._family._FOR_A_STRAIGHT_SCALE", 0),
     "The intermittent law's prior": setting("models._intermittent._HEAD_START", 0),

@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from .._core.arrays import EMPTY
 from .._core.boxcox import choose_shift
 from ..models._closures import find_closures
 from ..models._family import LEAST_CYCLES, Brief, Candidate, GaussianFamily
@@ -100,10 +99,6 @@ class Search:
         self.brief = self.brief._replace(found=effects.terms + shocks.settled)
         finalists += tournament.runners_up()
         finalists += self._without_shocks(tournament, shocks)
-        criteria = (
-            tournament.results([], history.n_observed).criteria if finalists else EMPTY
-        )
-        finalists = [f._replace(criterion=criteria[f.number]) for f in finalists]
         finalists += [
             Finalist(member, family, member.optimism)
             for family in limits.families

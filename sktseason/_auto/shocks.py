@@ -84,6 +84,8 @@ def find_shocks(
         first = min(row for row, _ in set(found) - set(old))
         rows = (first + np.flatnonzero(~np.isnan(values[first:]))).tolist()
         scenarios = [old + [(row, shape) for row in rows] for shape in _SHAPES[::-1]]
+        if len(rows) == 1 and _recurs(first, old, max(cycles.periods, default=1)):
+            del scenarios[0]
     return Shocks(
         tuple(_sized(scenario, history, samples, pilot) for scenario in scenarios),
         _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
@@ -99,6 +101,15 @@ def _lasted(values: Floats, row: int, horizon: int) -> bool:
     if len(before) < IN_DOUBT or after[0] == before[-1]:
         return False
     return bool((np.median(after) - np.median(before)) / (after[0] - before[-1]) > 0.5)
+
+
+def _recurs(row: int, shocks: list[Shock], period: float) -> bool:
+    """Whether a pulse came a cycle before, or in the week beside if a year has no whole weeks."""
+    slack = 1.0 if period % 1 else 0.0
+    return period > IN_DOUBT and any(
+        shape == "pulse" and abs(row - earlier - period) <= slack
+        for earlier, shape in shocks
+    )
 
 
 def _not_seasonal(

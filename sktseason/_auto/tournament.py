@@ -129,7 +129,9 @@ class Block:
         member = family.member(fit, first_row, len(effects.terms))
         n_rows = self.n_observed
         used_up = sum(times * lag for times, lag in fit.differencing)
-        return Finalist(member, family, n_fitted / n_rows, number, used_up)
+        return Finalist(
+            member, family, n_fitted / n_rows, number, used_up, 0, self.criteria[row]
+        )
 
     @cached_property
     def listing(self) -> Listing:

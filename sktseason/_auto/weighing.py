@@ -33,7 +33,7 @@ _FEW_ROWS, _MOST_EVIDENCE = 25, 400
 _OPTIMISM = 2.5
 
 # The criterion has seen every row, and a candidate this far behind pays in full.
-_FOR_THE_CRITERION, _FAR_BEHIND = 20.0, 100.0
+_FOR_THE_CRITERION, _FAR_BEHIND = 30.0, 150.0
 _RULED_OUT = 100.0
 
 # Each member costs time in every forecast, so those that add little are left out.
@@ -208,9 +208,13 @@ def weigh(
 
 def _priors(finalists: list[Finalist], brief: Brief) -> Floats:
     criteria = np.array([own.criterion for own in finalists])
-    behind = np.nan_to_num(criteria - np.fmin.reduce(criteria)) / _FAR_BEHIND
+    told = np.array([own.scenario > 0 for own in finalists])
+    least = [np.fmin.reduce(criteria[own], initial=np.inf) for own in (told, ~told)]
+    behind = np.minimum((criteria - np.where(told, *least)) / _FAR_BEHIND, 1.0)
+    known = np.isfinite(behind)  # a member without one counts as a middling candidate
+    behind[~known] = np.median(behind[known]) if known.any() else 0.0
     priors = np.array([own.family.prior(own.member) for own in finalists])
-    priors -= _FOR_THE_CRITERION * np.minimum(behind, 1.0)
+    priors -= _FOR_THE_CRITERION * behind
     if clock_change_is_near(brief.history):  # which the recent errors cannot foresee
         priors -= [_RULED_OUT * own.family.counts_rows for own in finalists]
     return priors

@@ -8,6 +8,7 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from scipy.stats import t as student
 
 from sktseason import AutoSARIMA, SeasonalDifferencer, SeasonalPipeline
 from sktseason.datasets import load_airline, load_sea_temperature
@@ -63,9 +64,9 @@ def test_old_outliers_set_neither_the_forecast_nor_its_spread(size):
 
 def test_a_freak_is_found_among_heavy_tails():
     y = dated(1000 + np.random.default_rng(0).standard_t(1.5, 1000), "D")
-    usual = widths(AutoSARIMA(7).fit(y).forecast(7))
+    true = 2 * student.ppf(0.975, 1.5)
     y.iloc[500] = 1e6
-    assert (widths(AutoSARIMA(7).fit(y).forecast(7)) < 1.5 * usual).all()
+    assert_allclose(widths(AutoSARIMA(7).fit(y).forecast(7)), true, rtol=0.3)
 
 
 @pytest.mark.parametrize("months", [4, 6])

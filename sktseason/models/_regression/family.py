@@ -11,6 +11,7 @@ from .._member import Member
 from .periodic import periodic_members
 from .wide import wide_members
 
+_HEAD_START = 7.0  # its few members would be outnumbered by the candidates
 _MOST_ROWS_A_DAY = 48  # for a wide regression, whose rows must span some weeks
 
 
@@ -42,6 +43,9 @@ class Regressions(Family):
         if day <= _MOST_ROWS_A_DAY:
             members += wide_members(brief, scales)
         return members
+
+    def prior(self, member: Member) -> float:
+        return _HEAD_START
 
 
 def _scales(values: Floats, brief: Brief) -> list[BoxCox]:

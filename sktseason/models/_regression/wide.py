@@ -73,13 +73,14 @@ _YEAR_END = ["20 Dec", "23 Dec", "25 Dec", "28 Dec", "1 Jan", "4 Jan"]
 class Wander(NamedTuple):
     """The variances of a level's steps and of its drift's, over that of a passing noise.
 
-    Most of that noise is AR(1), with this `memory`.
+    That noise is AR(1) with this `memory`, but for a `white` share.
     """
 
     level: float
     memory: float
     drift: float = 0.0
     damping: float = 0.0
+    white: float = 0.3
 
 
 @lru_cache(maxsize=1024)
@@ -90,8 +91,8 @@ def dynamics_of(wander: Wander) -> Dynamics:
     parts = [
         (wander.level, ar),
         (wander.drift, passing),
-        (0.7 * (1 - wander.memory**2), changes),
-        (0.3, np.convolve(changes, passing)),
+        ((1 - wander.white) * (1 - wander.memory**2), changes),
+        (wander.white, np.convolve(changes, passing)),
     ]
     sums = np.sum(
         [v * np.pad(np.correlate(p, p, "full"), 4 - len(p)) for v, p in parts], axis=0
@@ -346,7 +347,12 @@ def _odd_dates(
 
 def wanders(size: int) -> list[Wander]:
     levels = (1e-4, 1e-3, 0.006, 0.03, 0.15, 0.7, 4.0, 40.0)[size < 200 :]
-    return [Wander(level, memory) for level in levels for memory in (0.0, 0.5, 0.85)]
+    noises = (0.0, 0.3), (0.5, 0.3), (0.85, 0.3), (0.75, 0.02)
+    return [
+        Wander(level, memory, white=white)
+        for level in levels
+        for memory, white in noises
+    ]
 
 
 class _Estimation:
@@ -467,7 +473,7 @@ def _members(
     cycle = min(brief.periods, default=1)
     damping = _DAMPING ** (1 / max(cycle / 4, 1) ** 0.5)
     drifts = [
-        Wander(best.level * a, best.memory, best.level * b, damping)
+        best._replace(level=best.level * a, drift=best.level * b, damping=damping)
         for a in (0.2, 1)
         for b in (0.01, 0.05, 0.25)
     ]
