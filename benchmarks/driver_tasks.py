@@ -84,6 +84,52 @@ def cases(task, most=None):
     return found
 
 
+def _short(case, rng):
+    rows = (
+        3 * len(case.actual)
+        + 20 * (len(case.actual) < 24)
+        + 72 * (len(case.train) > 5000)
+    )
+    case.train, case.X = case.train.iloc[-rows:], case.X.iloc[-rows:]
+
+
+def _gaps(case, rng):
+    case.train = case.train.mask(rng.random(len(case.train)) < 0.2)
+    numbers = case.X.select_dtypes("number")
+    case.X = case.X.assign(**numbers.mask(rng.random(numbers.shape) < 0.2))
+
+
+def _closed(case, rng):
+    length = min(3 * len(case.actual), len(case.train) // 4)
+    stop = len(case.train) - rng.integers(3, length + 4)
+    case.train = case.train.copy()
+    case.train.iloc[stop - length : stop] = 0
+
+
+def _junk(case, rng):
+    n, size = len(case.train), len(case.train) + len(case.actual)
+    late = rng.lognormal(0, 1.5, (size, 3)) * (np.arange(size) > 0.9 * n)[:, None]
+    junk = np.c_[
+        rng.normal(size=(size, 4)).cumsum(axis=0), late, rng.random((size, 3)) < 0.03
+    ]
+    case.X = case.X.assign(**{f"junk{i}": own[:n] for i, own in enumerate(junk.T)})
+    case.future = case.future.assign(
+        **{f"junk{i}": own[n:] for i, own in enumerate(junk.T)}
+    )
+
+
+# Ways to make a task harder. Each changes the past, and leaves what came as it was.
+HARDER = {"short": _short, "gaps": _gaps, "closed": _closed, "junk": _junk}
+
+
+def harder(found, way):
+    """Return the cases, made harder in one of those ways."""
+    rng = np.random.default_rng(0)
+    for case in found if way else ():
+        HARDER[way](case, rng)
+    return found
+
+
 def run(case, model):
     """Fit the model to a case's past, and note its forecast."""
     start = time.process_time()

@@ -30,9 +30,10 @@ def run(task, case):
         return None
 
 
-def forecasts(task, most=None, jobs=1):
+def forecasts(task, most=None, jobs=1, way=None):
     """Return the cases that were forecast, and the number refused."""
-    calls = (joblib.delayed(run)(task, case) for case in driver_tasks.cases(task, most))
+    cases = driver_tasks.harder(driver_tasks.cases(task, most), way)
+    calls = (joblib.delayed(run)(task, case) for case in cases)
     tried = joblib.Parallel(jobs)(calls)
     done = [case for case in tried if case is not None]
     return done, len(tried) - len(done)
@@ -92,13 +93,14 @@ def main():
     parser.add_argument("tasks", nargs="*", help="by default, all")
     parser.add_argument("--most", type=int, help="windows to draw from each task")
     parser.add_argument("--worst", type=Path, help="a picture of the worst forecasts")
+    parser.add_argument("--harder", choices=driver_tasks.HARDER, help="spoil the past")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     found, worst = {}, []
 
     def rows():
         for task in options.tasks or driver_tasks.tasks().index:
-            done, refused = forecasts(task, options.most, options.jobs)
+            done, refused = forecasts(task, options.most, options.jobs, options.harder)
             scores = driver_tasks.scores(done) if done else NO_SCORES
             found[task] = scores | {"refused": refused}
             worst.extend(worst_of(task, done))

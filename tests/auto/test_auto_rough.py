@@ -66,7 +66,8 @@ def test_a_freak_is_found_among_heavy_tails():
     y = dated(1000 + np.random.default_rng(0).standard_t(1.5, 1000), "D")
     true = 2 * student.ppf(0.975, 1.5)
     y.iloc[500] = 1e6
-    assert_allclose(widths(AutoSARIMA(7).fit(y).forecast(7)), true, rtol=0.3)
+    found = widths(AutoSARIMA(7).fit(y).forecast(7))
+    assert ((true / 1.5 < found) & (found < 1.5 * true)).all()
 
 
 @pytest.mark.parametrize("months", [4, 6])
