@@ -55,8 +55,10 @@ _HARMLESS = {
 def upgrade(estimator: Saved, old_format: int) -> None:
     """Bring the attributes just loaded from an older format up to date."""
     state = vars(estimator)
-    if isinstance(estimator, AutoSARIMA) and old_format == 1:
-        estimator.floor = None
+    if isinstance(estimator, AutoSARIMA):
+        estimator.counts = False
+        if old_format == 1:
+            estimator.floor = None
     if old_format == 1 and "_batches" in state:
         state["_batches"] = [_opened(b, state["estimator"]) for b in state["_batches"]]
     if "_fits" in state:

@@ -113,6 +113,8 @@ class Searched(Ensemble):
     results: Results
     unknown_ahead: tuple[int, ...] = ()
 
+    is_whole = False  # whether its laws are those of counts
+
     @property
     def past_only(self) -> tuple[int, ...]:
         return self.unknown_ahead

@@ -13,9 +13,9 @@ from itertools import repeat
 import numpy as np
 from scipy import special
 
-from .._core.arma.dynamics import Dynamics
 from .._core.arrays import Floats, Integers
-from .._core.predictive.gaussian import GaussianLaw, Joint, Marginals, Noise, propagate
+from .._core.predictive.fading import faded_sums
+from .._core.predictive.gaussian import GaussianLaw, Joint, Marginals, Noise
 from .._core.predictive.law import Law
 from .._runtime.saving import record
 from ..terms._rows import Rows
@@ -52,8 +52,7 @@ class IntermittentMember(Member):
         seen = ~np.isnan(values)
         excess = np.maximum(np.nan_to_num(values - self.least), 0.0)
         added = np.vstack([np.zeros(3), np.column_stack([seen, excess > 0, excess])])
-        fading = Dynamics.from_polynomials(np.array([1, -self.decay]), np.ones(1))
-        rows, events, total = propagate(fading, added, None).T
+        rows, events, total = faded_sums(added, self.decay).T
         chance = (events + _PRIOR_ROWS * self.chance) / (rows + _PRIOR_ROWS)
         size = (total + _PRIOR_ROWS * self.size) / (events + _PRIOR_ROWS)
         score = special.ndtri(np.minimum(chance, _MOST_CHANCE))
