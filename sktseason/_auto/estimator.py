@@ -7,21 +7,22 @@ from typing import Any, cast
 from .._core.boxcox import LOGIT
 from .._data.fitting import note_features
 from .._data.types import Frame, Name
+from .._runtime import checks
 from .._runtime.saving import public
 from .._runtime.wrappers import NotSupported
-from ..models._base import Floor, Lags, Model, Shift
+from ..models._base import Floor, Lags, Model, Shift, settle_floor
 from ..models._family import ESTIMATORS
 from ..models._gaussian import GaussianMember
 from ..models._history import History
+from ..models._member import Member
 from ..models._report.effects import warn_of_faults
 from ..models._report.page import Summary
 from ..models._single import SingleModel
 from ..terms import BySeason
 from ..terms._design import Terms, check_terms
-from .limits import Limits
 from .report import summarise_search
 from .results import Searched
-from .search import Search
+from .updating import Watch, floor_lasts, is_in_doubt, search_rows
 
 _USUAL_FAMILIES = ("sarima", "deseasonalized", "periodic", "intermittent", "regression")
 _OF_ONE_MODEL = {
@@ -87,6 +88,10 @@ class AutoSARIMA(Model):
     past_only : list, optional
         The columns of `X`, by name or number, that are not known ahead. A forecast does
         not ask for them, and ignores them if they are given.
+    counts : bool or "auto", default="auto"
+        Forecast whole numbers, with negative binomial members that have seasons and
+        drivers. "auto" does so if the values are whole and not negative, and have lately
+        averaged 20 or less. True refuses any other value, in `update` too.
 
     Attributes
     ----------
@@ -125,6 +130,8 @@ class AutoSARIMA(Model):
     ([12], 12)
     """
 
+    _watch: Watch | None = None  # a lone model has none, nor has an old file's search
+
     def __init__(
         self,
         period: float | Sequence[float] | None = None,
@@ -150,6 +157,7 @@ class AutoSARIMA(Model):
         floor: Floor = "auto",
         ceiling: float | None = None,
         past_only: Sequence[Name] | None = None,
+        counts: bool | str = "auto",
     ) -> None:
         self.period = period
         self.lmbda = lmbda
@@ -173,13 +181,70 @@ class AutoSARIMA(Model):
         self.floor = floor
         self.ceiling = ceiling
         self.past_only = past_only
+        self.counts = counts
 
     def _learn(self, history: History) -> Searched:
-        limits = Limits.of(self, history)
-        searched = Search(history, limits).run()
+        arguments = self.get_params(deep=False)
+        searched, view = search_rows(arguments, history)
         if searched.best is not None:
             warn_of_faults(searched.best, type(self).__name__)
+        watch = Watch(arguments, view, is_in_doubt(searched))
+        # It is taken up only once nothing can fail, so a refused fit changes nothing.
+        vars(searched)["watch"] = watch if self.combine else None
         return searched
+
+    def _fit_history(self, history: History) -> None:
+        super()._fit_history(history)
+        self._history, self._watch = history, vars(self._kept).pop("watch")
+
+    def _hold(self, member: Member, history: History, floor: float | None) -> None:
+        """The members may see the rows otherwise than they came."""
+        self._adopt(member, floor)
+        self._history = history
+
+    def _as_seen(self, history: History) -> History:
+        return history if self._watch is None else self._watch.view.of(history)
+
+    @property
+    def _member(self) -> Member:
+        history = self._seen
+        if "member" not in self._cache:
+            self._cache["member"] = self._kept.on(self._as_seen(history))
+        return self._cache["member"]
+
+    def _extend(self, history: History, floor: float | None) -> None:
+        self._hold(self._member.on(self._as_seen(history)), history, floor)
+
+    def _follow(self, history: History, floor: float | None, has_steps: bool) -> None:
+        if self._watch is None:
+            return self._extend(history, floor)
+        first = settle_floor(self._watch.arguments["floor"], history.training())
+        lasts = history.size
+        if first is not None:
+            lasts = floor_lasts(history.values, first, strictly=has_steps)
+        floor = first if lasts == history.size else None
+        try:
+            with checks.unheard():  # `fit` has told of its arguments
+                searched, self._watch = self._watch.follow(
+                    self._searched, history, first, lasts
+                )
+        except ValueError as error:
+            self._extend(history, floor)
+            checks.warn(
+                "The new rows called for another search, which failed, so the model keeps "
+                f"its parameters. Fit again with wider arguments. {error}"
+            )
+        else:
+            self._hold(searched, history, floor)
+
+    @property
+    def _keeps_up(self) -> bool:
+        return self._watch is not None
+
+    @property
+    def _before_a_change(self) -> Member | None:
+        found = self._watch and self._watch.reference(self._history)
+        return found.searched if found else None
 
     @property
     def _searched(self) -> Searched:
@@ -215,17 +280,14 @@ class AutoSARIMA(Model):
         """Return the best fit as an estimator, the same one for the same key."""
         member = self._best
         if key not in self._cache:
-            boxcox = member.transform
-            if (
-                boxcox.lmbda != LOGIT
-                and not (self._history.values <= -boxcox.shift).any()
-            ):
+            boxcox, history = member.transform, self._member.history
+            if boxcox.lmbda != LOGIT and not (history.values <= -boxcox.shift).any():
                 boxcox = replace(boxcox, curved=None)
             fit = replace(member.fit, boxcox=boxcox)
             member = replace(member, fit=fit, spread=None)
             best = self._cache[key] = _estimator_for(member, self.terms, self.floor)
             best.ceiling, best._ceiling = self.ceiling, self._ceiling
-            best._adopt(member.on(self._history), self._floor)
+            best._adopt(member.on(history), self._floor)
             names = getattr(self, "feature_names_in_", None)
             note_features(best, self.n_features_in_, names)
         return self._cache[key]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import EMPTY, Floats, Mask
+from .._core.arrays import EMPTY, Floats, Integers, Mask
 from .._data.time import day_numbers
 from .._runtime.saving import record
 from ..terms._base import Term
@@ -25,12 +25,13 @@ class Closure:
     """The rows with one of some `codes`, of a kind that `source` numbers or is.
 
     The kinds are a "cycle" of that period, the "month", a special "day", a "driver" and
-    a "term".
+    a "term". Each code is closed up to the row at its `ends`, which showed it open.
     """
 
     kind: str
     source: float | Term
     codes: Floats
+    ends: Floats | None = None
 
     def all_codes(self, rows: Rows) -> Floats:
         """Return the rows' codes, with a row for each that one may have."""
@@ -52,12 +53,25 @@ class Closure:
         return np.arange(1, len(self.source.labels()) + 1)[:, None]
 
     def marks(self, rows: Rows) -> Mask:
-        return np.isin(self.all_codes(rows), self.codes).sum(axis=0) > 0
+        codes = self.all_codes(rows)
+        marked = np.isin(codes, self.codes)
+        if self.ends is not None:
+            ends = self.ends[np.searchsorted(self.codes, codes[marked])]
+            marked[marked] = rows.positions[marked.nonzero()[1]] <= ends
+        return marked.sum(axis=0) > 0
 
     def still_true(self, rows: Rows, values: Floats) -> "Closure":
-        """Return it without the codes that these rows show to be open."""
-        opened = self.all_codes(rows)[:, np.nan_to_num(values) != 0]
-        return replace(self, codes=np.setdiff1d(self.codes, opened))
+        """Return it with an end to the codes that these rows show to be open."""
+        codes = self.all_codes(rows)
+        opened = np.isin(codes, self.codes) & (np.nan_to_num(values) != 0)
+        if not opened.any():
+            return self
+        ends = (
+            np.full(len(self.codes), np.inf) if self.ends is None else self.ends.copy()
+        )
+        places = np.searchsorted(self.codes, codes[opened])
+        np.minimum.at(ends, places, rows.positions[opened.nonzero()[1]])
+        return replace(self, ends=ends)
 
 
 def closed_rows(closures: Sequence[Closure], rows: Rows) -> Mask:
@@ -121,6 +135,27 @@ def _always_zero(
         others = left
     chance = (np.count_nonzero(zeros & others) + 1) / (np.count_nonzero(others) + 2)
     return always[(counts > 1) & (chance**counts < _BY_CHANCE)]
+
+
+def reopened_rows(history: History, periods: Sequence[float]) -> Integers:
+    """Return the zeros of seasons that were always closed, and have been open ever since."""
+    values, rows = history.values, history.positions
+    zeros, opened = values == 0, np.nan_to_num(values) != 0
+    found = np.zeros(len(rows), bool)
+    for period in (p for p in periods if p == int(p) < _MOST_SEASONS):
+        seasons, count = history.calendar.seasons(rows, period), int(period)
+        last_zero, first_open = np.full(count, -1), np.full(count, len(rows))
+        np.maximum.at(last_zero, seasons[zeros], rows[zeros])
+        np.minimum.at(first_open, seasons[opened], rows[opened])
+        counts = np.bincount(seasons[zeros], minlength=count)
+        closed = (last_zero < first_open) & (counts > 2)
+        # The other seasons must have been open meanwhile, or it is a launch.
+        others = ~closed[seasons] & (rows <= last_zero[closed].max(initial=-1))
+        n_zeros, n_open = (zeros & others).sum(), (opened & others).sum()
+        chance = (n_zeros + 1) / (n_zeros + n_open + 2)
+        ended = closed & (first_open < len(rows)) & (chance**counts < _BY_CHANCE)
+        found |= ended[seasons] & zeros & (n_open > n_zeros)
+    return np.flatnonzero(found)
 
 
 def set_aside(values: Floats, closed: Mask) -> Mask:

@@ -12,10 +12,12 @@ from .._data import has_pandas, read_series, to_frame
 from .._data.containers.totals import with_total
 from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
+from .._runtime.wrappers import NotSupported
 from ._ahead import count_paths
 from ._forecast import Forecast, Predictive
 from ._history import REGRESSORS, REST
 from ._member import Sampling
+from ._monitor import monitored, warn_of_misfit
 from ._wrapped import check_callers
 
 ForecastT = TypeVar("ForecastT", bound=Predictive)
@@ -42,6 +44,12 @@ class Forecaster(Generic[ForecastT]):
 
     def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
         raise NotImplementedError
+
+    def _monitor(self, X: TableLike | None, y: SeriesLike | None) -> Frame:
+        raise NotSupported(
+            f"{type(self).__name__} cannot judge its series one at a time. Monitor a "
+            "PanelForecaster of a model for one series."
+        )
 
     def forecast(self, steps: int, X: TableLike | None = None) -> ForecastT:
         """Forecast the rows after the last one seen.
@@ -131,6 +139,33 @@ class Forecaster(Generic[ForecastT]):
         )
         return self._route._simulate(checked_steps(steps, X), X, sampling)
 
+    def monitor(self, X: TableLike | None, y: SeriesLike | None = None) -> Frame:
+        """Say how surprising each later row is. The model stays as it was.
+
+        Each row is forecast from those before it, less any outliers among them.
+
+        Parameters
+        ----------
+        X, y : array-like, Series or DataFrame
+            The rows that follow the data, as for `update`. Up to 100,000.
+
+        Returns
+        -------
+        DataFrame, or a dictionary of arrays without pandas
+            On the rows' dates: `expected`, the mean a step ahead; `probability`, of a
+            value that far out on either side; and `alert`, which is "", "outlier", or
+            "shift" for a run of rows on one side. For many series, a long table.
+
+        Examples
+        --------
+        >>> from sktseason import SARIMAEstimator
+        >>> from sktseason.datasets import load_airline
+        >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12), lmbda=0).fit(load_airline())
+        >>> model.monitor([450, 850, 480])["alert"].tolist()
+        ['', 'outlier', '']
+        """
+        return self._route._monitor(X, y)
+
 
 def checked_steps(steps: int, X: TableLike | None) -> int:
     if X is None and bool(getattr(steps, "shape", ())):
@@ -154,9 +189,11 @@ class SeriesForecaster(Forecaster[Forecast]):
         return self._route.fitted().mean
 
     def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
-        """Take in later rows, keeping the parameters.
+        """Take in later rows.
 
-        Residuals, likelihood and forecasts become those of the whole series.
+        A single model keeps its parameters, and warns if the rows no longer fit it. Its
+        residuals, likelihood and forecasts become those of the whole series. `AutoSARIMA`
+        filters ordinary rows too, but searches again after surprising ones.
 
         Parameters
         ----------
@@ -169,8 +206,17 @@ class SeriesForecaster(Forecaster[Forecast]):
         self
         """
         route = self._route
+        start = route.history.size
         route.take(X, y, route.placing(y, X, on_series=True))
+        if not route.model._keeps_up:
+            warn_of_misfit(route, start)
         return self
+
+    def _monitor(self, X: TableLike | None, y: SeriesLike | None) -> Frame:
+        positions, columns = monitored(self._route, X, y)
+        if not has_pandas():
+            return cast(Frame, columns)
+        return to_frame(columns, self._route.series.calendar.labels(positions))
 
     def components(
         self, steps: int = 0, X: TableLike | None = None, *, transformed: bool = False

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from sktseason import AutoSARIMA
 
@@ -46,6 +47,20 @@ def test_a_closure_ends_with_the_first_open_row():
     model = AutoSARIMA().fit(sales(DAYS.day_of_week == 6)[:-7])
     model.update(sales(False)[-7:])
     assert model.forecast(7).quantile(0.99).iloc[-1] > 0
+
+
+@pytest.mark.parametrize("weeks", [1, 3])
+def test_a_reopened_day_is_forecast_as_open(weeks):
+    opened = len(DAYS) - 7 * weeks
+    y = sales((DAYS.day_of_week == 6) & (np.arange(len(DAYS)) < opened))
+    for model in AutoSARIMA().fit(y[:opened]).update(y[opened:]), AutoSARIMA().fit(y):
+        np.testing.assert_allclose(model.predict(7), 100, atol=7)
+
+
+def test_one_open_day_does_not_end_a_closure_that_goes_on():
+    y = sales((DAYS.day_of_week == 6) & (DAYS[-22] != DAYS))
+    ahead = AutoSARIMA().fit(y[:-28]).update(y[-28:]).forecast(7).median
+    np.testing.assert_allclose(ahead, [100] * 6 + [0], atol=10)
 
 
 def test_one_long_closure_closes_no_weekday():
