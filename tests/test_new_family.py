@@ -80,7 +80,7 @@ def test_alone_it_forecasts_and_updates():
 
 
 def test_it_is_mixed_with_gaussian_members():
-    search = AutoSARIMA(6, families=["sarima", "tally"]).fit(Y)
+    search = AutoSARIMA(6, families=["sarima", "tally"], counts=False).fit(Y)
     table = {name: np.asarray(search.results_[name]) for name in ("family", "weight")}
     (share,) = table["weight"][table["family"] == "tally"]
     assert 0.02 < share < 1

@@ -161,6 +161,7 @@ def test_a_model_equals_its_pipeline(y, lmbda, orders, constant):
     assert_allclose(ahead(pipe, 5)[1], ahead(model, 5)[1], 1e-3, 1e-3 * y.std())
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 @seeded
 @given(estimators([*MODELS, "seasonal"]), series(), st.lists(st.integers(1, 7)))
 def test_update_equals_filtering_the_whole(model, y, cuts):
@@ -229,6 +230,7 @@ def assert_same_outputs(first, second, y):
         assert_array_equal(one, other)
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 @seeded
 @given(estimators(ALL), series(), series())
 def test_refitting_forgets_the_last_fit(estimator, earlier, y):

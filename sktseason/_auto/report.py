@@ -110,6 +110,7 @@ def _add_effects(
             and weight
             and name in FAMILIES
             and not FAMILIES[name].uses_drivers
+            and not searched.is_whole
         ):
             notes.append(
                 f"Members with {weight:.0%} of the weight make no use of your regressors "
@@ -139,6 +140,7 @@ def _findings(members: Weighted, searched: Searched) -> list[str]:
         first = history.calendar.describe(best.first_row)
         lines.append(f"Fitted to the rows from {first} on.")
     lines.append(_transforms(members))
+    lines += ["Counts: the forecast is of whole numbers."] * searched.is_whole
     shows = tried_effects(searched)
     shown = [name for name in CALENDAR if shows.get(name)]
     if SPECIAL in shown and best is not None:  # the regressions were told of these

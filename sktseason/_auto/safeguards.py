@@ -196,7 +196,7 @@ class Guarded(Searched):
 
     def on(self, history: History) -> Self:
         """A closure lasts until a row shows it open."""
-        seen = vars(self).get("history", history).size
+        seen = min(vars(self).get("history", history).size, history.size)
         rows, values = history.rows_from(seen), history.since(seen)
         closures = [
             own.still_true(rows, values) if len(rows) else own for own in self.closures
@@ -253,6 +253,11 @@ class Guarded(Searched):
 
     def one_step(self, rows: Rows, values: Floats | None = None) -> Law:
         return self._finished(super().one_step(self._within_bounds(rows), values), rows)
+
+    def as_they_came(self, start: int) -> Law:
+        return self._finished(
+            super().as_they_came(start), self.history.rows_from(start)
+        )
 
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
         for law in super().simulated(self._within_bounds(rows), sampling):

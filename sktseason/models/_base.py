@@ -1,6 +1,7 @@
 """A model of one series, and the route that every verb takes through it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from itertools import islice
 from typing import Any, Self, cast
@@ -57,6 +58,8 @@ class Route(SeriesForecaster):
     """
 
     steps: Sequence[Estimator] = ()
+    is_trial = False
+    taken: Table  # the rows of the last `take`, as the model got them
 
     def __init__(self, model: "Model") -> None:
         self.model = model
@@ -297,7 +300,23 @@ class Route(SeriesForecaster):
         model._member.require_usable(table, ~np.isnan(values))
         require_under(model._ceiling, values, table.describe)
         floor = floor_after(model.floor, model._floor, values, table.describe)
-        model._adopt(model._member.on(seen.extended(table)), floor)
+        self.taken = table
+        if self.is_trial:
+            model._extend(seen.extended(table), model._floor)
+        else:
+            model._follow(seen.extended(table), floor, bool(self.steps))
+
+    def trial(self) -> Self:
+        """Return a copy whose `take` only filters the rows, and leaves this as it is."""
+        twin, model = copy(self), object.__new__(type(self.model))
+        model.__dict__.update(vars(self.model))
+        twin.model, twin.is_trial = model, True
+        return twin
+
+    @property
+    def echo(self) -> Floats:
+        """What a unit more on one row of the series adds to the model's, from there on."""
+        return np.ones(1)
 
 
 class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
@@ -357,6 +376,24 @@ class Model(OwnModel, Saved, SeriesForecaster, RegressorMixin, BaseEstimator):
     def _adopt(self, member: Member, floor: float | None) -> None:
         self._history, self._kept, self._floor = member.history, member, floor
         self._cache = {"member": member}
+
+    def _extend(self, history: History, floor: float | None) -> None:
+        """Take a longer history, with nothing estimated again."""
+        self._adopt(self._member.on(history), floor)
+
+    def _follow(self, history: History, floor: float | None, has_steps: bool) -> None:
+        """Do what `update` does with a longer history."""
+        self._extend(history, floor)
+
+    @property
+    def _keeps_up(self) -> bool:
+        """Whether `update` mends a misfit, so that there is none to warn of."""
+        return False
+
+    @property
+    def _before_a_change(self) -> Member | None:
+        """What it was before it followed a change that is still settling."""
+        return None
 
     @property
     def _seen(self) -> History:

@@ -14,6 +14,7 @@ from .._core.arrays import Floats, Integers, Mask, window
 from .._core.boxcox import BoxCox, require_positive
 from .._core.criteria import Totals
 from .._core.periodic.profile import ImpossibleProfile
+from .._core.predictive.fading import faded_sums
 from .._core.predictive.gaussian import Gaussian, GaussianLaw, Marginals, Noise, Widened
 from .._core.predictive.law import Law
 from .._data import Calendar, Table
@@ -68,6 +69,13 @@ class Spread:
         return self.usual + self.share * (
             self.decay ** len(squares) * self.recent + fresh
         )
+
+    def before_each(self, scores: Floats) -> Floats:
+        """Return what that ratio was as each of them came."""
+        seen = ~np.isnan(scores)
+        added = np.append(self.recent, (1 - self.decay) * scores[seen] ** 2)
+        running = faded_sums(added[:, None], self.decay)[seen.cumsum() - seen, 0]
+        return self.usual + self.share * running
 
 
 @dataclass(frozen=True, eq=False)
@@ -305,6 +313,18 @@ class GaussianMember(Member):
         errors = self._process_since(start) - means
         stds = self.sigma * np.sqrt(np.where(variances > 0, variances, np.nan))
         return errors / stds
+
+    def as_they_came(self, start: int) -> Law:
+        history, rule = self.history, self.spread
+        means, variances = self._filtered_since(start)
+        stds = self.sigma * np.sqrt(np.maximum(variances, 0.0))
+        if rule is not None and self.sigma:
+            first = max(history.n_fitted, start - _REMEMBERED)
+            sizes = rule.sizes(history.calendar, first, history.size)
+            ratios = rule.before_each(self.scores_since(first) / sizes)
+            ratios *= 1 + 1 / (rule.n_rows or np.inf)
+            stds = stds * (sizes * np.sqrt(ratios))[start - first :]
+        return self._law(Marginals(means, stds), history.rows_from(start))
 
     def from_origins(self, origins: Integers, leads: Integers) -> Law:
         start, steps = int(origins[0]), int(leads[-1]) + 1

@@ -45,12 +45,13 @@ class KalmanMember(GaussianMember):
 
     def on(self, history: History) -> Self:
         placed, known = super().on(history), vars(self)
-        vars(placed)["_earlier"] = known.get("_progress", known.get("_earlier"))
+        done = known.get("_settled", known.get("_earlier"))
+        vars(placed)["_earlier"] = done if done and done.size <= history.size else None
         return placed
 
     def with_spread(self, spread: Spread | None, history: History) -> Self:
         placed = super().with_spread(spread, history)
-        shared = ["_operator", "_integrated"] + ["_progress"] * (
+        shared = ["_operator", "_integrated"] + ["_settled", "_progress"] * (
             history is self.history
         )
         vars(placed).update({name: getattr(self, name) for name in shared})
@@ -71,29 +72,44 @@ class KalmanMember(GaussianMember):
     def _seasons(self, start: int, stop: int) -> Integers | None:
         return super()._seasons(start, stop + self.fit.dynamics.reach)
 
+    @property
+    def _lookahead(self) -> int:
+        """The last rows whose columns may change once later regressors have come."""
+        return 0
+
     @cached_property
-    def _progress(self) -> _Progress:
+    def _settled(self) -> _Progress:
         # Training rows, then the rest: a loaded model repeats the same arithmetic.
         done, history = vars(self).get("_earlier"), self.history
         if done is None:
             start, stop = self.first_row, history.n_fitted
             values = history.training().since(start)
             process = self._process(values, history.rows(start, stop))
-            seasons = self._seasons(start, stop)
+            stop -= self._lookahead
+            process, seasons = process[: stop - start], self._seasons(start, stop)
             new = filter_series(self.fit.dynamics, self._operator, process, seasons)
             assert new.state is not None
             unused = [np.full(start, np.nan)] if start else []
             blocks = [*unused, new.predictions], [*unused, new.variances]
             done = _Progress(stop, *blocks, new.state)
-        if done.size < history.size:
-            process = self._process_since(done.size)
-            seasons = self._seasons(done.size, history.size)
-            new = advance(self._integrated, done.state, process, seasons)
-            assert new.state is not None
-            predictions = appended(done.predictions, new.predictions)
-            variances = appended(done.variances, new.variances)
-            done = _Progress(history.size, predictions, variances, new.state)
-        return done
+        return self._advanced(done, history.size - self._lookahead)
+
+    @cached_property
+    def _progress(self) -> _Progress:
+        return self._advanced(self._settled, self.history.size)
+
+    def _advanced(self, done: _Progress, stop: int) -> _Progress:
+        if done.size >= stop:
+            return done
+        process = self._process_since(done.size)[: stop - done.size]
+        new = advance(
+            self._integrated, done.state, process, self._seasons(done.size, stop)
+        )
+        assert new.state is not None
+        predictions = appended(done.predictions, new.predictions)
+        return _Progress(
+            stop, predictions, appended(done.variances, new.variances), new.state
+        )
 
     def _filtered_since(self, start: int) -> tuple[Floats, Floats]:
         done = self._progress

@@ -74,6 +74,13 @@ class Member:
         """
         raise NotImplementedError
 
+    def as_they_came(self, start: int) -> Law:
+        """Return the law that `onward` gave each row from `start` on, a step ahead.
+
+        They are rows that came after the fit.
+        """
+        return self.one_step(self.history.rows_from(start))
+
     @property
     def optimism(self) -> float:
         """The estimates, for each row, that have seen what `from_origins` forecasts."""
@@ -155,6 +162,9 @@ class Ensemble(Member):
 
     def from_origins(self, origins: Integers, leads: Integers) -> Law:
         return self._mixed(lambda member: member.from_origins(origins, leads))
+
+    def as_they_came(self, start: int) -> Law:
+        return self._mixed(lambda member: member.as_they_came(start))
 
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
         check_limit(len(rows) * len(self.members), MAX_CELLS // 8, "Steps times models")

@@ -26,6 +26,7 @@ from ..models._verbs import Forecaster
 from ._backtest import backtest_panel
 from ._batch import Estimators, FittedBatch
 from ._forecast import PanelForecast
+from ._monitor import long_table, monitor_batch
 from ._one_pass import OnePass
 from ._rows import PanelRows
 from ._stack import stack
@@ -280,6 +281,17 @@ class PanelForecaster(
         self.warnings_ = _noted(self.warnings_, layout.names, notes)
         self._cache = {}
         return self
+
+    def _monitor(self, X: PanelLike, y: object) -> Frame:  # type: ignore[override]
+        layout, batches = self._fitted, self._batches
+        data = read_more(_only(X, y), layout, batches[0].ends.each()[0])
+        rows = PanelRows.matched(data, layout)
+        require_same_series(layout, data.layout, rows.places)
+        due = [batch for batch in batches if rows.places[batch.span].max() >= 0]
+        tasks = ((batch, rows.of(batch.span, self.estimator)) for batch in due)
+        done, notes = self._runner.run(monitor_batch, tasks, [b.span for b in due])
+        warn_by_series(notes, layout.names)
+        return long_table(done, layout, self._ends)
 
     def _ahead(
         self,

@@ -1,9 +1,10 @@
 """A model with the steps before it, working in the series' original units."""
 
 from collections.abc import Callable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from typing import Self
 
 import numpy as np
 
@@ -400,7 +401,7 @@ class Chain(Route):
 
     def take(self, X: TableLike | None, y: SeriesLike | None, placing: Placing) -> None:
         """Take later rows into the model, every step and every record of the series."""
-        if self._last.frozen_by is not None:
+        if self._last.frozen_by is not None and not self.is_trial:
             raise TypeError(
                 "A FrozenEstimator must not change. Update the model itself, which is "
                 "its `estimator`."
@@ -424,6 +425,16 @@ class Chain(Route):
                 own._extend(rows, placing)
             super().take(regressors, inputs[-1], placing)
             self.model._n_passed = self.history.size
+
+    def trial(self) -> Self:
+        twin = deepcopy(self) if self._parts else super().trial()
+        twin.is_trial = True
+        return twin
+
+    @property
+    def echo(self) -> Floats:
+        operators = [s._fitted[0].operator for s in self.steps if differences(s)]
+        return reduce(np.convolve, operators, np.ones(1))
 
 
 def _refuse(message: str) -> None:

@@ -236,6 +236,7 @@ def test_worker_threads_stop_when_their_caller_fails():
     assert outcome.get() == "stopped"
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_changing_the_best_estimator_leaves_the_search_alone():
     auto = AutoSARIMA(12, p=0, P=0, max_iter=150).fit(AIRLINE[:-12])
     summary, mean, best = auto.summary(), auto.forecast(3).mean, auto.best_estimator_

@@ -35,8 +35,9 @@ def test_a_mixture_says_when_its_members_ignore_the_regressors():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"price": rng.normal(size=len(DAYS))}, DAYS)
     y = pd.Series(rng.poisson(0.3, len(DAYS)), DAYS)
-    assert "make no use" in AutoSARIMA(7).fit(X, y).summary()
-    assert "make no use" not in AutoSARIMA(7).fit(y).summary()
+    assert "make no use" in AutoSARIMA(7, counts=False).fit(X, y).summary()
+    assert "make no use" not in AutoSARIMA(7).fit(X, y).summary()
+    assert "make no use" not in AutoSARIMA(7, counts=False).fit(y).summary()
 
 
 def test_a_holiday_changes_the_hours_of_its_day():

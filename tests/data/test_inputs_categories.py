@@ -145,6 +145,7 @@ def test_a_missing_value_code_is_named(shift, codes, dtype):
         read_series(flow.astype(dtype))
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_codes_in_updates_and_regressors():
     model = ar().fit(load_river(as_series=False))
     with pytest.warns(UserWarning, match="holds -999 in 1 of"):

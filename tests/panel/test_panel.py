@@ -257,6 +257,7 @@ def test_it_is_saved_as_plain_data(tmp_path):
     assert loaded.update(later).predict(1).equals(panel.update(later).predict(1))
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_parameters_and_estimators():
     panel = PanelForecaster(airline()).set_params(estimator__lmbda=0).fit(Y)
     assert not hasattr(panel.estimator, "ma_")

@@ -91,6 +91,7 @@ def test_only_a_part_of_the_training_series_draws_on_the_rows_before_it():
     assert_allclose(model.predict(other), model.predict(other.to_numpy()))
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_row_numbers_that_are_in_doubt_bring_a_warning(dated):
     rows, y = numbered()
     model = weekly().fit(rows[:N], y[:N])

@@ -40,6 +40,7 @@ def test_a_saved_search_takes_rows_in_original_units():
     pd.testing.assert_frame_equal(found, expected, rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_an_ensemble_is_updated_whole_or_not_at_all():
     voters = [("plain", airline()), ("log", airline(lmbda=0)), ("ridge", Ridge())]
     ensemble = VotingRegressor(voters).fit(X[:N], AIR[:N])
@@ -74,6 +75,7 @@ def test_what_cannot_be_updated_is_refused():
     [sk.BoxCoxTransformer(0), StandardScaler(), FunctionTransformer(np.log, np.exp)],
 )
 @pytest.mark.parametrize("y", [AIR, 3 * load_river()[:144]])
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_rows_that_skipped_the_steps_are_noticed(step, y):
     y = y.to_numpy()[:, None]
     fitted = make_pipeline(step, airline()).fit(y[:N])

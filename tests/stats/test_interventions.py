@@ -195,6 +195,7 @@ def test_the_seat_belt_law_is_found():
     assert Intervention("1983-02") in found
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_any_holder_of_a_model_will_do_and_updates_count():
     series = np.exp((noise("ar", 150, 4) + 9 * response("pulse", 140, 150)) / 10)
     expected = [Intervention(140, "pulse")]

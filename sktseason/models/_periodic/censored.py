@@ -289,7 +289,7 @@ class CensoredMember(KalmanMember):
         return self.fit.filtered(process, on_floor, seasons, state)
 
     @cached_property
-    def _progress(self) -> _Progress:
+    def _settled(self) -> _Progress:
         done, size = vars(self).get("_earlier"), self.history.size
         start, state = (0, None) if done is None else (done.size, done.state)
         if done is not None and start == size:

@@ -279,6 +279,17 @@ class PeriodicRegression(Member):
             means[-count:], stds[-count:] = ahead.mean[-count:], ahead.std[-count:]
         return GaussianLaw(Marginals(means, stds)).before(self.boxcox)
 
+    def as_they_came(self, start: int) -> Law:
+        """Each time of day has the size of its fitted errors, drawn towards that of all."""
+        history, errors, day = self.history, self.errors, self.past.day
+        pool = window([errors], len(errors) % -day, len(errors)).reshape(-1, day)
+        squares = np.nansum(pool**2, axis=0) + _LEAST_DAYS * np.nanmean(pool**2)
+        stds = np.sqrt(squares / (np.isfinite(pool).sum(axis=0) + _LEAST_DAYS))
+        rows = history.rows_from(start)
+        means = self._known(history.values, 0, rows, False)
+        stds = stds[(rows.positions - self.n_fitted) % day]
+        return GaussianLaw(Marginals(means, stds)).before(self.boxcox)
+
     def from_origins(self, origins: Integers, leads: Integers) -> Law:
         start, steps, size = int(origins[0]), int(leads[-1]) + 1, self.history.size
         errors = window(

@@ -160,6 +160,10 @@ class WideMember(KalmanMember):
             found[closed_rows(self.closures, rows) & (values == 0)] = np.nan
         return found
 
+    @property
+    def _lookahead(self) -> int:
+        return 2 * bool(self.history.n_regressors)  # a flag acts on the rows before it
+
     def _honest(self, errors: Floats) -> Floats:
         if self.unseen is None:
             return errors
