@@ -28,6 +28,7 @@ from ._fit import Fit, Level
 from ._free import with_best_terms
 from ._history import REGRESSORS, REST, SHOCKS, History, Sample
 from ._member import Member, Sampling, in_own_units
+from ._parts import Parts, cycles_of, fixed_error
 
 _REMEMBERED = 1000  # rows: earlier errors have long faded from the spread
 _G = TypeVar("_G", bound=Gaussian)
@@ -355,6 +356,8 @@ class GaussianMember(Member):
 
     def effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
         fit, boxcox = self.fit, self.fit.boxcox
+        if not fit.terms and not len(fit.slopes):
+            return {}
         check_limit(len(rows) * len(fit.slopes), MAX_CELLS, "Rows times regressors")
         columns, effects = self.columns(rows), dict[str, Floats]()
         named, hidden = (
@@ -376,6 +379,45 @@ class GaussianMember(Member):
             return {name: boxcox.unit * effect for name, effect in effects.items()}
         with np.errstate(invalid="ignore"):
             return in_own_units(effects, boxcox.forward(series), boxcox.inverse)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        lags = {period for _, period in self.fit.differencing}
+        return tuple(sorted({self.fit.season_length or 1, *lags} - {1}))
+
+    def _named_terms(self) -> dict[str, Term]:
+        return dict(zip(self._effect_names(), self.fit.terms, strict=True))
+
+    def _parts(
+        self, rows: Rows, effects: dict[str, Floats], periods: tuple[float, ...]
+    ) -> Parts:
+        """A fixed cycle was estimated, and its error is the adjusted series' too."""
+        fit, history = self.fit, self.history
+        parts, cycles = self._own_parts(rows, effects)
+        if not (cycles := cycles_of(fit.terms) | cycles):
+            return parts
+        rest = self._transformed(history.values, history.rows_from())
+        rest = rest - (parts.seasonal + np.sum([*effects.values()], 0))[: history.size]
+        error = fixed_error(rest[self.first_row : history.n_fitted], cycles)
+        return parts._replace(adjusted_std=np.hypot(parts.adjusted_std, error))
+
+    def _own_parts(
+        self, rows: Rows, effects: dict[str, Floats]
+    ) -> tuple[Parts, dict[float, int]]:
+        """Return the parts of its level and process, and the harmonics of a fixed season."""
+        return super()._parts(rows, effects, self.periods), {}
+
+    def _between(self, gaps: Integers, periods: tuple[float, ...]) -> Gaussian | None:
+        """Return the process in its gaps, if it has a way of its own to find that."""
+        return None
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        gaps = np.flatnonzero(np.isnan(self.history.values))
+        if (process := self._between(gaps, periods)) is None:
+            return super().smoothed(self.periods)
+        level, size = self._level(self.history.rows_from()), self.history.size
+        offset, scale = (np.broadcast_to(own, size)[gaps] for own in level[:2])
+        return GaussianLaw(process.affine(scale, offset)).before(self.fit.boxcox)
 
     def require_usable(self, table: Table, needed: Mask) -> None:
         values, boxcox = table.values[:, 0], self.fit.boxcox

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from .._core.arma.canonical import Arima
 from .._core.arma.dynamics import (
     Dynamics,
     State,
@@ -13,8 +14,11 @@ from .._core.arma.dynamics import (
     filter_series,
     stationary_state,
 )
+from .._core.arma.factors import AR, MA, Arma
 from .._core.arma.polynomials import difference_operator, divide
-from .._core.arrays import Floats, Integers, appended, rows_from
+from .._core.arma.smoothing import Smoother
+from .._core.arrays import Floats, Integers, appended, rows_from, window
+from .._core.predictive.filled import Between
 from .._core.predictive.gaussian import (
     NO_STATIONARY_LAW,
     Joint,
@@ -23,9 +27,13 @@ from .._core.predictive.gaussian import (
     propagate,
 )
 from .._runtime.saving import record
+from ..terms import Rows
 from ._fit import Fit
 from ._gaussian import GaussianMember, Spread
 from ._history import History
+from ._parts import Parts, around_season, between_rows, canonical_parts, season_of
+
+_UNLIKE = 1.7  # a ratio of variances
 
 
 @dataclass(frozen=True)
@@ -170,6 +178,70 @@ class KalmanMember(GaussianMember):
     def _record(self, rng: np.random.Generator) -> Floats:
         path = self._from_nothing(self.first_row, self.history.size - self.first_row)
         return divide(path.sample(rng, 1)[:, 0], self._operator)
+
+    def _smoother(self, process: Floats, hints: Floats | None = None) -> Smoother:
+        seasons = self._seasons(0, len(process))
+        return Smoother(
+            self.fit.dynamics, self._operator, process, seasons, hints=hints
+        )
+
+    def _between(self, gaps: Integers, periods: tuple[float, ...]) -> Between:
+        """Old rows that do not follow the fit are smoothed apart, and not by it."""
+        process, first = self.process, self.first_row
+        if not first or self._suits_old_rows():
+            return Between.of(self._smoother(process), gaps, self.sigma)
+        old, recent = np.split(gaps, [gaps.searchsorted(first)])
+        fitted = np.where(self.history.positions < first, np.nan, process)
+        found = Between.of(self._smoother(fitted), recent, self.sigma)
+        if not len(old):
+            return found
+        # They are taken with as many rows after them, so that the last have both sides.
+        rows = self.history.rows(0, min(2 * first, len(process)))
+        own = process[: len(rows)]
+        season = season_of(own, own, rows, periods)[0]
+        return between_rows(own - season, old).affine(1.0, season[old]).then(found)
+
+    def _suits_old_rows(self) -> bool:
+        """Whether its errors keep their size, before the fitted rows and on them."""
+        means, variances = self._filter(self.process, 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            squares = ((self.process - means) / self.fit.sigma) ** 2 / variances
+        sizes = [own[np.isfinite(own)] for own in np.split(squares, [self.first_row])]
+        return all(1 / _UNLIKE < own.mean() < _UNLIKE for own in sizes if len(own))
+
+    @property
+    def _arima(self) -> Arima:
+        """The process by its factors, which say whose each root is."""
+        fit, arma = self.fit, getattr(self.fit, "arma", None)
+        if not isinstance(arma, Arma):
+            ar, ma = fit.dynamics.polynomials()
+            return Arima([ar], [ma], fit.differencing)
+        factors = sorted(dict(arma.terms))
+        sides = ([arma.polynomial(f) for f in factors if f % 2 == s] for s in (AR, MA))
+        return Arima(next(sides), next(sides), fit.differencing)
+
+    def _seasonal_means(self, rows: Rows, rest: Floats, period: float) -> Floats:
+        """Return the season of a family that has a mean for each. `rest` has no effects."""
+        count = max(len(rows), round(period))
+        means = np.asarray(self.fit.level(rows._calendar, 0, count).offset)
+        return means[: len(rows)] - means[: round(period)].mean()
+
+    def _own_parts(
+        self, rows: Rows, effects: dict[str, Floats]
+    ) -> tuple[Parts, dict[float, int]]:
+        fit, period = self.fit, self.fit.season_length
+        level = fit.level(rows._calendar, 0, len(rows))
+        process = window([self.process], 0, len(rows))
+        if period and np.ndim(level.offset) and len(self._operator) == 1:
+            rest = level.offset + level.divisor * process
+            season = self._seasonal_means(rows, rest, period)
+            harmonics = getattr(fit, "mean_harmonics", int(period / 2))
+            return around_season(rest, season), {period: harmonics}
+        if fit.dynamics.is_periodic or np.ndim(level.scale):
+            return super()._own_parts(rows, effects)
+        parts = canonical_parts(self._arima, self.sigma, process)
+        parts = parts.affine(float(level.scale), 0.0)
+        return parts._replace(trend=parts.trend + level.offset), {}
 
     def _is_sound(self, drawn: Fit) -> bool:
         return _is_stationary(drawn) or not _is_stationary(self.fit)

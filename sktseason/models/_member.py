@@ -7,14 +7,36 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers, Mask
+from .._core.arrays import Floats, Integers, Mask, window
 from .._core.boxcox import IDENTITY, BoxCox
+from .._core.predictive.filled import counts_with
+from .._core.predictive.gaussian import GaussianLaw
 from .._core.predictive.law import Law
 from .._core.predictive.mixture import Mixture
 from .._data import Table
 from .._runtime.checks import MAX_CELLS, check_limit
+from ..terms import Fourier, Term
 from ..terms._rows import Rows
 from ._history import History
+from ._parts import (
+    CALENDAR,
+    FADED,
+    OTHER,
+    ROLES,
+    SEASONAL,
+    Parts,
+    Splitting,
+    add_effect,
+    around_season,
+    averaged_parts,
+    between_rows,
+    mended,
+    season_of,
+    with_closures,
+)
+
+_CLOSED_BY = {"cycle": SEASONAL, "month": SEASONAL, "driver": OTHER}
+_LEAST_COUNT = 0.02  # of the mean of all: no gap is 0 for certain
 
 
 class Sampling(NamedTuple):
@@ -113,6 +135,129 @@ class Member:
             )
         yield self.onward(rows)
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The cycles that it was told of, if it knows them. An ensemble tells its members."""
+        return ()
+
+    @property
+    def launch(self) -> int:
+        """The first row of the series proper, before which it only stood at its floor."""
+        return 0
+
+    @property
+    def leaves_old_rows(self) -> bool:
+        """Whether it was fitted to the last rows only."""
+        return bool(getattr(self, "first_row", 0))
+
+    def explained(self, rows: Rows, ask: Splitting) -> Parts:
+        """Return a model's parts: `decomposed`, mended on the rows that were not fitted."""
+        ask, history, launch = (
+            ask._replace(periods=self.periods),
+            self.history,
+            self.launch,
+        )
+        if not self.leaves_old_rows:
+            return self.decomposed(rows, ask)
+        boxcox = self.transform if ask.series is None else IDENTITY
+        seen = boxcox.forward(window([history.values], 0, len(rows)))
+        seen, member = seen * boxcox.unit + boxcox.origin, self
+        is_early, least = np.arange(len(rows)) < launch, np.nanmin(seen)
+        if launch:
+            values = np.where(is_early[: history.size], np.nan, history.values)
+            member, seen[:launch] = self.on(replace(history, blocks=[values])), np.nan
+        parts = mended(member.decomposed(rows, ask), seen, rows, ask.periods)
+        trend, *others = np.where(is_early, 0.0, parts[:-1])
+        return Parts._make([trend + least * is_early, *others, parts.is_admissible])
+
+    def decomposed(self, rows: Rows, ask: Splitting) -> Parts:
+        """Return the parts of these rows, which begin with the history."""
+        boxcox, effects = self.transform, self._by_role(rows, ask)
+        parts = self._parts(rows, effects, ask.periods).plus(effects)
+        if ask.centred is not None:
+            usual = effects[OTHER] - self._by_role(ask.centred, ask)[OTHER]
+            parts = parts._replace(trend=parts.trend + usual, other=parts.other - usual)
+        if ask.series is None:
+            return parts.affine(boxcox.unit, boxcox.origin)
+        marks = {
+            role: own & (ask.series == 0) for role, own in self._closed(rows).items()
+        }
+        if boxcox.is_linear:
+            origin = float(boxcox.inverse(np.zeros(1))[0])
+            parts = parts.affine(1.0 if boxcox.power is None else boxcox.scale, origin)
+        else:
+            series = np.where(sum(marks.values()), np.nan, ask.series)
+            parts = parts_through(parts, boxcox.forward(series), boxcox.inverse)
+        return with_closures(parts, marks, self.history.size)
+
+    def _closed(self, rows: Rows) -> dict[str, Mask]:
+        """Mark the rows that any `closures` of its own set aside, by their role."""
+        found: dict[str, Mask] = {}
+        for closure in getattr(self, "closures", ()):
+            role = _CLOSED_BY.get(closure.kind, CALENDAR)
+            found[role] = found.get(role, False) | closure.marks(rows)
+        return found
+
+    def _named_terms(self) -> dict[str, Term]:
+        """Return the term behind each effect that has one."""
+        return {term._title(): term for term in getattr(self, "terms", ())}
+
+    def _by_role(self, rows: Rows, ask: Splitting) -> dict[str, Floats]:
+        """Return the sum of its effects in each role, on the scale of `transform.forward`."""
+        found = dict.fromkeys(ROLES, np.zeros(len(rows)))
+        if not (effects := self.effects(rows, None)):
+            return found
+        roles = {Fourier(period)._title(): SEASONAL for period in ask.periods}
+        roles, terms = roles | dict.fromkeys(ask.faded, FADED), self._named_terms()
+        for name, effect in effects.items():
+            effect = np.ravel(effect) / self.transform.unit
+            if name in roles:
+                found[roles[name]] = found[roles[name]] + effect
+            else:
+                add_effect(found, terms.get(name), effect, self.history.size)
+        return found
+
+    def _own_season(
+        self, rows: Rows, effects: Floats, periods: tuple[float, ...]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the series less its effects, the fitted values' season, and its error."""
+        boxcox, values = self.transform, window([self.history.values], 0, len(rows))
+        closed = np.any([*self._closed(rows).values()], axis=0) & (values == 0)
+        rest = boxcox.forward(np.where(closed, np.nan, values)) - effects
+        if not periods:
+            return rest, np.zeros(len(rows)), np.zeros(len(rows))
+        law = self.one_step(rows)
+        fitted = law.moments()[0] if boxcox.is_linear else law.quantile(0.5)
+        return rest, *season_of(boxcox.forward(fitted) - effects, rest, rows, periods)
+
+    def _parts(
+        self, rows: Rows, effects: dict[str, Floats], periods: tuple[float, ...]
+    ) -> Parts:
+        """Return the parts that its effects leave, on the same scale."""
+        whole = np.sum([*effects.values()], axis=0)
+        return around_season(*self._own_season(rows, whole, periods))
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        """Return the joint law of the history's gaps, given all its other rows.
+
+        By default that is its effects and season, and a level that wanders between the rows.
+        """
+        rows, values = self.history.rows_from(), self.history.values
+        gaps = np.flatnonzero(np.isnan(values))
+        effects = np.sum([*self._by_role(rows, Splitting(None)).values()], axis=0)
+        rest, season, _ = self._own_season(rows, effects, periods)
+        found = between_rows(rest - season, gaps).affine(1.0, (effects + season)[gaps])
+        law = GaussianLaw(found).before(self.transform)
+        is_whole = not np.nan_to_num(values % 1 + (values < 0)).any()
+        if not (is_whole and self.one_step(rows).is_discrete):
+            return law
+        # A count varies more where it is larger.
+        (mean, std), usual = law.moments(), float(np.nanmean(values)) or 1e-9
+        mean = np.maximum(mean, _LEAST_COUNT * usual)
+        return counts_with(
+            mean, std**2 * (mean / usual if self.transform.is_linear else 1)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Ensemble(Member):
@@ -185,6 +330,17 @@ class Ensemble(Member):
                 found[name] = found.get(name, 0.0) + weight / sum(self.weights) * effect
         return found
 
+    @property
+    def leaves_old_rows(self) -> bool:
+        return any(member.leaves_old_rows for _, member in self.weighted)
+
+    def decomposed(self, rows: Rows, ask: Splitting) -> Parts:
+        weights, members = zip(*self.weighted, strict=True)
+        return averaged_parts([own.decomposed(rows, ask) for own in members], weights)
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        return self._mixed(lambda member: member.smoothed(periods))
+
     def require_usable(self, table: Table, needed: Mask) -> None:
         for member in self.members:
             member.require_usable(table, needed)
@@ -215,3 +371,38 @@ def in_own_units(
         tangents = (level - near) / shortest
         secants = np.where(np.isfinite(base), (level - base) / step, tangents)
     return {name: secants * effect for name, effect in effects.items()}
+
+
+def parts_through(
+    parts: Parts, series: Floats, inverse: Callable[[Floats], Floats]
+) -> Parts:
+    """Take the parts of a transformed `series` back through the transform's `inverse`.
+
+    The calendar and the season come off first, so what they leave is the adjusted series
+    taken back. A standard error is half the range of one on each side.
+    """
+    whole = series
+    if np.isnan(series).any():
+        whole = np.where(np.isnan(series), np.nansum(parts[:4], axis=0), series)
+    found, levels = {}, {}
+    for role in CALENDAR, SEASONAL, OTHER:
+        own = found[role] = getattr(parts, role)
+        if own.any():
+            less = np.where(np.isnan(own), whole, whole - own)
+            with np.errstate(invalid="ignore"):
+                found[role] = inverse(whole) - inverse(less) + 0 * own
+            if np.isinf(found[role]).any():  # as under a negative power
+                found |= in_own_units({role: own}, whole, inverse)
+            whole = less
+        levels[role] = whole
+
+    def spread(level: Floats, std: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return (inverse(level + std) - inverse(level - std)) / 2
+
+    return parts._replace(
+        trend=inverse(parts.trend),
+        trend_std=spread(parts.trend, parts.trend_std),
+        adjusted_std=spread(levels[SEASONAL], parts.adjusted_std),
+        **found,
+    )

@@ -1,18 +1,21 @@
-"""A series, the effects of its terms and regressors, and the rest."""
+"""A series, the effects of its terms and regressors, and the rest; or its other parts."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, Integers
 from .._data.types import TableLike
 from .._drawing import style
 from .._drawing.axis import time_axis
-from .._drawing.lines import draw_series
-from .._runtime.checks import MAX_ROWS, check_count, check_flag
+from .._drawing.lines import Times, draw_series, outline
+from .._runtime.checks import MAX_ROWS, check_count, check_flag, check_probability
 from .._runtime.wrappers import NotSupported
 from ..models._base import Route
+from ..models._explaining import decomposition
+from ..models._history import History
 from ..pipeline._chain import Chain
 from ._shared import scale_label
 
@@ -73,23 +76,105 @@ def plot_components(
         after_steps, (*effects, rest) = True, own.items()
     history = chain.history if after_steps else chain.series
     series = rest[1] + sum(values for _, values in effects)
+    name = _name_of(chain, after_steps, transformed)
+    panels = [(name, series), *_largest(effects), rest]
+    return _draw(panels, range(1, len(panels) - 1), history, n_past, axes)[0]
+
+
+def plot_decomposition(
+    model: BaseEstimator,
+    steps: int = 0,
+    X: TableLike | None = None,
+    *,
+    transformed: bool = False,
+    level: float = 0.95,
+    n_past: int | None = None,
+    axes: style.AxesLike | None = None,
+) -> style.AxesArray:
+    """Draw the series with its adjusted version, and then each part that `decompose` gives.
+
+    Parameters
+    ----------
+    model : fitted model, pipeline or search
+    steps : int, default=0
+        The rows to draw after the last one seen. They are shaded.
+    X : array-like or DataFrame, optional
+        The regressors on those rows, if the model has any.
+    transformed : bool, default=False
+        Draw on the model's Box-Cox scale, and not in the series' own units.
+    level : float, default=0.95
+        The probability of the band round the trend.
+    n_past : int, optional
+        How many past rows to show. By default, all.
+    axes : sequence of matplotlib Axes, optional
+        One each for the series, the trend, the season, any effects and the irregular.
+
+    Returns
+    -------
+    ndarray of matplotlib Axes
+
+    Examples
+    --------
+    >>> from sktseason import SARIMAEstimator
+    >>> from sktseason.datasets import load_airline
+    >>> from sktseason.plot import plot_decomposition
+    >>> model = SARIMAEstimator((0, 1, 1), (0, 1, 1, 12), lmbda=0).fit(load_airline())
+    >>> [ax.get_title("left") for ax in plot_decomposition(model, 12)]
+    ['passengers', 'trend', 'seasonal', 'irregular']
+    """
+    chain, transformed = Chain(model), check_flag(transformed, "transformed")
+    score = special.ndtri((1 + check_probability(level)) / 2)
+    table = decomposition(chain, steps, X, transformed)
+    names = ["trend", "seasonal", "effects", "irregular"]
+    series = np.sum([table[name] for name in names], axis=0)
+    panels = [(_name_of(chain, transformed, transformed), series)]
+    panels += [(n, table[n]) for n in names if n != "effects" or table[n].any()]
+    history = chain.history if transformed else chain.series
+    drawn, times, rows = _draw(panels, range(2, len(panels)), history, n_past, axes)
+    drawn[0].lines[0].set(color=style.GREY, label="Series")
+    draw_series(
+        drawn[0], times, table["adjusted"][rows], color=style.BLUE, label="Adjusted"
+    )
+    trend, reach = table["trend"][rows], score * table["trend_std"][rows]
+    lower, upper = trend - reach, trend + reach
+    kept = np.union1d(outline(lower), outline(upper))
+    band: style.Style = {"color": style.GREY, "alpha": 0.35, "linewidth": 0}
+    label = f"{100 * level:g}% interval"
+    drawn[1].fill_between(times[kept], lower[kept], upper[kept], label=label, **band)
+    for ax in drawn[:2]:
+        style.add_legend(ax)
+    return drawn
+
+
+def _name_of(chain: Chain, after_steps: bool, transformed: bool) -> str:
+    history = chain.history if after_steps else chain.series
     name = "Series" if history.layout.name is None else str(history.layout.name)
     if chain.steps and after_steps:
         name += ", after the pipeline's steps"
     if transformed:
         boxcox = chain.model._member.transform
         name = scale_label(name, boxcox.lmbda, boxcox.shift)
-    panels = [(name, series), *_largest(effects), rest]
+    return name
+
+
+def _draw(
+    panels: list[tuple[str, Floats]],
+    about_zero: range,
+    history: History,
+    n_past: int | None,
+    axes: style.AxesLike | None,
+) -> tuple[style.AxesArray, Times, Integers]:
+    """Draw a panel for each, and return the axes, the times and the rows shown."""
     shown = (
         history.size if n_past is None else check_count(n_past, "n_past", 1, MAX_ROWS)
     )
-    positions = np.arange(max(history.size - shown, 0), len(series))
+    positions = np.arange(max(history.size - shown, 0), len(panels[0][1]))
     past = positions < history.size
     mosaic = [[row] for row in range(len(panels))]
     drawn = style.several_axes(axes, mosaic, (9, 0.5 + _PANEL_HEIGHT * len(panels)))
     for row, (ax, (title, values)) in enumerate(zip(drawn, panels, strict=True)):
         times, values = time_axis(ax, history.calendar, positions), values[positions]
-        is_effect = 0 < row < len(panels) - 1
+        is_effect = row in about_zero
         if is_effect:
             ax.axhline(0, color=style.GREY, linewidth=0.6)
         draw_series(ax, times, values, color=style.BLUE if is_effect else style.INK)
@@ -104,7 +189,7 @@ def plot_components(
             ax.set_xlabel("")
             ax.tick_params(labelbottom=False)
             ax.xaxis.get_offset_text().set_visible(False)
-    return drawn
+    return drawn, times, positions
 
 
 def _largest(effects: list[tuple[str, Floats]]) -> list[tuple[str, Floats]]:

@@ -6,14 +6,19 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..._core.arrays import EMPTY, Floats, Integers
 from ..._core.fractional.filtering import one_step_predictions
 from ..._core.fractional.law import LongMemory
-from ..._core.fractional.likelihood import observed_span
+from ..._core.fractional.likelihood import (
+    MAX_FRACTIONAL_GAPS,
+    MAX_FRACTIONAL_ROWS,
+    Precision,
+    observed_span,
+)
 from ..._core.fractional.shape import Shape
-from ..._core.predictive.gaussian import Noise
+from ..._core.predictive.gaussian import Factored, Noise
 from ..._runtime.checks import MAX_LAG, check_limit
 from ..._runtime.saving import record
 from .._family import GaussianFamily, Space
@@ -69,6 +74,17 @@ class FractionalMember(GaussianMember):
     def _stationary_process(self, steps: int, noise: Noise | None) -> LongMemory:
         path = LongMemory.after(self.fit.process, EMPTY, steps)
         return replace(path.affine(self.sigma, 0.0), noise=noise, stationary=True)
+
+    def _between(self, gaps: Integers, periods: tuple[float, ...]) -> Factored:
+        size = self.history.size
+        check_limit(size, MAX_FRACTIONAL_ROWS, "The number of rows with long memory")
+        check_limit(
+            len(gaps), MAX_FRACTIONAL_GAPS, "The number of gaps with long memory"
+        )
+        precision = Precision(self.fit.process, size, gaps)
+        mean = precision.filled(np.nan_to_num(self.process))[gaps]
+        root = linalg.lapack.dtrtri(precision.gap_root, lower=True)[0]
+        return Factored(mean, self.sigma * root.T)
 
     def _record(self, rng: np.random.Generator) -> Floats:
         size = self.history.size - self.first_row

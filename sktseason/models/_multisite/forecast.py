@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Floats, window
 from ..._core.predictive.law import Law
+from ..._data.containers.slices import moved
 from ..._data.containers.spans import By, values_on
 from ..._data.panel.layout import places_of
 from ..._data.panel.reading import read_more
@@ -25,9 +26,13 @@ class MultisiteForecast(ManyForecasts):
     """
 
     _totals: list[Forecast] | None = None
+    _start: int | None = None  # in a saved one too
 
-    def __init__(self, basin: Basin, laws: list[Law]) -> None:
-        super().__init__(basin.layout, basin.ends)
+    def __init__(self, basin: Basin, laws: list[Law], start: int | None = None) -> None:
+        """The rows begin at `start`, or else follow the basin's."""
+        self._start = basin.size if start is None else start
+        calendars = [moved(basin.calendar, self._start)]
+        super().__init__(basin.layout, basin.ends._replace(calendars=calendars))
         self._basin, self._laws = basin, laws
         self._mean, self._std = np.swapaxes([law.moments() for law in laws], 0, 1)
 
@@ -86,4 +91,5 @@ class MultisiteForecast(ManyForecasts):
     def _of_site(self, site: int) -> Forecast:
         if self._totals is not None:
             return self._totals[site]
-        return Forecast(self._laws[site], self._basin.history(site))
+        rows = None if self._start is None else self._start + np.arange(len(self))
+        return Forecast(self._laws[site], self._basin.history(site), positions=rows)

@@ -107,10 +107,13 @@ class Site:
     def law(self, z: Gaussian, span: Span) -> Law:
         """Return the law of each row's flow, from that of its z."""
         gaussian = z.affine(self.std[span.seasons], self.level(span))
-        law = GaussianLaw(gaussian)
+        return self.in_flows(GaussianLaw(gaussian), span.seasons)
+
+    def in_flows(self, law: Law, seasons: Integers) -> Law:
+        """Undo the transform on rows of these seasons."""
         if np.ptp(self.shifts) == 0:
             return law.before(replace(self.boxcox, shift=float(self.shifts[0])))
-        return law.before(self.boxcox).affine(1.0, -self.shifts[span.seasons])
+        return law.before(self.boxcox).affine(1.0, -self.shifts[seasons])
 
     def with_levels(self, transformed: Floats, span: Span) -> "Site":
         """Estimate the means, spreads and slopes, weighing each season by its spread."""

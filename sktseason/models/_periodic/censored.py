@@ -14,6 +14,7 @@ from ..._core.arma.dynamics import (
     stationary_state,
 )
 from ..._core.arrays import Floats, Integers, Mask, appended, window
+from ..._core.periodic.bounds import hints_from
 from ..._core.periodic.censoring import (
     Innovations,
     Margins,
@@ -25,8 +26,11 @@ from ..._core.periodic.censoring import (
     straightened,
     truncation,
 )
+from ..._core.periodic.profile import SeasonalSample
+from ..._core.predictive.filled import Between
 from ..._core.predictive.gaussian import Gaussian, Marginals
 from ..._core.predictive.law import Law
+from ..._data.fitting import cycle_of
 from ..._runtime.saving import record
 from ...terms import Rows
 from .._fit import Parameter
@@ -317,6 +321,30 @@ class CensoredMember(KalmanMember):
         found = self._run(process, series <= self.fit.floor, first)
         stds = self.sigma * np.sqrt(np.maximum(found.variances, 0.0))
         return Marginals(found.predictions[-len(rows) :], stds[-len(rows) :])
+
+    def _between(self, gaps: Integers, periods: tuple[float, ...]) -> Between:
+        on_floor, history = self.on_floor(), self.history
+        latent = np.where(on_floor, np.nan, self.process)
+        bounded = on_floor & ~self.fit.without_density(
+            history.calendar, 0, history.size
+        )
+        unknown, sigma = np.flatnonzero(np.isnan(latent)), self.fit.sigma
+
+        def smooth(hints: Floats) -> tuple[Floats, Floats]:
+            found = Between.of(self._smoother(latent, hints * sigma**2), unknown, sigma)
+            return found.mean, found.std
+
+        hints = hints_from(np.where(bounded, self.process, np.nan)[unknown], smooth)
+        return Between.of(self._smoother(latent, hints * sigma**2), gaps, sigma)
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        return super().smoothed(periods).floored(self.fit.floor)
+
+    def _seasonal_means(self, rows: Rows, rest: Floats, period: float) -> Floats:
+        """A dry season's latent mean is far below the floor, so these are the flows' own."""
+        cycle = cycle_of(rows._calendar, rows.positions, period)
+        mean = SeasonalSample(rest, cycle).profile(self.fit.mean_harmonics, 0).mean
+        return mean.at(cycle) - mean.table.mean()
 
     @cached_property
     def _scores(self) -> Floats:
