@@ -11,6 +11,7 @@ from .._data import results_table
 from .._runtime.saving import record
 from ..models._gaussian import GaussianMember
 from ..models._member import Ensemble
+from .cycles import _launch
 
 UNPROMISING = "Fits are costly here, and other powers suited a first model better."
 NO_LIKELIHOOD = "This family has no likelihood to compare."
@@ -118,6 +119,14 @@ class Searched(Ensemble):
     @property
     def past_only(self) -> tuple[int, ...]:
         return self.unknown_ahead
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return self.results.periods or (self.results.period,)
+
+    @property
+    def launch(self) -> int:
+        return _launch(self.history.values, self.history.extremes[0])
 
     @property
     def best(self) -> GaussianMember | None:

@@ -22,6 +22,7 @@ from ..models._closures import Closure, closed_rows
 from ..models._gaussian import GaussianMember, Spread
 from ..models._history import History
 from ..models._member import Member, Sampling
+from ..models._parts import Parts, Splitting
 from ..terms import Intervention
 from ..terms._rows import Rows
 from .cycles import MOST_SEASONS, Cycles
@@ -262,6 +263,18 @@ class Guarded(Searched):
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
         for law in super().simulated(self._within_bounds(rows), sampling):
             yield self._finished(law, rows)
+
+    def decomposed(self, rows: Rows, ask: Splitting) -> Parts:
+        faded = frozenset(
+            name for name, shows in tried_effects(self).items() if not shows
+        )
+        return super().decomposed(self._within_bounds(rows), ask._replace(faded=faded))
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        rows, gaps = self.history.rows_from(), np.isnan(self.history.values)
+        law = replace(self, closures=())._finished(super().smoothed(periods), rows)
+        closed = closed_rows(self.closures, rows)[gaps]
+        return Zeroed(law, closed) if closed.any() else law
 
     def effects(self, rows: Rows, series: Floats | None) -> dict[str, Floats]:
         found = super().effects(self._within_bounds(rows), series)

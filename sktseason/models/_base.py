@@ -32,6 +32,7 @@ from ._ahead import (
     warn_of_far_values,
     without_delayed,
 )
+from ._explaining import Explainer
 from ._forecast import Forecast
 from ._gaussian import GaussianMember
 from ._history import REGRESSORS, REST, History
@@ -252,10 +253,13 @@ class Route(SeriesForecaster):
         found = ask(self.undone(self.member.onward(rows)))
         return table.to_given(table.values[:, 0]), table.to_given(found[skipped:])
 
-    def split(
+    def explainer(self, transformed: bool = False) -> Explainer:
+        return Explainer(self.model._member, self.undone)
+
+    def whole(
         self, steps: int, X: TableLike | None, transformed: bool
-    ) -> dict[str, Floats]:
-        """Return effects and a rest that add up to the rows seen, and then the forecast."""
+    ) -> tuple[Rows, Floats]:
+        """Return the rows seen and some more, with the series and then its forecast."""
         history, member = self.history, self.model._member
         rows, future = history.rows_from(), EMPTY
         if checks.check_count(steps, "steps", 0, checks.MAX_STEPS) or X is not None:
@@ -270,11 +274,16 @@ class Route(SeriesForecaster):
         if transformed:
             boxcox = member.transform
             series = boxcox.forward(np.append(history.values, future))
-            series = series * boxcox.unit + boxcox.origin
-            effects = self._effects(rows, None)
-        else:
-            series = np.append(self.restored(), future)
-            effects = self._effects(rows, series)
+            return rows, series * boxcox.unit + boxcox.origin
+        return rows, np.append(self.restored(), future)
+
+    def split(
+        self, steps: int, X: TableLike | None, transformed: bool
+    ) -> dict[str, Floats]:
+        """Return effects and a rest that add up to the `whole` series."""
+        history, member = self.history, self.model._member
+        rows, series = self.whole(steps, X, transformed)
+        effects = self._effects(rows, None if transformed else series)
         drivers = {
             name: effects.pop(name)
             for name in history.driver_names()

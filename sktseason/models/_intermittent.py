@@ -15,12 +15,15 @@ from scipy import special
 
 from .._core.arrays import Floats, Integers
 from .._core.predictive.fading import faded_sums
+from .._core.predictive.filled import Between
 from .._core.predictive.gaussian import GaussianLaw, Joint, Marginals, Noise
 from .._core.predictive.law import Law
+from .._core.predictive.mixture import Mixture
 from .._runtime.saving import record
 from ..terms._rows import Rows
 from ._family import Brief, Family, register
 from ._member import Member, Sampling
+from ._parts import Parts, Splitting
 
 # From a memory of five rows to one of a hundred.
 _DECAYS = (0.8, 0.9, 0.96, 0.99)
@@ -77,6 +80,23 @@ class IntermittentMember(Member):
 
     def onward(self, rows: Rows) -> Law:
         return GaussianLaw(self._path(len(rows), -1))
+
+    def smoothed(self, periods: tuple[float, ...]) -> Law:
+        """A gap is as likely to be like the rows after it as like those before."""
+        values = self.history.values
+        gaps = np.flatnonzero(np.isnan(values))
+        sides = (
+            (self._history_laws, gaps),
+            (self._laws(values[::-1]), len(values) - 1 - gaps),
+        )
+        each = [
+            Between.independent(own.mean[rows], own.std[rows]) for own, rows in sides
+        ]
+        return Mixture([*map(GaussianLaw, each)], [0.5, 0.5])
+
+    def decomposed(self, rows: Rows, ask: Splitting) -> Parts:
+        """It has no season, though its fitted values echo one."""
+        return super().decomposed(rows, ask._replace(periods=()))
 
     def _path(self, steps: int, row: int) -> Joint:
         laws = self._history_laws

@@ -14,6 +14,7 @@ from .._data.types import Frame, Labelled, SeriesLike, TableLike
 from .._runtime import checks
 from .._runtime.wrappers import NotSupported
 from ._ahead import count_paths
+from ._explaining import Explaining
 from ._forecast import Forecast, Predictive
 from ._history import REGRESSORS, REST
 from ._member import Sampling
@@ -176,7 +177,7 @@ def checked_steps(steps: int, X: TableLike | None) -> int:
     return checks.check_count(steps, "steps", 1, checks.MAX_STEPS)
 
 
-class SeriesForecaster(Forecaster[Forecast]):
+class SeriesForecaster(Explaining, Forecaster[Forecast]):
     """The further verbs of one series."""
 
     @property

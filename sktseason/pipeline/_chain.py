@@ -25,12 +25,14 @@ from .._runtime.wrappers import (
 )
 from ..models import Forecast
 from ..models._base import Route, settle_floor
+from ..models._explaining import Explainer
 from ..models._history import History
 from ..models._member import Ensemble, Member, in_own_units
 from ..models._placing import Placing
 from ..models._wrapped import lie_at, warn_of_steps_on_regressors
 from ..preprocessing._base import SeriesTransformer
 from ..terms._rows import Rows
+from ._explaining import ChainExplainer
 from ._fitting import KeepsSeries, restored_on_error
 from ._steps import (
     Passage,
@@ -267,10 +269,13 @@ class Chain(Route):
         return X, in_order_of(X, y) if self._parts else y
 
     def undone(self, law: Law, inputs: list[Container] | None = None) -> Law:
-        """Undo the steps, on the rows ahead or on one-step predictions of `inputs`."""
+        """Undo the steps, on the rows ahead or on one-step predictions of `inputs`.
+
+        With none of those, the law is past the steps already, and is only bounded.
+        """
         if not self.steps:
             return super().undone(law)
-        for i, step in reversed(list(enumerate(self.steps))):
+        for i, step in reversed(list(enumerate(self.steps * (inputs != [])))):
             rows = () if inputs is None else (inputs[i],)
             law = step.inverse_distribution(law, *rows)
         return law.floored(self._floor())
@@ -333,6 +338,15 @@ class Chain(Route):
         inputs = self.inputs(X)
         undo = partial(self.undone, inputs=inputs)
         return super()._predict_series(inputs[-1], undo, placing)
+
+    def explainer(self, transformed: bool = False) -> Explainer:
+        member, way = self.model._member, (self.inputs, undo_steps, self._centred)
+        if transformed or not self.steps:
+            bounded = (lambda law: law) if self.steps else self.undone
+            return ChainExplainer(member, bounded, [], self.history.values, *way)
+        original, bounded = self.restored()[:, 0], partial(self.undone, inputs=[])
+        whole = ChainExplainer(member, bounded, self.steps, original, *way)
+        return whole.without_differences()
 
     def _centred(self, rows: Rows) -> Rows:
         """Measure splines from their average: they are all zero only far from the data."""

@@ -4,7 +4,7 @@ Each function takes matplotlib axes or makes a figure, and returns the axes that
 on. None shows the figure. A forecast draws itself, with `Forecast.plot`.
 """
 
-from ._components import plot_components
+from ._components import plot_components, plot_decomposition
 from ._correlations import plot_ccf, plot_identification, plot_periodic_acf
 from ._diagnostics import plot_diagnostics
 from ._paths import plot_paths
@@ -17,6 +17,7 @@ from ._series import plot_series
 __all__ = [
     "plot_ccf",
     "plot_components",
+    "plot_decomposition",
     "plot_diagnostics",
     "plot_identification",
     "plot_paths",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -130,7 +131,17 @@ def to_frame(columns: Mapping[str, Any], index: Container = None) -> Frame:
         name: column.to_numpy() if hasattr(column, "to_numpy") else column
         for name, column in columns.items()
     }
+    if {getattr(column, "dtype", None) for column in data.values()} == {
+        np.dtype(float)
+    }:
+        block = np.array([*data.values()]).T  # which pandas takes twice as fast
+        return pd.DataFrame(block, index, _header(*data).copy(), copy=False)
     return pd.DataFrame(data, index=index)
+
+
+@lru_cache(maxsize=16, typed=True)
+def _header(*names: str) -> Container:
+    return optional("pandas", "A table of results").Index([*names])
 
 
 def results_table(columns: dict[str, Any]) -> Frame:

@@ -40,6 +40,7 @@ from .._periodic.codes import notice_codes
 from .._verbs import Forecaster, Scored
 from .attributes import MultisiteAttributes
 from .basin import Basin
+from .explaining import ExplainingSites
 from .fitting import MultisiteFit, about_site, fit_basin
 from .forecast import MultisiteForecast
 from .paths import Request, draw_paths, draw_uncertain_paths, residual_pools
@@ -55,7 +56,12 @@ _USUAL_COMPONENTS = 15
 
 @public
 class MultisitePeriodicAR(
-    Forecaster[MultisiteForecast], MultisiteAttributes, Scored, Saved, BaseEstimator
+    Forecaster[MultisiteForecast],
+    ExplainingSites,
+    MultisiteAttributes,
+    Scored,
+    Saved,
+    BaseEstimator,
 ):
     """A periodic autoregression of several sites together, for synthetic records.
 

@@ -33,6 +33,13 @@ class CalendarColumns(Term):
     first: int = 0
     last: int = 0
 
+    @property
+    def _cycle(self) -> tuple[float, int] | None:
+        """Its period and its last harmonic."""
+        period = 30.44 if self.kind.startswith("month") else self.period
+        last = self.last if self.kind == "waves" else int(period / 2)
+        return None if self.kind == "trend" else (period, last)
+
     def columns(self, rows: Rows) -> Floats:
         if self.kind == "trend":
             # Past row `last`, if there is one, it fades over half the rows that it had.

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._core import kernels
+from ..._core.arma.canonical import Arima
 from ..._core.arma.dynamics import Dynamics, filter_series, whitened
 from ..._core.arma.likelihood import Differences
 from ..._core.arma.polynomials import ratio_weights
@@ -39,7 +40,6 @@ from .._family import LEAST_CYCLES, Brief
 from .._fit import Fit, Level
 from .._gaussian import Spread
 from .._history import REST, SHOCKS, History, Sample
-from .._kalman import KalmanMember
 from .columns import (
     WEEKDAYS,
     CalendarColumns,
@@ -53,6 +53,7 @@ from .columns import (
     season_columns,
     shrinker_of,
 )
+from .parts import WideParts
 
 _MOST_ROWS = 1500  # and twice as many for a year of days
 _LEAST_ROWS = 8
@@ -136,7 +137,7 @@ class WideFit(Fit):
 
 @record("wide-member")
 @dataclass(frozen=True, eq=False)
-class WideMember(KalmanMember):
+class WideMember(WideParts):
     """Its filter does not see the `odd` rows' `excess`, which is NaN for those set aside.
 
     `unseen` turns the fitted rows' errors into those of a fit without each.
@@ -163,6 +164,13 @@ class WideMember(KalmanMember):
     @property
     def _lookahead(self) -> int:
         return 2 * bool(self.history.n_regressors)  # a flag acts on the rows before it
+
+    @property
+    def _arima(self) -> Arima:
+        assert isinstance(self.fit, WideFit)
+        wander, ma = Wander(*self.fit.wander), self.fit.dynamics.polynomials()[1]
+        drift, passing = np.array([[1, -wander.damping], [1, -wander.memory]])
+        return Arima([drift], [ma], self.fit.differencing, [passing])
 
     def _honest(self, errors: Floats) -> Floats:
         if self.unseen is None:
