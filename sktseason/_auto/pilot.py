@@ -162,19 +162,18 @@ class Pilot:
             values = np.nan_to_num(values - np.nanmedian(np.append(values, 0)))
             squares = (values / (np.abs(values).max() or 1.0)) ** 2
             is_thin = squares.sum() ** 2 < _THIN * (squares @ squares)
-            if is_thin and len(np.unique(values)) > _FEW:
+            if is_thin and not np.isin(values, (-1, 0, 1)).all():
                 thin[i] = own.place.start, values
         if not thin:
             return []
         places, columns = zip(*thin.values(), strict=True)
         slopes = self.fit.slopes.copy()
         slopes[list(places)] = 0.0
-        rest = sample.values - sample.regressors @ slopes
-        white = self.whiten(np.column_stack([*columns, rest]))
-        errors = np.clip(white[:, -1] / (self.scale(white[:, -1]) or 1.0), -2, 2)
-        caps = np.sort(np.abs(white[:, :-1]), axis=0)[-_FEW - 1]
-        white = white[:, :-1].clip(-caps, caps)
-        is_shown = np.abs(errors @ white) > _SHOWN * np.linalg.norm(white, axis=0)
+        bare = replace(self, fit=replace(self.fit, slopes=slopes))
+        scores, table = bare.pulse_scores()[0].clip(-2, 2), np.column_stack(columns)
+        caps = np.sort(np.abs(table), axis=0)[-_FEW - 1]
+        table = table.clip(-caps, caps)
+        is_shown = np.abs(scores @ table) > _SHOWN * np.linalg.norm(table, axis=0)
         return [i for i, shown in zip(thin, is_shown, strict=True) if not shown]
 
     def idle_drivers(self) -> list[int]:
@@ -214,5 +213,6 @@ class Slopes(NamedTuple):
         return float(own @ np.linalg.solve(self.covariance[columns, columns], own))
 
 
-# A column of more than a few values is thin if its variance lies in under ten rows.
+# A column other than a flag is thin if its variance lies in under ten rows. Its largest
+# few are then cut down.
 _FEW, _THIN, _SHOWN = 3, 10, 3.0

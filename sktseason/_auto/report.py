@@ -53,7 +53,7 @@ def summarise_search(
     page, results = Page(), searched.results
     page.lines(["What the search found"], "h4")
     members = sorted(searched.weighted, key=lambda pair: -pair[0])
-    page.lines(_findings(members, searched), "ul", "- ")
+    page.lines(_findings(members, searched) + _set_aside(searched, route), "ul", "- ")
     name = "AICc" if criterion == "aicc" else criterion.upper()
     among = f"of {np.isfinite(results.criteria).sum()} candidates by {name}"
     if single is None or len(searched.members) > 1:
@@ -78,6 +78,17 @@ def _with_likelihood(members: Iterable[Member]) -> list[GaussianMember]:
     """A wide regression shares the filter of these, but has no estimates to report."""
     gaussian = (member for member in members if isinstance(member, GaussianMember))
     return [member for member in gaussian if not isinstance(member, WideMember)]
+
+
+def _set_aside(searched: Searched, route: Route) -> list[str]:
+    given = route.history
+    rows = np.flatnonzero(np.isnan(searched.history.values) & ~np.isnan(given.values))
+    if not len(rows):
+        return []
+    first, last = (given.calendar.describe(int(row)) for row in rows[[0, -1]])
+    return [
+        f"Taken as missing: {len(rows)} zeros of a closure, from {first} to {last}."
+    ]
 
 
 def _add_effects(

@@ -104,7 +104,7 @@ def _lasted(values: Floats, row: int, horizon: int) -> bool:
 
 
 def _recurs(row: int, shocks: list[Shock], period: float) -> bool:
-    """Whether a pulse came a cycle before, or in the week beside if a year has no whole weeks."""
+    """Whether a pulse came a cycle before, give or take a row if its length is not whole."""
     slack = 1.0 if period % 1 else 0.0
     return period > IN_DOUBT and any(
         shape == "pulse" and abs(row - earlier - period) <= slack

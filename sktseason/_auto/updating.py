@@ -14,7 +14,7 @@ import numpy as np
 from .._core.arrays import Floats, Integers
 from .._core.predictive.surprise import drifts, scatters, surprise
 from .._runtime.saving import record
-from ..models._closures import reopened_rows
+from ..models._closures import reopened_rows, shut_rows
 from ..models._family import IN_DOUBT
 from ..models._gaussian import GaussianMember
 from ..models._history import History
@@ -133,7 +133,9 @@ def search_rows(arguments: dict[str, object], history: History) -> Outcome:
     view = View(history.size, limits.floor if limits.combine else None)
     if limits.combine and history.extremes[0] == 0:
         periods = Cycles.of(history.up_to_last_value(), limits).periods
-        view = replace(view, aside=reopened_rows(history, periods))
+        known = sorted({*range(history.n_drivers)} - {*limits.past_only})
+        aside = reopened_rows(history, periods), shut_rows(history, periods, known)
+        view = replace(view, aside=np.union1d(*aside))
     return Outcome(search(view.of(history), limits, arguments["counts"]), view)
 
 

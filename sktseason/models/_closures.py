@@ -161,20 +161,33 @@ def reopened_rows(history: History, periods: Sequence[float]) -> Integers:
 def set_aside(values: Floats, closed: Mask) -> Mask:
     """Mark the zeros that say nothing of the open rows: closed ones, and long past spells."""
     aside = closed & (values == 0)
-    left = np.flatnonzero(~aside & ~np.isnan(values))
-    zeros = values[left] == 0
-    edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False)).reshape(-1, 2)
+    return aside | _spells(np.where(aside, np.nan, values), _BY_CHANCE**0.5)
+
+
+def shut_rows(
+    history: History, periods: Sequence[float], known: Sequence[int]
+) -> Integers:
+    """Return the rows of past spells of zeros that nothing explains, but a first one."""
+    if not _spells(history.values, 1.0).any():
+        return np.zeros(0, np.intp)
+    closed = closed_rows(
+        find_closures(history, 0, periods, (), known), history.rows_from()
+    )
+    shut = _spells(np.where(closed, np.nan, history.values), _BY_CHANCE)
+    return np.flatnonzero(shut & (np.cumsum(history.values > 0) > 0))
+
+
+def _spells(values: Floats, chance: float) -> Mask:
+    """Mark the ended runs of zeros that are too long for this chance, beside the others."""
+    found, left = np.zeros(len(values), bool), np.flatnonzero(~np.isnan(values))
+    edges = np.flatnonzero(np.diff(values[left] == 0, prepend=False, append=False))
+    firsts, stops = edges.reshape(-1, 2).T
     # Zeros come in spells, so their chance is that of one after another in the rest.
-    lengths = np.diff(edges)[:, 0]
-    for (first, stop), length in zip(
-        edges[lengths > 2], lengths[lengths > 2], strict=True
-    ):
-        rest = lengths[lengths != length]
-        begins = (len(rest) + 1) / (len(left) - length + 2)
-        stays = (rest.sum() - len(rest) + begins) / (rest.sum() + 1)
-        if (
-            stop < len(left)
-            and begins * stays ** (length - 1) * len(left) < _BY_CHANCE**0.5
-        ):
-            aside[left[first:stop]] = True
-    return aside
+    lengths = stops - firsts
+    others, rest = len(lengths) - 1, lengths.sum() - lengths
+    begins = (others + 1) / (len(left) - lengths + 2)
+    stays = (rest - others + begins) / (rest + 1)
+    is_long = (lengths > 2) & (begins * stays ** (lengths - 1) * len(left) < chance)
+    for first, stop in zip(firsts[is_long], stops[is_long], strict=True):
+        found[left[first:stop]] = stop < len(left)
+    return found

@@ -34,6 +34,9 @@ from ._parts import Parts, cycles_of, fixed_error
 _REMEMBERED = 1000  # rows: earlier errors have long faded from the spread
 _G = TypeVar("_G", bound=Gaussian)
 
+_TO_TURN = (
+    0.4  # of the fitted rows: that far ahead, a trend's turning doubles the variance
+)
 _MOST_RULED_OUT = 10  # draws in a row; then the estimates themselves serve
 _IMPLAUSIBLE = 1e-6  # the chance below which the real rows rule out a draw
 
@@ -46,7 +49,7 @@ class Spread:
     It is `usual` plus `share` times a running mean of the squared standard errors,
     which stood at `recent` after the training rows and fades by `decay` a row.
     `by_season` multiplies the noise in each season of a cycle of `period` rows. A trend
-    that was seen for `n_rows` may turn, and that many more rows double the variance.
+    that was seen for `n_rows` may turn, which widens the rows ahead.
     """
 
     usual: float
@@ -285,7 +288,7 @@ class GaussianMember(Member):
         n_rows = self.spread.n_rows
         unseen = np.isnan(self.history.since(max(self.history.size - n_rows, 0)))
         leads = unseen[::-1].argmin() + np.arange(1, len(path.mean) + 1)
-        return Widened(path, np.sqrt(1 + np.minimum(leads / n_rows, 1)))
+        return Widened(path, np.sqrt(1 + np.minimum(leads / (_TO_TURN * n_rows), 1)))
 
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:
         noise = self._resampled_noise(len(rows)) if sampling.resampled else None

@@ -59,14 +59,42 @@ def test_a_flashy_river_keeps_its_level_for_a_year():
     assert 0.4 < AutoSARIMA().fit(y).predict(365).mean() / y.mean() < 2.5
 
 
+@pytest.mark.parametrize(
+    ("freq", "period", "n"), [("QS", 4, 32), ("W", 1, 130), ("h", 24, 1200)]
+)
+def test_a_past_closure_spoils_neither_the_centre_nor_the_spread(freq, period, n):
+    true = 100 + 10 * np.cos(np.arange(n + 8) * 2 * np.pi / period)
+    y = pd.Series(
+        (true + noise(n + 8, 2))[:n], pd.date_range("2001", periods=n, freq=freq)
+    )
+    y.iloc[-n // 3 : -n // 8] = 0
+    model = AutoSARIMA().fit(y)
+    assert "Taken as missing" in model.summary()
+    lower, upper = model.forecast(8).interval()
+    assert (true[n:] - 15 < lower).all() and (upper < true[n:] + 15).all()
+
+
+def test_a_dry_season_is_no_closure():
+    dates = pd.date_range("2015-01-01", periods=1460)
+    dry = (
+        np.abs(dates.day_of_year - 200) < np.array([30, 45, 25, 40])[dates.year - 2015]
+    )
+    y = pd.Series(np.where(dry, 0, 10 + noise(1460)), dates)
+    assert "Taken as missing" not in AutoSARIMA().fit(y).summary()
+
+
 def shop(seed):
     """Return two years of weeks with two holiday peaks each, and the truth of three."""
     dates = pd.date_range("2015-01-03", periods=156, freq="W-SAT")
-    peaks = 0.7 * np.isin(dates.isocalendar().week, [48, 51])
+    eves = (dates - pd.Timedelta(days=2)).strftime("%m-%d")
+    peaks = 0.7 * (
+        ("11-22" <= eves) & (eves <= "11-28") | ("12-18" <= eves) & (eves <= "12-24")
+    )
     true = pd.Series(500 * np.exp(0.1 * np.sin(np.arange(156) / 8.305) + peaks), dates)
     return (true * np.exp(noise(156, 0.04, seed)))[:104], true[104:]
 
 
+@pytest.mark.filterwarnings("ignore:Dropped")  # by a seasonal difference
 @pytest.mark.parametrize("terms", [None, Holidays("US")])
 def test_two_years_of_weeks_forecast_a_third(terms):
     pytest.importorskip("holidays")

@@ -290,7 +290,8 @@ MONTH, SPECIAL = "Day of the month", "Special days"
 
 
 def _driver_groups(brief: Brief, rows: Rows) -> list[Group]:
-    groups, doubt = [], _DOUBT
+    # The more columns there are, the more of them will pass by chance.
+    groups, doubt = [], _DOUBT * max(brief.history.n_drivers / 3, 1)
     short = [p for p in brief.periods[:1] if p <= 24 and len(rows) > 8 * p]
     sources: list[tuple[str, Term]] = list(
         zip(term_titles(brief.terms), brief.terms, strict=True)
