@@ -1,6 +1,8 @@
 """The backtest of every series of a panel."""
 
 from collections import Counter
+from contextlib import suppress
+from itertools import zip_longest
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -8,6 +10,7 @@ from sklearn.base import BaseEstimator
 from .._core.arrays import Floats
 from .._data.containers.libraries import Container
 from .._data.containers.slices import moved
+from .._data.panel.grid import moments
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.reading import ManySeries
 from .._data.types import Frame, Name
@@ -15,22 +18,56 @@ from .._runtime import checks
 from .._runtime.jobs import Listener, listed, reason
 from ..model_selection._backtest.origins import Plan, forecasts_from, read_record
 from ..model_selection._backtest.result import Backtest
+from ..models._regression.pooled import Lesson, teaching
+from ._pool import Pool, lessons_until
 from ._rows import PanelRows
 from ._work import Failures, Runner, gathered, report
 
 
 def backtest_panel(
-    estimator: BaseEstimator, data: ManySeries, plan: Plan, runner: Runner
+    estimator: BaseEstimator,
+    data: ManySeries,
+    plan: Plan,
+    runner: Runner,
+    pool: Pool | None,
 ) -> Backtest:
     names, rows = data.layout.names, PanelRows.all(data)
     plan.check_size(len(names))  # each has at least one origin
     spans = runner.spans(len(names))
-    tasks = ((span.start, estimator, rows.of(span, estimator), plan) for span in spans)
+    lessons = _lessons(estimator, rows, plan, runner, pool)
+    tasks = (
+        (s.start, estimator, rows.of(s, estimator), plan, lessons[s]) for s in spans
+    )
     done, notes = runner.run(_backtest_batch, tasks, spans)
     batches, numbered = gathered(done)
     failures = report(names, numbered, notes, "backtested", "the result's `failures`")
     results = {i: result for batch in batches for i, result in batch.items()}
     return PanelBacktest(data.layout, results, failures)
+
+
+def _lessons(
+    estimator: BaseEstimator,
+    rows: PanelRows,
+    plan: Plan,
+    runner: Runner,
+    pool: Pool | None,
+) -> list[list[Lesson | None]]:
+    """Return the lesson for each fit of each series, from the rows before its origin."""
+    if pool is None:
+        return [[]] * len(rows.names)
+    wanted: list[list[tuple[str, float]]] = []
+    for i, group in enumerate(pool.groups(rows.names)):
+        wanted.append([])
+        with suppress(ValueError, TypeError), checks.unheard():  # as will be told later
+            table = rows.of(slice(i, i + 1)).table(0)
+            calendar = moved(table.calendar, 0)
+            firsts = [run[0] for run in plan.runs(len(table.values), calendar)]
+            wanted[i] = [
+                (group, t) for t in moments(calendar, np.array(firsts)).tolist()
+            ]
+    due = list(dict.fromkeys(key for own in wanted for key in own))
+    found = lessons_until(estimator, rows, pool.teachers(rows.names), due, runner)
+    return [[found[key] for key in own] for own in wanted]
 
 
 def _backtest_batch(
@@ -39,15 +76,19 @@ def _backtest_batch(
     estimator: BaseEstimator,
     rows: PanelRows,
     plan: Plan,
+    lessons: list[list[Lesson | None]],
 ) -> tuple[dict[int, Backtest], Failures]:
     results, failures = {}, {}
     for i in range(len(rows.names)):
         listener.subject = first + i
         try:
-            table = rows.series.table(i, None)
+            table = rows.table(i)
             record = read_record(*rows.arguments(i, table, estimator))
             runs = plan.runs(len(record.values), record.calendar)
-            found = [list(forecasts_from(estimator, record, plan, run)) for run in runs]
+            found = []
+            for run, lesson in zip_longest(runs, lessons[i]):
+                with teaching(lesson):
+                    found.append(list(forecasts_from(estimator, record, plan, run)))
             origins = np.concatenate(runs)
             results[first + i] = Backtest(record, plan, origins, np.concatenate(found))
         except Exception as error:

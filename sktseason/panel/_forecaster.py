@@ -1,6 +1,7 @@
 """One estimator, cloned over many series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,8 +10,15 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import Tags
 
 from .._data.fitting import not_fitted
-from .._data.panel.keys import Keys
-from .._data.panel.layout import Ends, PanelLayout, require_same_series
+from .._data.panel.grid import Spacing
+from .._data.panel.keys import Keys, checked_keys
+from .._data.panel.layout import (
+    Ends,
+    PanelLayout,
+    places_of,
+    require_same_series,
+    with_newcomers,
+)
 from .._data.panel.lazy import is_dask
 from .._data.panel.reading import ManySeries, read_more, read_panel
 from .._data.types import Frame, Name, PanelLike, TableLike
@@ -25,8 +33,10 @@ from ._backtest import backtest_panel
 from ._batch import Estimators, FittedBatch
 from ._forecast import PanelForecast
 from ._one_pass import OnePass
-from ._rows import PanelRows
+from ._pool import Pool
+from ._rows import PanelRows, read_by
 from ._stack import stack
+from ._summary import summarise
 from ._work import (
     Failures,
     Runner,
@@ -37,7 +47,6 @@ from ._work import (
     report,
     simulate_batch,
     update_batch,
-    warn_by_series,
 )
 
 _T = TypeVar("_T")
@@ -57,8 +66,10 @@ class PanelForecaster(
       column are missing values: every forecast starts after the table's last row.
     - A long table has the columns `id_col`, `time_col` and `target_col`; any others
       are regressors. Times are dates or integers, and skipped ones are missing values.
-      Each series has its own spacing, and goes on from its own last row.
+      Each series goes on from its own last row.
     - A mapping holds series of any lengths and kinds, each going on from its last row.
+
+    The series share one grid, but one that clearly has a step of its own keeps it.
 
     A series that fails is named in a warning and in `failures_`, and its results are
     NaN. Only if all fail is that an error. `simulate` draws each series' paths
@@ -71,12 +82,23 @@ class PanelForecaster(
         Processes, unless joblib is configured otherwise, as for a Dask cluster. Inside
         each, the estimator runs on one thread. It changes no result.
     id_col, time_col, target_col : str, default="unique_id", "ds", "y"
-        The columns of a long table. A table that has `id_col` is long.
+        The columns of a long table. A table that has `id_col` is long. That may be a
+        list of columns, and a series' name is then a tuple.
     batch_size : int, optional
         The number of series in one job. By default at most 250, and few enough for 64
         jobs if they are shared out or shown in a bar. It changes no result.
     verbose : bool, default=False
         Show a progress bar, which needs tqdm.
+    freq : str or int, optional
+        The step of every series, such as "D", "W" or "MS", or a whole number if the
+        times are. By default it is found from all the series together.
+    absent : {"missing", "zero"}, default="missing"
+        What a time without a row means. With "zero", as in a ledger of sales, a series
+        is 0 at each such time from its first row to the panel's last date.
+    pool : bool, str or list, default=False
+        Let the series learn their seasonal shape and their regressors' effects from
+        each other: all of them, or those that share a value of these id columns. The
+        estimator must be an `AutoSARIMA`.
 
     Attributes
     ----------
@@ -93,6 +115,7 @@ class PanelForecaster(
     See Also
     --------
     backtest : Scores a panel from a rolling origin, overall and by series.
+    HierarchyForecaster : Also forecasts the series' sums, so that all add up.
     MultisitePeriodicAR : Models several series together, with their correlations.
 
     Examples
@@ -106,6 +129,7 @@ class PanelForecaster(
 
     _layout: PanelLayout
     _batches: list[FittedBatch]
+    _pool: Pool | None = None
     failures_: dict[Name, str]
     warnings_: dict[Name, list[str]]
 
@@ -114,11 +138,14 @@ class PanelForecaster(
         estimator: BaseEstimator,
         n_jobs: int | None = None,
         *,
-        id_col: Name = "unique_id",
+        id_col: Name | Sequence[Name] = "unique_id",
         time_col: Name = "ds",
         target_col: Name = "y",
         batch_size: int | None = None,
         verbose: bool = False,
+        freq: str | int | None = None,
+        absent: str = "missing",
+        pool: bool | Name | Sequence[Name] = False,
     ) -> None:
         self.estimator = estimator
         self.n_jobs = n_jobs
@@ -127,6 +154,9 @@ class PanelForecaster(
         self.target_col = target_col
         self.batch_size = batch_size
         self.verbose = verbose
+        self.freq = freq
+        self.absent = absent
+        self.pool = pool
 
     def fit(self, X: PanelLike, y: None = None) -> Self:
         """Fit every series.
@@ -141,18 +171,36 @@ class PanelForecaster(
         -------
         self
         """
-        estimator = clone(self.estimator)
-        data = self._read(_only(X, y))
-        names, rows = data.layout.names, PanelRows.all(data)
-        spans = self._runner.spans(len(names))
-        tasks = ((span.start, estimator, rows.of(span, estimator)) for span in spans)
-        done, notes = self._runner.run(fit_batch, tasks, spans)
-        batches, failures = gathered(done)
-        self.failures_ = report(names, failures, notes, "fitted", _REASONS)
-        self.warnings_ = _noted({}, names, notes)
-        self._layout, self._batches = data.layout, batches
-        self._cache = {}
+        pool, data = self._new_pool(), self._read(_only(X, y))
+        self._fit_rows(data.layout, PanelRows.all(data), pool)
         return self
+
+    def _fit_rows(
+        self, layout: PanelLayout, rows: PanelRows, pool: Pool | None
+    ) -> None:
+        batches, failures, notes, pool = self._fitted_batches(rows, pool, 0)
+        self.failures_ = self._report(layout.names, failures, notes)
+        self.warnings_ = _noted({}, layout.names, notes)
+        self._layout, self._batches, self._pool = layout, batches, pool
+        self._cache = {}
+
+    def _fitted_batches(
+        self, rows: PanelRows, pool: Pool | None, first: int
+    ) -> tuple[list[FittedBatch], Failures, list[Note], Pool | None]:
+        """Fit some series, which are numbered from `first`."""
+        estimator, runner = clone(self.estimator), self._runner
+        if pool is not None:
+            pool = pool.taught(estimator, rows, runner)
+            rows = pool.given_to(rows)
+        spans = runner.spans(len(rows.names))
+        tasks = ((first + s.start, estimator, rows.of(s, estimator)) for s in spans)
+        done, notes = runner.run(fit_batch, tasks, spans)
+        return *gathered(done), notes, pool
+
+    def _report(
+        self, names: list[Name], failures: Failures, notes: list[Note]
+    ) -> dict[Name, str]:
+        return report(names, failures, notes, "fitted", _REASONS)
 
     def fit_forecast(
         self,
@@ -193,9 +241,9 @@ class PanelForecaster(
         1         b   5   4.0     4.0  1.8    0.5    7.5
         """
         steps, level = check_steps(steps, 1), checks.check_probability(level)
-        work = OnePass(clone(self.estimator), steps, level)
+        work = OnePass(clone(self.estimator), steps, level, self._new_pool())
         if is_dask(table) or is_dask(X):
-            return work.lazily(table, X, self._keys(), self.batch_size)
+            return work.lazily(table, X, self._keys(), self._spacing, self.batch_size)
         return work.in_memory(self._read(table), X, self._runner)
 
     def _backtest(
@@ -204,19 +252,23 @@ class PanelForecaster(
         """Do what `backtest` asks of a panel."""
         n_jobs = self.n_jobs if n_jobs is None else n_jobs
         runner = Runner(n_jobs, self.batch_size, verbose or self.verbose)
-        estimator = clone(self.estimator)
-        return backtest_panel(estimator, self._read(_only(X, y)), plan, runner)
+        estimator, pool = clone(self.estimator), self._new_pool()
+        return backtest_panel(estimator, self._read(_only(X, y)), plan, runner, pool)
 
     def _keys(self) -> Keys:
-        keys = self.id_col, self.time_col, self.target_col
-        if None in keys or len(set(keys)) < 3:
-            raise ValueError(
-                f"id_col, time_col and target_col must be three different names, not {keys}."
-            )
-        return keys
+        return checked_keys(self.id_col, self.time_col, self.target_col)
+
+    def _new_pool(self) -> Pool | None:
+        return Pool.checked(self.pool, self._keys(), self.estimator)
+
+    @property
+    def _spacing(self) -> Spacing:
+        return Spacing.checked(self.freq, self.absent)
 
     def _read(self, X: PanelLike) -> ManySeries:
-        return read_panel(X, self._keys(), self.id_col != "unique_id")
+        keys = self._keys()
+        data = read_panel(X, keys, keys[0] != "unique_id", self._spacing)
+        return read_by(data, self.estimator)
 
     @property
     def _runner(self) -> Runner:
@@ -250,34 +302,88 @@ class PanelForecaster(
         ----------
         X : DataFrame, 2-D array or mapping
             In the form that was fitted. A wide table needs every column; a long table
-            or a mapping may hold only some of the series.
+            or a mapping may hold only some of the series. With `pool` or
+            ``absent="zero"``, a series that is new is fitted, and joins the panel.
         y : None
 
         Returns
         -------
         self
         """
-        layout, old = self._fitted, self._batches
-        data = read_more(_only(X, y), layout, old[0].ends.each()[0])
-        rows = PanelRows.matched(data, layout)
-        require_same_series(layout, data.layout, rows.places)
-        due = [batch for batch in old if rows.places[batch.span].max() >= 0]
+        data = read_more(_only(X, y), self._fitted, self._batches[0].ends.each()[0])
+        layout = self._admitting(self._layout, data)
+        self._update_rows(layout, PanelRows.matched(data, layout))
+        return self
+
+    def _admitting(self, fitted: PanelLayout, data: ManySeries) -> PanelLayout:
+        """Return the layout after new data. In most panels a new name is a slip."""
+        given, grid = data.layout, data.layout.shared
+        is_named = given.form != "wide" or "array" not in (given.kind, fitted.kind)
+        if is_named and (self._pool or (grid and grid.zero)):
+            fitted = with_newcomers(fitted, given)
+        with checks.unheard():
+            places = places_of(fitted, given)
+        remedy = ' New series may join a panel that has pool or absent="zero".'
+        require_same_series(fitted, given, places, remedy)
+        return replace(fitted, shared=grid)
+
+    def _update_rows(self, layout: PanelLayout, rows: PanelRows) -> None:
+        old, count, pool = self._batches, len(self._layout.names), self._pool
+        due = [b for b in old if rows.reads_zeros or rows.places[b.span].max() >= 0]
         tasks = ((batch, rows.of(batch.span, self.estimator)) for batch in due)
         done, notes = self._runner.run(update_batch, tasks, [b.span for b in due])
-        warn_by_series(notes, layout.names)
+        joined: list[FittedBatch] = []
+        failures: Failures = {}
+        if len(layout.names) > count:
+            new_rows = rows.of(slice(count, None))
+            joined, failures, more, pool = self._fitted_batches(new_rows, pool, count)
+            notes += more
+        failed = self._report(layout.names, failures, notes)
         given = (layout.names[i] for i in np.flatnonzero(rows.places >= 0).tolist())
-        unused = [name for name in given if name in self.failures_]
-        if unused:
+        self._warn_of_unused([name for name in given if name in self.failures_])
+        new = {batch.first: batch for batch in done}
+        self._batches = [new.get(batch.first, batch) for batch in old] + joined
+        self.warnings_ = _noted(self.warnings_, layout.names, notes)
+        self.failures_ = self.failures_ | failed
+        self._layout, self._pool, self._cache = layout, pool, {}
+
+    def _warn_of_unused(self, names: list[Name]) -> None:
+        if names:
             checks.warn(
-                f"Series {listed(unused, repr)} failed at fit, so the new rows for them "
+                f"Series {listed(names, repr)} failed at fit, so the new rows for them "
                 "are not used. Fit again with all the rows.",
                 FitFailedWarning,
             )
-        new = {batch.first: batch for batch in done}
-        self._batches = [new.get(batch.first, batch) for batch in old]
-        self.warnings_ = _noted(self.warnings_, layout.names, notes)
-        self._cache = {}
-        return self
+
+    def summary(self) -> Frame:
+        """Return a table with a row for each series.
+
+        Returns
+        -------
+        DataFrame
+            After the ids: `n_observed` and `n_missing` rows since the first value; the
+            `last` row's time and the `step` between rows; the `model`, or the leading
+            member of a mixture; the weight of the `pooled` members; what a search
+            `found`; the series' `warnings`; and the reason for its `failure`. Text is
+            null where there is nothing to say.
+
+        Examples
+        --------
+        >>> from sktseason import PanelForecaster, SARIMAEstimator
+        >>> series = {"a": [1, 3, 2, 5], "b": [9, 7, None, 6, 4]}
+        >>> panel = PanelForecaster(SARIMAEstimator((0, 1, 0))).fit(series)
+        >>> panel.summary()[["unique_id", "n_observed", "n_missing"]]
+          unique_id  n_observed  n_missing
+        0         a           4          0
+        1         b           4          1
+        """
+        layout = self._fitted
+        return summarise(
+            layout, self._batches, self._remarks(), self.failures_, self._runner
+        )
+
+    def _remarks(self) -> dict[Name, list[str]]:
+        return self.warnings_
 
     def _ahead(
         self,

@@ -6,14 +6,17 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._core.arrays import Floats
-from .._data.panel.keys import Keys
+from .._core.arrays import Floats, Integers
+from .._data.panel.grid import SURVEYED, Grid, Spacing
+from .._data.panel.keys import Keys, drawn
 from .._data.panel.layout import Ends, PanelLayout
-from .._data.panel.lazy import map_series
-from .._data.panel.reading import Cells, ManySeries, read_long
-from .._data.types import Frame, PanelLike, TableLike
+from .._data.panel.lazy import Passes, map_series
+from .._data.panel.reading import Cells, ManySeries, read_long, read_times, settle_grid
+from .._data.types import Frame, Name, PanelLike, TableLike
+from .._runtime.checks import unheard
 from .._runtime.jobs import Context, Note
-from ._rows import PanelRows
+from ._pool import Pool
+from ._rows import PanelRows, past_only_of, read_by
 from ._work import (
     Failures,
     Runner,
@@ -35,22 +38,59 @@ class OnePass:
     estimator: BaseEstimator
     steps: int
     level: float
+    pool: Pool | None = None
 
     def in_memory(self, data: ManySeries, X: TableLike | None, runner: Runner) -> Frame:
         layout = data.layout
         future = PanelRows.future(X, layout)
-        values, ends, failures, notes = self._run(data, future, runner)
+        pool = self.pool and self.pool.taught(
+            self.estimator, PanelRows.all(data), runner
+        )
+        values, ends, failures, notes = self._run(data, future, runner, pool)
         report(layout.names, failures, notes, "forecast", f"the column {_FAILURE!r}")
         return _table(layout, values, ends, failures or None)
 
     def lazily(
-        self, table: PanelLike, X: TableLike | None, keys: Keys, batch_size: int | None
+        self,
+        table: PanelLike,
+        X: TableLike | None,
+        keys: Keys,
+        spacing: Spacing,
+        batch_size: int | None,
     ) -> Frame:
         # Dask has the cores, so each task keeps to one.
-        runner = Runner(1, batch_size)
+        runner, settings = Runner(1, batch_size), Context.current()
         runner.spans(1)  # refuses a bad size now, and not on the workers
-        work = partial(self._partition, keys, runner, Context.current())
-        return map_series(work, table, X, keys, _STATISTICS, _FAILURE)
+        passes = Passes(
+            self._wanted,
+            partial(self._settle, keys, spacing, runner, settings),
+            partial(self._partition, keys, runner, settings),
+            partial(past_only_of, self.estimator),
+        )
+        return map_series(passes, table, X, keys, _STATISTICS, _FAILURE)
+
+    def _wanted(self, names: list[Name]) -> Integers:
+        """Return the series that the first pass looks at."""
+        teachers = self.pool.teachers(names).values() if self.pool else ()
+        return np.concatenate([drawn(names, SURVEYED), *teachers])
+
+    def _settle(
+        self,
+        keys: Keys,
+        spacing: Spacing,
+        runner: Runner,
+        settings: Context,
+        table: TableLike,
+        elsewhere: Cells,
+    ) -> tuple[Grid, Pool | None]:
+        """Return what all the partitions share, from a draw of the series."""
+        with settings.applied(), unheard():
+            data = read_long(table, keys, elsewhere=elsewhere)
+            times = read_times(elsewhere[keys[1]], None)[0]
+        with settings.applied():
+            grid = settle_grid(data, spacing, times)
+            rows = PanelRows.all(data.on(grid))
+            return grid, self.pool and self.pool.taught(self.estimator, rows, runner)
 
     def _partition(
         self,
@@ -60,19 +100,26 @@ class OnePass:
         table: TableLike,
         X: TableLike | None,
         elsewhere: tuple[Cells, Cells],
+        shared: tuple[Grid, Pool | None],
     ) -> Frame:
         """Return the result for some whole series. All of them may fail."""
         with settings.applied():
             data = read_long(table, keys, elsewhere=elsewhere[0])
+            data = read_by(data.on(shared[0]), self.estimator)
             future = PanelRows.future(X, data.layout, elsewhere[1])
-            values, ends, failures, notes = self._run(data, future, runner)
+            values, ends, failures, notes = self._run(data, future, runner, shared[1])
         warn_by_series(notes, data.layout.names)
         return _table(data.layout, values, ends, failures)
 
     def _run(
-        self, data: ManySeries, future: PanelRows | None, runner: Runner
+        self,
+        data: ManySeries,
+        future: PanelRows | None,
+        runner: Runner,
+        pool: Pool | None,
     ) -> tuple[dict[str, Floats], Ends, Failures, list[Note]]:
         rows, count = PanelRows.all(data), len(data.layout.names)
+        rows = pool.given_to(rows) if pool else rows
         asked = check_steps(self.steps, count), self.level
         spans, own = runner.spans(count), self.estimator
         tasks = (

@@ -15,9 +15,11 @@ from .._data.containers.files import may_be_filler
 from .._data.containers.libraries import Container
 from .._data.containers.slices import Slice, moved
 from .._data.fitting import note_features
+from .._data.panel.grid import Grid
 from .._data.panel.keys import require_future
 from .._data.panel.layout import PanelLayout, places_of
 from .._data.panel.parts import (
+    Columns,
     Part,
     Stacked,
     category_type,
@@ -27,9 +29,13 @@ from .._data.panel.parts import (
 )
 from .._data.panel.reading import Cells, ManySeries, read_long
 from .._data.types import Name, SeriesLike, TableLike
+from .._runtime.checks import MAX_ROWS, check_limit
+from .._runtime.wrappers import nested
 from ..model_selection._backtest.origins import prefixed
 from ..models._base import Model
 from ..models._history import History
+from ..models._regression.pooled import Lesson, teaching
+from ..models._sarima.orders import is_sequence
 from ..pipeline._chain import Chain
 from ..pipeline._fitting import fit_clone
 
@@ -39,7 +45,7 @@ class PanelRows:
     """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1.
 
     A regressor with `levels` holds their numbers. They are `familiar` if the fitted panel
-    had them all.
+    had them all. A pooled panel has `lessons`, one for each series.
     """
 
     series: Part
@@ -49,13 +55,15 @@ class PanelRows:
     levels: Sequence[list[Name] | None]
     familiar: bool = True
     ordered: Sequence[bool] = ()
+    grid: Grid | None = None
+    lessons: Sequence[Lesson | None] = ()
 
     @classmethod
     def all(cls, data: ManySeries) -> "PanelRows":
         layout = data.layout
         places = np.arange(len(layout.names))
         columns = layout.regressors, layout.levels, True, layout.ordered
-        return cls(data.series, places, layout.names, *columns)
+        return cls(data.series, places, layout.names, *columns, layout.shared)
 
     @classmethod
     def matched(cls, data: ManySeries, fitted: PanelLayout) -> "PanelRows":
@@ -66,20 +74,24 @@ class PanelRows:
             new.present(i) <= fitted.present(i) for i in range(len(fitted.levels))
         )
         columns = fitted.regressors, new.levels, familiar, fitted.ordered
-        return cls(data.series, places_of(fitted, new), fitted.names, *columns)
+        return cls(
+            data.series, places_of(fitted, new), fitted.names, *columns, new.shared
+        )
 
     @classmethod
     def future(
         cls, X: TableLike | None, fitted: PanelLayout, elsewhere: Cells | None = None
     ) -> "PanelRows | None":
         """Read the future regressors, if the fitted series have any."""
-        require_future(X is not None, fitted.regressors, fitted.keys)
+        require_future(X is not None, fitted.regressors, fitted.keys, fitted.past_only)
         if X is None:
             return None
         return cls.matched(read_long(X, fitted.keys, fitted, False, elsewhere), fitted)
 
-    def of(self, span: slice, estimator: BaseEstimator | None = None) -> "PanelRows":
-        """Return only what some consecutive series need, for this estimator."""
+    def of(
+        self, span: slice | Integers, estimator: BaseEstimator | None = None
+    ) -> "PanelRows":
+        """Return only what some series need, for this estimator."""
         places = self.places[span]
         given = places >= 0
         own = np.where(given, np.cumsum(given) - 1, -1)
@@ -88,9 +100,50 @@ class PanelRows:
         # A model goes by the levels' names. Only a step could read their numbers.
         if isinstance(estimator, Model) and isinstance(series, Stacked):
             levels = series.drop_unused(levels)
-        return replace(
-            self, series=series, places=own, names=self.names[span], levels=levels
+        which = (
+            range(len(self.names))[span] if isinstance(span, slice) else span.tolist()
         )
+        names = [self.names[i] for i in which]
+        lessons = [self.lessons[i] for i in which] if self.lessons else ()
+        return replace(
+            self, series=series, places=own, names=names, levels=levels, lessons=lessons
+        )
+
+    def table(self, i: int, end: Calendar | None = None) -> Table:
+        """Return a series on its grid, or its later rows on the one that ends at `end`."""
+        grid = self.grid
+        table = self.series.table(self.places[i], end, grid=grid)
+        return (
+            table
+            if grid is None or isinstance(self.series, Columns)
+            else grid.filled(table)
+        )
+
+    @property
+    def reads_zeros(self) -> bool:
+        return self.grid is not None and self.grid.zero
+
+    def idle(self, end: Calendar, model: BaseEstimator | None) -> Table | None:
+        """Return the zeros of a series that has no new rows, if time has moved on."""
+        size = self.grid.rows_left(end) if self.grid else 0
+        if size <= 0:
+            return None
+        check_limit(size, MAX_ROWS, "The number of rows")
+        values = np.zeros((size, 1 + len(self.regressors)))
+        if self.regressors and model is not None:
+            if not isinstance(model, Model):
+                raise ValueError(
+                    "It has no new rows, so its pipeline has no regressors for the zeros. "
+                    "Pass a row for it."
+                )
+            history = model._seen
+            for j, levels in enumerate(self.levels):
+                last = history.drivers.values(j, history.size - 1, history.size)[0]
+                known = {str(own): i for i, own in enumerate(levels or ())}
+                values[:, 1 + j] = (
+                    last if levels is None else known.get(str(last), np.nan)
+                )
+        return Table(values, getattr(self.series, "kind", "pandas")).placed(end, 0)
 
     @cached_property
     def _types(self) -> dict[Name, Container]:
@@ -123,12 +176,13 @@ class PanelRows:
         """Return a function that fits a clone to one series, given with its table."""
 
         def fit(i: int, table: Table) -> BaseEstimator:
-            model = fit_clone(estimator, *self.arguments(i, table, estimator))
+            with teaching(self.lessons[i] if self.lessons else None):
+                model = fit_clone(estimator, *self.arguments(i, table, estimator))
             if not isinstance(model, Model):
                 Chain(model)  # refuses what could never forecast
             return model
 
-        if not self._takes_arrays(estimator):
+        if self.lessons or not self._takes_arrays(estimator):
             return fit
         kind, parameters = type(estimator), vars(clone(estimator))
 
@@ -190,3 +244,21 @@ class PanelRows:
 
     def refusal(self, i: int, error: Exception) -> Exception:
         return prefixed(f"Series {self.names[i]!r}", error)
+
+
+def past_only_of(estimator: BaseEstimator, regressors: list[Name]) -> list[Name]:
+    """Return the regressors that the estimator, or a model in it, needs no future of."""
+    found = []
+    for model in estimator, *nested(estimator):
+        names = getattr(model, "past_only", None) if isinstance(model, Model) else None
+        for name in names if is_sequence(names) or isinstance(names, set) else [names]:
+            if name in regressors:
+                found.append(name)
+            elif model is estimator and name in range(len(regressors)):
+                found.append(regressors[name])
+    return found
+
+
+def read_by(data: ManySeries, estimator: BaseEstimator) -> ManySeries:
+    past_only = past_only_of(estimator, data.layout.regressors)
+    return replace(data, layout=replace(data.layout, past_only=past_only or ()))

@@ -55,7 +55,7 @@ class _OpenBatch:
         for i in range(count):
             listener.subject = first + i
             try:
-                tables[i] = rows.series.table(i, None)
+                tables[i] = rows.table(i)
                 ends[i] = _end(tables[i])
             except Exception as error:
                 failures[first + i] = jobs.reason(error)
@@ -168,13 +168,15 @@ def update_batch(
     listener: jobs.Listener, batch: FittedBatch, rows: PanelRows
 ) -> FittedBatch:
     models, ends = batch.models(), batch.ends.each()
-    for i in np.flatnonzero(rows.places >= 0).tolist():
+    for i, end in enumerate(ends):
         listener.subject = batch.first + i
-        if ends[i] is None:
+        if end is None or (rows.places[i] < 0 and not rows.reads_zeros):
             continue
         model = batch.model(i)  # this copy shares no step with the others
         try:
-            table = rows.series.table(rows.places[i], ends[i])
+            table = rows.table(i, end) if rows.places[i] >= 0 else rows.idle(end, model)
+            if table is None:
+                continue
             require_later(table, 1 if model is None else Chain(model).history.size)
             ends[i] = _end(table)  # a failed series keeps step with the others
             if model is not None:

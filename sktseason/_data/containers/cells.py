@@ -106,6 +106,8 @@ def tidy(text: str) -> str:
 
 def folded(name: Name) -> str:
     """Return a name without its case, stray spaces or byte-order mark; "" if not text."""
+    if isinstance(name, tuple) and any(isinstance(part, str) for part in name):
+        return "\0".join(folded(part) or repr(part) for part in name)
     if not isinstance(name, str):
         return ""
     return " ".join(tidy(name.lstrip("\ufeff")).split()).casefold()

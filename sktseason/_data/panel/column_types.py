@@ -50,7 +50,7 @@ class ColumnType:
             cells = pd.Index(values, object if self.name else None, tupleize_cols=False)
             if self.name == "float16":  # which no index can hold
                 return pd.Series(cells[rows], dtype=self.name)
-            cells = self.cast(cells, kind)
+            cells = self._holding(values).cast(cells, kind)
             return pd.Series(cells[rows], dtype=cells.dtype)
         if kind == "polars":
             pl = optional("polars", "A polars result")
@@ -67,6 +67,15 @@ class ColumnType:
         if kind == "pandas":
             return get_pandas().arrays.ArrowExtensionArray(array)
         return nw.from_native(array, series_only=True)
+
+    def _holding(self, values: list[Name]) -> "ColumnType":
+        """Return pandas' like type with a null, if a value is None."""
+        name = self.name
+        if self.categories is not None or all(own is not None for own in values):
+            return self
+        if name.startswith(("int", "uint")):
+            name = name.capitalize().replace("Uint", "UInt")
+        return replace(self, name={"bool": "boolean"}.get(name, name))
 
     def cast(self, column: Container, kind: str) -> Container:
         """Return a column in this type, or as it is if the type cannot hold it."""

@@ -1,25 +1,112 @@
 """A long table's columns by name, and its ids as numbers."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence, Set
+from dataclasses import dataclass
+from datetime import datetime
+from hashlib import blake2b
+from numbers import Number
+from typing import cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Integers
-from ..._runtime.checks import warn
-from ..containers.cells import folded
+from ..._runtime.checks import check_limit, warn
+from ..._runtime.saving import record
+from ..containers.cells import folded, plain
 from ..containers.files import respelt, separator_in, unsplit
 from ..containers.libraries import Container, is_wrapped, library
 from ..time.labels import get_pandas
 from ..types import Name
 
-# The names of a long table's id, time and target.
+MOST_ID_COLUMNS = 32
+
+# The names of a long table's id, time and target. The id may be `Several`.
 Keys = tuple[Name, ...]
+
+
+@record("id_columns")
+@dataclass(frozen=True, repr=False)
+class Several:
+    """Columns that together name a series, by a tuple."""
+
+    names: tuple[Name, ...]
+
+    def __repr__(self) -> str:
+        return repr(list(self.names))
+
+
+def id_columns(keys: Keys) -> tuple[Name, ...]:
+    return keys[0].names if keys and isinstance(keys[0], Several) else keys[:1]
+
+
+def key_columns(keys: Keys) -> Keys:
+    return *id_columns(keys), *keys[1:]
+
+
+def checked_keys(id_col: object, time_col: Name, target_col: Name) -> Keys:
+    # Under a header of several levels, a tuple is one column's name.
+    is_one = isinstance(id_col, tuple) and isinstance(time_col, tuple)
+    is_many = isinstance(id_col, Collection) and not isinstance(
+        id_col, str | bytes | Set
+    )
+    ids = tuple(cast(Keys, id_col)) if is_many and not is_one else (id_col,)
+    given = *ids, time_col, target_col
+    is_named = all(isinstance(key, Hashable) and key is not None for key in given)
+    if not ids or not is_named or len(set(given)) < len(given):
+        raise ValueError(
+            "id_col, time_col and target_col must be three different names, not "
+            f"{(id_col, time_col, target_col)}. id_col may be a list of names."
+        )
+    check_limit(len(ids), MOST_ID_COLUMNS, "The number of id columns")
+    return Several(tuple(map(plain, ids))) if len(ids) > 1 else ids[0], *given[-2:]
+
+
+def parts_of(name: Name, keys: Keys) -> tuple[Name, ...]:
+    """Return a series' value in each id column."""
+    return cast(Keys, name) if len(id_columns(keys)) > 1 else (name,)
+
+
+def spelling(name: Name) -> str:
+    """Write alike any two ids that could mean one series."""
+    if isinstance(name, tuple):
+        return "\0".join(map(spelling, name))
+    if isinstance(name, Number):
+        return str(hash(name))  # that of 1, 1.0 and Decimal(1) is one, in any process
+    if isinstance(name, datetime) and name.tzinfo:
+        return str(name.timestamp())
+    return folded(str(name))
+
+
+def lots(names: Iterable[Name]) -> Integers:
+    """Return a number for each id that looks random, and is the same in every process."""
+    texts = (spelling(name).encode(errors="replace") for name in names)
+    digests = b"".join(blake2b(text, digest_size=8).digest() for text in texts)
+    # Each fits a double, since Dask hashes numbers as those.
+    return (np.frombuffer(digests, "<u8") >> np.uint64(12)).astype(np.int64)
+
+
+def drawn(
+    names: Sequence[Name], most: int, groups: Sequence[str] | None = None
+) -> Integers:
+    """Return the series with the lowest lots in each group, lowest first.
+
+    A draw from the draws of a table's parts is the draw from the whole table.
+    """
+    own = lots(names)
+    codes = np.unique(groups, return_inverse=True)[1] if groups else 0 * own
+    order = np.lexsort((own, codes))
+    own, codes = own[order], codes[order]
+    ranks = np.cumsum(np.diff(own, prepend=-1) != 0)
+    kept = order[ranks - ranks[codes.searchsorted(codes)] < most].tolist()
+    places = dict(zip(order.tolist(), ranks.tolist(), strict=True))
+    return np.array(sorted(kept, key=lambda i: (places[i], str(names[i]))), np.intp)
 
 
 def with_columns(X: Container, keys: Keys, others: Iterable[Name] = ()) -> Container:
     """Move any keys out of a pandas index, and spell them and `others` as they are known."""
+    keys = key_columns(keys)
     if library(X) == "pandas" and hasattr(X, "index"):
         own = respelt(getattr(X, "columns", ()), keys)
         spelt = respelt(X.index.names, keys)
@@ -52,19 +139,24 @@ def require_columns(found: list[Name], keys: Keys) -> None:
         raise ValueError(f"Two of the columns {found[:10]} have one name. Keep one.")
 
 
-def require_regressors(found: list[Name], fitted: list[Name]) -> None:
-    if set(found) != set(fitted):
+def require_regressors(
+    found: list[Name], fitted: list[Name], optional: Sequence[Name] = ()
+) -> None:
+    if {*found, *optional} != {*fitted, *optional}:
         raise ValueError(
             f"The regressors were {fitted} at fit time, but this table has {found}. "
             "Pass the same columns."
         )
 
 
-def require_future(given: bool, regressors: list[Name], keys: Keys) -> None:
+def require_future(
+    given: bool, regressors: list[Name], keys: Keys, past_only: Sequence[Name]
+) -> None:
     """Refuse future regressors that are needed and not `given`, or the reverse."""
-    if regressors and not given:
+    needed = [name for name in regressors if name not in past_only]
+    if needed and not given:
         raise ValueError(
-            f"The panel has the regressors {regressors[:10]}, so it needs their next "
+            f"The panel has the regressors {needed[:10]}, so it needs their next "
             f"rows as X: a long table with {keys[0]!r} and {keys[1]!r}."
         )
     if given and not regressors:
@@ -92,6 +184,34 @@ def factorize(column: Container) -> tuple[Integers, Container]:
     is_first = (firsts == np.arange(len(firsts))) & ~empty
     codes = np.where(empty, -1, (np.cumsum(is_first) - 1)[firsts])
     return codes, column[np.flatnonzero(is_first)]
+
+
+def factorize_ids(table: Container, keys: Keys) -> tuple[Integers, list[Name]]:
+    """Number the series as they first appear; a row that lacks an id gets -1."""
+    each, cells = [], []
+    for name in id_columns(keys):
+        codes, distinct = factorize(table[name])
+        each.append(codes)
+        cells.append(distinct.to_list())
+        if len(set(cells[-1])) < len(distinct):
+            raise TypeError(
+                f"The column {name!r} has ids that Python cannot tell apart in the "
+                f"type {table[name].dtype}. Make them text or whole numbers."
+            )
+    if len(each) == 1:
+        return each[0], list(cells[0])
+    rows = np.flatnonzero(np.minimum.reduce(each) >= 0)
+    numbers = each[0][rows].astype(np.int64)
+    for codes, distinct in zip(each[1:], cells[1:], strict=True):
+        pairs = numbers * len(distinct) + codes[rows]
+        _, firsts, numbers = np.unique(pairs, return_index=True, return_inverse=True)
+    codes = np.full(len(table), -1)
+    codes[rows], firsts = firsts.argsort().argsort()[numbers], rows[np.sort(firsts)]
+    columns = (
+        [distinct[i] for i in own[firsts].tolist()]
+        for own, distinct in zip(each, cells, strict=True)
+    )
+    return codes, list(zip(*columns, strict=True))
 
 
 def _first_rows(column: Container) -> Integers:
@@ -122,8 +242,8 @@ def joined(
     """
     groups = defaultdict(list)
     for i, name in enumerate(names):
-        if isinstance(name, str):
-            groups[folded(name)].append(i)
+        if isinstance(name, str | tuple) and (key := folded(name)):
+            groups[key].append(i)
     twins = [group for group in groups.values() if len(group) > 1]
     if not twins:
         return codes, names
@@ -135,7 +255,7 @@ def joined(
         apart = len(np.unique(np.concatenate(each))) == sum(map(len, each))
         if apart and sum(names[i] in known for i in group) <= 1:
             best = min(
-                group, key=lambda i: (names[i] not in known, -sizes[i], names[i])
+                group, key=lambda i: (names[i] not in known, -sizes[i], str(names[i]))
             )
             into[group] = best
             recased += [(names[i], names[best]) for i in group]
@@ -147,9 +267,13 @@ def joined(
 def warn_of_case(pairs: Iterable[tuple[Name, Name]]) -> None:
     """Tell of ids that were taken for others in another case. Spaces never mean one."""
     for given, taken in pairs:
-        if given != taken and str(given).split() != str(taken).split():
+        if given != taken and _words(given) != _words(taken):
             warn(
                 f"The id {given!r} is taken to be {taken!r}, as they differ only in case "
                 "and share no time. Spell them alike, or else tell them further apart."
             )
             return
+
+
+def _words(name: Name) -> list[list[str]]:
+    return [str(part).split() for part in (name if isinstance(name, tuple) else [name])]

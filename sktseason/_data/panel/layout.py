@@ -1,14 +1,14 @@
 """The fitted form of many series: results are put in it, and new data matched to it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar, cast
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import optional
+from ..._runtime.checks import optional, unheard
 from ..._runtime.jobs import listed
 from ..._runtime.saving import record
 from ..containers.files import respelt
@@ -19,7 +19,8 @@ from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas
 from ..types import Frame, Name
 from .column_types import INFERRED, ColumnType
-from .keys import warn_of_case
+from .grid import Grid
+from .keys import id_columns, parts_of, warn_of_case
 
 NameT = TypeVar("NameT", bound=Name)
 
@@ -87,6 +88,12 @@ class PanelLayout:
     grid : Calendar or None
         That of all the times, if they were text: it settles the order of later ones'
         days and months.
+    id_types : list of ColumnType
+        Those of the id columns after the first.
+    past_only : list
+        The regressors that a forecast does not need.
+    shared : Grid or None
+        The grid that the series share. Older panels had none.
     """
 
     form: str
@@ -103,6 +110,9 @@ class PanelLayout:
     unused: Sequence[list[Name] | None] = ()
     ordered: Sequence[bool] = ()
     grid: Calendar | None = None
+    id_types: Sequence[ColumnType] = ()
+    past_only: Sequence[Name] = ()
+    shared: Grid | None = None
 
     def present(self, i: int) -> set[Name]:
         """Return the levels of regressor `i` that some row has."""
@@ -241,17 +251,24 @@ class PanelLayout:
 
         They are arrays of numbers or of text, or what `times` returns.
         """
-        kind, id_col = self._library, self.keys[0] if self.keys else "unique_id"
-        if owners is not None:
-            _require_free(id_col, columns)
-        table: dict[Name, Container] = dict(columns.items())
-        if kind == "pandas" and not has_pandas():
-            names = np.fromiter(self.names, object)
-            return cast(
-                Frame, table if owners is None else {id_col: names[owners]} | table
-            )
-        if owners is not None:
-            table = {id_col: self.id_type.column(self.names, owners, kind)} | table
+        kind, table = self._library, dict[Name, Container]()
+        is_bare = kind == "pandas" and not has_pandas()
+        for i, key in enumerate(id_columns(self.keys) or ["unique_id"]):
+            if owners is None:
+                break
+            _require_free(key, columns)
+            names = self.names
+            if self.id_types:
+                names = [parts_of(name, self.keys)[i] for name in names]
+            if is_bare:
+                table[key] = np.fromiter(names, object)[owners]
+            else:
+                table[key] = [self.id_type, *self.id_types][i].column(
+                    names, owners, kind
+                )
+        table.update(columns.items())
+        if is_bare:
+            return cast(Frame, table)
         if kind == "pandas":
             return get_pandas().DataFrame(table, copy=False)
         return new_table([_column(str(name), c, kind) for name, c in table.items()])
@@ -289,8 +306,21 @@ def places_of(fitted: PanelLayout, given: PanelLayout) -> Integers:
     return np.array([where.get(name, -1) for name in fitted.names])
 
 
+def with_newcomers(fitted: PanelLayout, given: PanelLayout) -> PanelLayout:
+    """Return the layout with any series that only the new data has, after the others."""
+    with unheard():  # whoever matches the rows will tell of another spelling
+        new = np.setdiff1d(
+            np.arange(len(given.names)), places_of(fitted, given)
+        ).tolist()
+    grown = replace(fitted, names=fitted.names + [given.names[i] for i in new])
+    if fitted.form != "mapping":
+        return grown
+    kinds, titles = ([own[i] for i in new] for own in (given.kinds, given.titles))
+    return replace(grown, kinds=fitted.kinds + kinds, titles=fitted.titles + titles)
+
+
 def require_same_series(
-    fitted: PanelLayout, given: PanelLayout, places: Integers
+    fitted: PanelLayout, given: PanelLayout, places: Integers, remedy: str = ""
 ) -> None:
     """Refuse a series that was not fitted, or a wide table that lacks one."""
     unknown = np.setdiff1d(np.arange(len(given.names)), places)
@@ -298,6 +328,7 @@ def require_same_series(
         names = listed([given.names[i] for i in unknown], repr)
         raise ValueError(
             f"Series {names} are not in the fitted panel. Leave them out, or fit again."
+            + remedy
         )
     lacking = np.flatnonzero(places < 0)
     if lacking.size and given.form == "wide":

@@ -2,35 +2,59 @@
 
 A partition must be read as the whole table would be. So nothing that Dask declares of
 categories is believed, and each partition is shown the few cells of the others that say
-how a column is read.
+how a column is read. What the series share comes from a first pass, which needs no shuffle:
+it gathers the distinct times, and a draw of the series.
 """
 
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
 from functools import partial
-from numbers import Number
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Integers
 from ..._runtime.checks import optional
-from ..containers.cells import folded, is_blank
+from ..containers.cells import is_blank
 from ..containers.dates import SERIAL_OF_1970
 from ..containers.files import is_filler, may_be_filler
 from ..containers.levels import telling
 from ..containers.libraries import Container, without_views
 from ..time.labels import get_pandas
 from ..types import Frame, Name, PanelLike, TableLike
-from .keys import Keys, factorize, require_future, require_regressors, with_columns
+from .keys import (
+    Keys,
+    factorize,
+    factorize_ids,
+    id_columns,
+    key_columns,
+    lots,
+    require_future,
+    require_regressors,
+    with_columns,
+)
 from .reading import Cells
 
 # The same number for all the rows of a series, in both tables, whatever the ids' types.
 _GROUP = "sktseason: group"
 
-Work = Callable[[TableLike, TableLike | None, tuple[Cells, Cells]], Frame]
+_MERGED = 8  # partitions' draws at a time
+
+
+class Passes(NamedTuple):
+    """The work on a Dask frame, in functions of pandas tables.
+
+    `wanted(names)` draws some series, and `settle(their rows, elsewhere)` finds what all
+    share. `work(rows, future, elsewhere, shared)` is done for groups of whole series.
+    `past_only(regressors)` are those that the future may lack.
+    """
+
+    wanted: Callable[[list[Name]], Integers]
+    settle: Callable[[TableLike, Cells], object]
+    work: Callable[..., Frame]
+    past_only: Callable[[list[Name]], list[Name]]
 
 
 def is_dask(table: object) -> bool:
@@ -40,32 +64,32 @@ def is_dask(table: object) -> bool:
 
 
 def map_series(
-    work: Work,
+    passes: Passes,
     table: PanelLike,
     X: TableLike | None,
     keys: Keys,
     numbers: list[str],
     text: str,
 ) -> Frame:
-    """Return a lazy frame of `work(rows, future, elsewhere)` for groups of whole series.
-
-    It takes pandas tables, and gives the id, the time, some `numbers` and a `text`.
-    """
+    """Return a lazy frame of the ids, the time, some `numbers` and a `text`."""
     past = _Source.of(table, keys, [])
-    require_future(X is not None, past.regressors(keys), keys)
+    past_only = passes.past_only(past.regressors(keys))
+    require_future(X is not None, past.regressors(keys), keys, past_only)
     count = past.frame.npartitions
     inputs = past.shared_out(keys, count)
+    inputs.append(past.first_pass(passes, keys, inputs[1]))
     if X is not None:
         future = _Source.of(X, keys[:2], list(past.empty.columns))
-        require_regressors(future.regressors(keys), past.regressors(keys))
-        _require_alike(past.empty, future.empty, keys)
-        ours, theirs = past.empty[keys[0]].dtype, future.empty[keys[0]].dtype
-        if ours.name.startswith("str") and theirs.name == "object":
-            # Dask made text of the table's ids, if they were objects too.
-            future = _Source(*(own.astype({keys[0]: ours}) for own in future))
+        require_regressors(future.regressors(keys), past.regressors(keys), past_only)
+        for key in id_columns(keys):
+            _require_alike(past.empty, future.empty, key)
+            ours, theirs = past.empty[key].dtype, future.empty[key].dtype
+            if ours.name.startswith("str") and theirs.name == "object":
+                # Dask made text of the table's ids, if they were objects too.
+                future = _Source(*(own.astype({key: ours}) for own in future))
         inputs += future.shared_out(keys, count)
     empty = _empty_result(past.empty, keys, numbers, text)
-    return _mapped(_Partition(work, keys, empty), *inputs, meta=empty)
+    return _mapped(_Partition(passes.work, keys, empty), *inputs, meta=empty)
 
 
 def _mapped(
@@ -106,7 +130,7 @@ class _Source(NamedTuple):
 
     def regressors(self, keys: Keys) -> list[Name]:
         """Return their names, less any that only the rows can show to be regressors."""
-        names = [name for name in self.empty.columns if name not in keys]
+        names = [name for name in self.empty.columns if name not in key_columns(keys)]
         return [name for name in names if name == "index" or not may_be_filler(name)]
 
     def shared_out(self, keys: Keys, count: int) -> list[Container]:
@@ -116,7 +140,7 @@ class _Source(NamedTuple):
         told = _mapped(
             partial(_all_cells, keys), told.repartition(npartitions=1), meta=told
         )
-        pack = partial(_packed, keys[0])
+        pack = partial(_packed, keys)
         rows = _mapped(pack, self.frame, meta=pack(self.empty))
         if rows.npartitions < count:
             rows = rows.repartition(npartitions=count)
@@ -124,9 +148,60 @@ class _Source(NamedTuple):
             return [rows.repartition(npartitions=1), told]
         return [rows.shuffle(_GROUP, ignore_index=True, npartitions=count), told]
 
+    def first_pass(self, passes: Passes, keys: Keys, told: Container) -> Container:
+        """Return one partition of one cell, which holds what the series share."""
+        cell = _in_one_cell({})
+        draws = _mapped(partial(_draw, passes, keys), self.frame, meta=cell)
+        while draws.npartitions > 1:
+            draws = draws.repartition(npartitions=-(-draws.npartitions // _MERGED))
+            draws = _mapped(partial(_merged, passes, keys), draws, meta=cell)
+        return _mapped(partial(_settled, passes, keys), draws, told, meta=cell)
+
 
 def _named(keys: Keys, others: list[Name], rows: Container) -> Container:
     return without_views(with_columns(rows, keys, others)).reset_index(drop=True)
+
+
+def _draw(
+    passes: Passes, keys: Keys, rows: Container, times: Container = None
+) -> Container:
+    """Return the rows of the series that are wanted, and all the distinct times."""
+    codes, names = factorize_ids(rows, keys)
+    times = _uncategorised(rows[[keys[1]]])[keys[1]] if times is None else times
+    is_wanted = np.isin(codes, passes.wanted(names) if names else [])
+    rows = _uncategorised(rows[is_wanted])
+    return _in_one_cell({"rows": rows, "times": times.drop_duplicates()})
+
+
+def _merged(passes: Passes, keys: Keys, draws: Container) -> Container:
+    parts = ([own[name] for own in draws["cells"]] for name in ("rows", "times"))
+    return _draw(passes, keys, *map(_joined, parts))
+
+
+def _joined(parts: list[Container]) -> Container:
+    return get_pandas().concat([own for own in parts if len(own)] or parts[:1])
+
+
+def _settled(
+    passes: Passes, keys: Keys, draws: Container, told: Container
+) -> Container:
+    draw = draws["cells"].iloc[0]
+    rows, cells = _unpacked(draw["rows"].reset_index(drop=True), told)
+    if not len(rows):
+        return _in_one_cell({"shared": None})
+    times = draw["times"].astype(rows[keys[1]].dtype)
+    return _in_one_cell({"shared": passes.settle(rows, {**cells, keys[1]: times})})
+
+
+def _unpacked(rows: Container, told: Container) -> tuple[Container, Cells]:
+    """Return the rows that are not blank, with the whole table's categories."""
+    rows, cells = rows.drop(columns=_GROUP, errors="ignore"), told["cells"].iloc[0]
+    kinds = {name: own.dtype for name, own in cells.items() if _is_category(own.dtype)}
+    rows = rows.astype(kinds)
+    filled = (rows[name] for name in rows if not is_filler(rows[name], name, True))
+    if all(is_blank(cell) for column in filled for cell in column):
+        rows = rows.iloc[:0]
+    return rows, {name: own for name, own in cells.items() if len(own)}
 
 
 def _is_category(dtype: Container) -> bool:
@@ -136,7 +211,7 @@ def _is_category(dtype: Container) -> bool:
 def _telling_cells(keys: Keys, rows: Container) -> Container:
     """Return a table of one cell, which has the telling ones of each column by name."""
     return _in_one_cell(
-        {name: _told(rows[name], keys) for name in rows if name != keys[0]}
+        {name: _told(rows[name], keys) for name in rows if name not in id_columns(keys)}
     )
 
 
@@ -149,7 +224,7 @@ def _all_cells(keys: Keys, told: Container) -> Container:
             levels = pd.concat([part.cat.categories.to_series() for part in parts])
             kind = pd.CategoricalDtype(levels.unique(), parts[0].cat.ordered)
             parts = [part.astype(object).astype(kind) for part in parts]
-        joined[name] = _told(pd.concat([p for p in parts if len(p)] or parts[:1]), keys)
+        joined[name] = _told(_joined(parts), keys)
     return _in_one_cell(joined)
 
 
@@ -168,24 +243,16 @@ def _told(column: Container, keys: Keys) -> Container:
     return column.iloc[rows if is_time else rows[telling(distinct.to_list())]]
 
 
-def _packed(id_col: Name, rows: Container) -> Container:
-    """Add each row's group, and spell out the categories, which a shuffle could lose."""
-    pd = get_pandas()
-    codes, ids = factorize(rows[id_col])
-    names = np.array([*map(_spelling, ids.to_list()), ""], object)
-    # Each fits a double, since Dask hashes numbers as those.
-    groups = (pd.util.hash_array(names) >> np.uint64(12)).astype(np.int64)
-    plain = {name: object for name, dtype in rows.dtypes.items() if _is_category(dtype)}
-    return rows.astype(plain).assign(**{_GROUP: groups[codes]})
+def _packed(keys: Keys, rows: Container) -> Container:
+    """Add each row's group."""
+    codes, names = factorize_ids(rows, keys)
+    return _uncategorised(rows).assign(**{_GROUP: lots([*names, ""])[codes]})
 
 
-def _spelling(name: Name) -> str:
-    """Write alike any two ids that could mean one series."""
-    if isinstance(name, Number):
-        return str(hash(name))  # that of 1, 1.0 and Decimal(1) is one, in any process
-    if isinstance(name, datetime) and name.tzinfo:
-        return str(name.timestamp())
-    return folded(str(name))
+def _uncategorised(rows: Container) -> Container:
+    """Spell out the categories, which a shuffle could lose."""
+    types = rows.dtypes.items()
+    return rows.astype({name: object for name, dtype in types if _is_category(dtype)})
 
 
 def _values_type(column: Container) -> Container:
@@ -199,15 +266,15 @@ def _values_type(column: Container) -> Container:
     return categories.dtype
 
 
-def _require_alike(rows: Container, future: Container, keys: Keys) -> None:
+def _require_alike(rows: Container, future: Container, key: Name) -> None:
     """Refuse ids that are numbers in one table and text in the other: none would meet."""
-    types = [_values_type(table[keys[0]]) for table in (rows, future)]
+    types = [_values_type(table[key]) for table in (rows, future)]
     if any(dtype is None for dtype in types):
         return
     if len({get_pandas().api.types.is_numeric_dtype(dtype) for dtype in types}) > 1:
         raise ValueError(
-            f"The column {keys[0]!r} has the type {rows[keys[0]].dtype} in the table, but "
-            f"{future[keys[0]].dtype} in X. Give both one type, with `.astype`."
+            f"The column {key!r} has the type {rows[key].dtype} in the table, but "
+            f"{future[key].dtype} in X. Give both one type, with `.astype`."
         )
 
 
@@ -222,11 +289,14 @@ def _empty_result(
         times = "Float64" if times.kind == "f" else "Int64"
     elif times.kind != "M" and not times.name.startswith("period"):
         times = "M8[us]"
-    ids, plain = rows[keys[0]].dtype, _values_type(rows[keys[0]])
-    if plain is None or (_is_category(ids) and ids.categories.empty):
-        # Dask would write them with room for 127 categories, and fail on the next.
-        ids = "string" if plain is None else plain
-    types = {keys[0]: ids, keys[1]: times}
+    types = {}
+    for key in id_columns(keys):
+        ids, plain = rows[key].dtype, _values_type(rows[key])
+        if plain is None or (_is_category(ids) and ids.categories.empty):
+            # Dask would write them with room for 127 categories, and fail on the next.
+            ids = "string" if plain is None else plain
+        types[key] = ids
+    types[keys[1]] = times
     types |= dict.fromkeys(numbers, np.float64) | {text: "string"}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
 
@@ -235,54 +305,31 @@ def _empty_result(
 class _Partition:
     """Does the work on one partition, whose rows come in no fixed order."""
 
-    work: Work
+    work: Callable[..., Frame]
     keys: Keys
     empty: Container
 
     def __call__(
-        self, rows: Container, told: Container, *ahead: Container
+        self, rows: Container, told: Container, shared: Container, *ahead: Container
     ) -> Container:
-        id_col, time_col, target_col = self.keys
-        rows, cells = self._unpacked(rows, told)
+        ids, (time_col, target_col) = list(id_columns(self.keys)), self.keys[1:]
+        rows, cells = _unpacked(rows, told)
         if not len(rows):
             return self.empty
-        future, more = self._unpacked(*ahead) if ahead else (None, {})
+        future, more = _unpacked(*ahead) if ahead else (None, {})
         if future is not None and not len(future):
             # Times that are past give each series its own reason to fail.
             future, more = rows.drop(columns=target_col), cells
-        result = self.work(rows, future, (cells, more))
+        result = self.work(
+            rows, future, (cells, more), shared["cells"].iloc[0]["shared"]
+        )
         types = self.empty.dtypes.to_dict()
         result[time_col] = self._declared(result[time_col], rows[time_col])
-        is_text = all(isinstance(name, str) for name in result[id_col].unique())
-        if types[id_col].name == "string" and not is_text:
-            raise ValueError(
-                f"Dask does not know the categories of {id_col!r}, and takes them for "
-                "text. Call `.categorize()` first, or give the column a plain type."
-            )
-        if _is_category(types[id_col]):  # it may list only the first partition's
-            listed, ids = types[id_col].categories, result[id_col]
-            more_ids = ids[~ids.isin(listed)].drop_duplicates()
-            if len(more_ids):
-                wider = listed.append(get_pandas().Index(more_ids, listed.dtype))
-                types[id_col] = get_pandas().CategoricalDtype(
-                    wider, types[id_col].ordered
-                )
+        types |= {key: _id_type(result[key], types[key]) for key in ids}
         result = result.astype(types)
         with suppress(TypeError):  # ids of several types have no order
-            result = result.sort_values(id_col, kind="stable", ignore_index=True)
+            result = result.sort_values(ids, kind="stable", ignore_index=True)
         return result
-
-    def _unpacked(self, rows: Container, told: Container) -> tuple[Container, Cells]:
-        """Return the rows that are not blank, with the whole table's categories."""
-        rows, cells = rows.drop(columns=_GROUP), told["cells"].iloc[0]
-        kinds = {
-            name: own.dtype for name, own in cells.items() if _is_category(own.dtype)
-        }
-        rows = rows.astype(kinds)
-        filled = (rows[name] for name in rows if not is_filler(rows[name], name, True))
-        if all(is_blank(cell) for column in filled for cell in column):
-            rows = rows.iloc[:0]
-        return rows, {name: own for name, own in cells.items() if len(own)}
 
     def _declared(self, times: Container, given: Container) -> Container:
         """Return the result's times in the type that Dask was told of."""
@@ -301,6 +348,24 @@ class _Partition:
                 "for whole numbers."
             )
         return times.astype(declared)
+
+
+def _id_type(ids: Container, declared: Container) -> Container:
+    """Return the declared type, whose categories may be only the first partition's."""
+    if declared.name == "string" and not all(isinstance(i, str) for i in ids.unique()):
+        raise ValueError(
+            f"Dask does not know the categories of {ids.name!r}, and takes them for "
+            "text. Call `.categorize()` first, or give the column a plain type."
+        )
+    if not _is_category(declared):
+        return declared
+    pd, listed = get_pandas(), declared.categories
+    more = ids[~ids.isin(listed)].drop_duplicates()
+    if not len(more):
+        return declared
+    return pd.CategoricalDtype(
+        listed.append(pd.Index(more, listed.dtype)), declared.ordered
+    )
 
 
 def _as_numbers(times: Container, example: float) -> Container:

@@ -1,7 +1,6 @@
 """Many series in compact arrays, and the way to each one's own rows."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,10 +8,11 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import COLLECTOR, warn
+from ..._runtime.checks import warn
 from ..containers.arranging import arrange
 from ..containers.cells import to_floats
 from ..containers.libraries import Container, is_wrapped, wrap
+from ..containers.slices import moved
 from ..containers.table import Table
 from ..fitting import check_arrivals
 from ..time.calendar import Calendar, name_row
@@ -21,6 +21,7 @@ from ..time.labels import get_pandas, has_pandas
 from ..time.stamps import BLANK, Stamps
 from ..time.strays import check_strays
 from ..types import Name
+from .grid import Grid, heard
 
 
 @dataclass(slots=True)
@@ -39,10 +40,23 @@ class Columns:
     def take(self, which: Integers) -> "Columns":
         return replace(self, values=self.values[which])
 
-    def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
+    def table(
+        self,
+        i: int,
+        end: Calendar | None,
+        scattered: bool = False,
+        grid: Grid | None = None,
+    ) -> Table:
         table = Table(self.values[i][:, None].copy(), self.kind)
         table = table.placed(self.calendar, self.start, by_date=self.calendar.dated)
         table.rows = self.rows
+        if grid is not None and grid.zero:  # a wide table has NaN for an absent row
+            values = np.append(np.full(max(self.start, 0), np.nan), self.values[i])
+            started = np.logical_or.accumulate(~np.isnan(values)) | (end is not None)
+            values[started & np.isnan(values)] = 0.0
+            return replace(
+                table, values=values[:, None], start=min(self.start, 0), rows=None
+            )
         return table
 
 
@@ -54,22 +68,6 @@ class _Placement(NamedTuple):
     rows: Integers | None
     by_date: bool
     warnings: list[str]
-
-
-@contextmanager
-def _heard() -> Iterator[list[str]]:
-    """Hold warnings back, so that each series with those times can be given them."""
-    said: list[str] = []
-
-    def collect(message: str, category: type[Warning]) -> bool:
-        said.append(message)
-        return True
-
-    token = COLLECTOR.set(collect)
-    try:
-        yield said
-    finally:
-        COLLECTOR.reset(token)
 
 
 @dataclass(slots=True)
@@ -113,7 +111,13 @@ class Stacked:
                 left[i] = [own[int(number)] for number in used]
         return left
 
-    def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
+    def table(
+        self,
+        i: int,
+        end: Calendar | None,
+        scattered: bool = False,
+        grid: Grid | None = None,
+    ) -> Table:
         """Put a series of a part that was taken on its own grid, or on `end`."""
         rows = slice(self.bounds[i], self.bounds[i + 1])
         times = self.times[rows]
@@ -124,9 +128,13 @@ class Stacked:
             values[:, j] = column[rows]
         if key not in self._placements:
             if times[order[0]] == BLANK:  # the values say whether that is allowed
-                return self._arranged(Table(values, self.kind), times, end, scattered)
-            with _heard() as said:
-                table = self._arranged(Table(values, self.kind), times, end, scattered)
+                return self._arranged(
+                    Table(values, self.kind), times, end, scattered, grid
+                )
+            with heard() as said:
+                table = self._arranged(
+                    Table(values, self.kind), times, end, scattered, grid
+                )
             skips = table.rows is not None and len(table.values) > len(times)
             places = table.given_positions - table.start if skips else None
             self._placements[key] = _Placement(
@@ -139,12 +147,26 @@ class Stacked:
         return given.placed(calendar, start, places, by_date=by_date)
 
     def _arranged(
-        self, given: Table, times: Integers, end: Calendar | None, scattered: bool
+        self,
+        given: Table,
+        times: Integers,
+        end: Calendar | None,
+        scattered: bool,
+        grid: Grid | None,
     ) -> Table:
-        if self.stamps is None:
-            return _counted(given, times, end)
-        given.stamps = replace(self.stamps, ticks=times)
-        return arrange(given, end, 0, scattered)
+        if self.stamps is not None:
+            given.stamps = replace(self.stamps, ticks=times)
+
+        def on(calendar: Calendar | None, scattered: bool) -> Table:
+            if self.stamps is None:
+                return _counted(given, times, calendar)
+            return arrange(given, calendar, 0, scattered)
+
+        return grid.placed(on, times, self.stamps, end) if grid else on(end, scattered)
+
+    def times_of(self, i: int) -> Integers:
+        rows = slice(self.bounds[i], self.bounds[i + 1])
+        return self.times[rows if self.order is None else self.order[rows]]
 
 
 @dataclass(slots=True)
@@ -156,14 +178,52 @@ class Separate:
     def take(self, which: Integers) -> "Separate":
         return Separate([self.given[i] for i in which])
 
-    def table(self, i: int, end: Calendar | None, scattered: bool = False) -> Table:
+    def table(
+        self,
+        i: int,
+        end: Calendar | None,
+        scattered: bool = False,
+        grid: Grid | None = None,
+    ) -> Table:
         table = self.given[i]
         if isinstance(table, Exception):
             raise table
-        return arrange(table, end, 0, scattered)
+        if grid is None or table.stamps is None:
+            return arrange(table, end, 0, scattered)
+
+        def on(calendar: Calendar | None, scattered: bool) -> Table:
+            return arrange(table, calendar, 0, scattered)
+
+        return grid.placed(on, table.stamps.ticks, table.stamps, end)
 
 
-Part = Columns | Stacked | Separate
+@dataclass(slots=True)
+class Aligned:
+    """Series on one grid, as series by row by column. Each begins at its row of `firsts`."""
+
+    values: Floats
+    firsts: Integers
+    calendar: Calendar
+    kind: str
+
+    def take(self, which: Integers) -> "Aligned":
+        return replace(self, values=self.values[which], firsts=self.firsts[which])
+
+    def table(
+        self,
+        i: int,
+        end: Calendar | None,
+        scattered: bool = False,
+        grid: Grid | None = None,
+    ) -> Table:
+        first = int(self.firsts[i])
+        if end is not None:
+            first = (end.origin - self.calendar.origin) // end.step
+        table = Table(self.values[i, first:].copy(), self.kind)
+        return table.placed(moved(self.calendar, first), 0, by_date=self.calendar.dated)
+
+
+Part = Columns | Stacked | Separate | Aligned
 
 
 def _counted(given: Table, times: Integers, calendar: Calendar | None) -> Table:

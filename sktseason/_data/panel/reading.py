@@ -1,7 +1,7 @@
 """Splitting a wide table, a long table or a mapping into series."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -36,7 +36,19 @@ from ..time.labels import get_pandas
 from ..time.stamps import BLANK, Stamps, with_blanks
 from ..types import Name, PanelLike, SeriesLike
 from .column_types import INFERRED, ColumnType
-from .keys import Keys, factorize, joined, require_regressors, with_columns
+from .grid import SURVEYED, Grid, Spacing
+from .keys import (
+    Keys,
+    drawn,
+    factorize,
+    factorize_ids,
+    id_columns,
+    joined,
+    key_columns,
+    parts_of,
+    require_regressors,
+    with_columns,
+)
 from .layout import PanelLayout
 from .parts import Columns, Part, Separate, Stacked
 
@@ -55,14 +67,63 @@ class ManySeries:
     layout: PanelLayout
     series: Part
 
+    def on(self, grid: Grid | None) -> "ManySeries":
+        return ManySeries(replace(self.layout, shared=grid), self.series)
 
-def read_panel(X: PanelLike, keys: Keys, must_be_long: bool) -> ManySeries:
-    """Read the data to fit."""
+
+def read_panel(
+    X: PanelLike, keys: Keys, must_be_long: bool, spacing: Spacing | None = None
+) -> ManySeries:
+    """Read the data to fit. With a `spacing`, the series get one grid."""
     X = eager(X)
     form = _form(X, keys)
     if form == "long" or (must_be_long and form == "wide"):
-        return read_long(X, keys)
-    return _read_mapping(X) if form == "mapping" else _read_wide(X, keys, None)
+        data = read_long(X, keys)
+    elif form == "mapping":
+        data = _read_mapping(X)
+    else:
+        return _read_wide(X, keys, None, spacing)
+    return data if spacing is None else data.on(settle_grid(data, spacing))
+
+
+def settle_grid(
+    data: ManySeries, spacing: Spacing, times: Integers | None = None
+) -> Grid:
+    """`times` are those of the whole table, if the data are only a draw from it."""
+    own, stamps, each = _times(data.series)
+    if own is None:
+        if spacing.freq is not None:
+            raise ValueError(
+                "The series have no dates for freq to apply to. Leave it out."
+            )
+        return Grid(zero=spacing.zero)
+    sample = [each(i) for i in drawn(data.layout.names, SURVEYED).tolist()]
+    return Grid.of(own if times is None else times, sample, stamps, spacing)
+
+
+def _times(
+    series: Part,
+) -> tuple[Integers | None, Stamps | None, Callable[[int], Integers]]:
+    """Return all the times, what kind of dates they are, and the way to one series'."""
+    if isinstance(series, Stacked):
+        return series.times, series.stamps, series.times_of
+    given = series.given if isinstance(series, Separate) else []
+    dates = {i: s for i, own in enumerate(given) if (s := getattr(own, "stamps", None))}
+    ticks, kind = {}, None
+    if dates:
+        kinds = Counter((own.zone, own.style, own.span) for own in dates.values())
+        usual = min(kinds, key=lambda own: (-kinds[own], own))
+        dates = {i: s for i, s in dates.items() if (s.zone, s.style, s.span) == usual}
+        # The finest unit could overflow, and the coarsest would hide a fine step.
+        kind = max(
+            dates.values(), key=lambda own: min(own.rate, 10**6) - own.rate / 1e12
+        )
+        for i, own in dates.items():
+            known = own.ticks[own.ticks != BLANK].view(f"M8[{own.unit}]")
+            ticks[i] = known.astype(f"M8[{kind.unit}]").view(np.int64)
+        kind = replace(kind, freq=kind.freq * (kind.style == "period"), schedule=None)
+    every = np.concatenate([*ticks.values()]) if ticks else None
+    return every, kind, lambda i: ticks.get(i, np.zeros(0, np.int64))
 
 
 def read_more(X: PanelLike, fitted: PanelLayout, end: Calendar | None) -> ManySeries:
@@ -77,20 +138,26 @@ def read_more(X: PanelLike, fitted: PanelLayout, end: Calendar | None) -> ManySe
             f"The panel was fitted on {forms[fitted.form]}, but this is {forms[form]}. "
             "Pass the new rows in the form that was fitted."
         )
-    if form == "long":
-        return read_long(X, fitted.keys, fitted)
-    return _read_mapping(X) if form == "mapping" else _read_wide(X, (), end)
+    grid = fitted.shared
+    if form == "wide":
+        return _read_wide(
+            X, (), end, None, bool(grid and (grid.zero or grid.forced))
+        ).on(grid)
+    data = read_long(X, fitted.keys, fitted) if form == "long" else _read_mapping(X)
+    times, stamps, _ = _times(data.series)
+    return data.on(grid if grid is None or times is None else grid.until(times, stamps))
 
 
 def _form(X: object, keys: Keys) -> str:
     if isinstance(X, Mapping):
-        if keys and all(key in X for key in keys):
+        if keys and all(key in X for key in key_columns(keys)):
             raise TypeError(
                 f"This mapping has the keys {keys} of a long table, where each key "
                 "should name a series. Make it a pandas or polars DataFrame."
             )
         return "mapping"
-    return "long" if keys and keys[0] in respelt(_column_names(X), keys) else "wide"
+    names = respelt(_column_names(X), key_columns(keys)) if keys else []
+    return "long" if any(key in names for key in id_columns(keys)) else "wide"
 
 
 def _column_names(X: Container) -> list[Name]:
@@ -127,7 +194,13 @@ def _read_one(series: SeriesLike) -> Table | Exception:
     return given
 
 
-def _read_wide(X: Container, keys: Keys, end: Calendar | None) -> ManySeries:
+def _read_wide(
+    X: Container,
+    keys: Keys,
+    end: Calendar | None,
+    spacing: Spacing | None = None,
+    scattered: bool = False,
+) -> ManySeries:
     if isinstance(X, list | tuple) and any(getattr(row, "ndim", 0) for row in X):
         raise TypeError(
             "A list of arrays could be rows or series. Pass series as a mapping, such "
@@ -135,7 +208,7 @@ def _read_wide(X: Container, keys: Keys, end: Calendar | None) -> ManySeries:
         )
     try:
         given = _unpack_wide(X, end)
-        table = arrange(given, end, 0)
+        table = _arranged(given, end, spacing, scattered)
     except ValueError as error:
         require_header(wrap(X), keys[:2])
         if keys and _repeats_dates(X):
@@ -159,10 +232,30 @@ def _read_wide(X: Container, keys: Keys, end: Calendar | None) -> ManySeries:
     X = as_pandas(X) if given.kind == "xarray" else X
     levels = getattr(getattr(X, "columns", None), "names", [None])
     layout = PanelLayout("wide", given.kind, names, titles=list(map(plain, levels)))
+    if spacing is not None:
+        shared = Grid(forced=spacing.freq is not None, zero=spacing.zero)
+        layout = replace(layout, shared=shared)
     calendar = moved(table.calendar, 0)
     return ManySeries(
         layout, Columns(table.values.T, calendar, table.start, given.kind, table.rows)
     )
+
+
+def _arranged(
+    given: Table, end: Calendar | None, spacing: Spacing | None, scattered: bool
+) -> Table:
+    """Put a wide table on the grid that was asked for, if any."""
+
+    def on(calendar: Calendar | None, scattered: bool) -> Table:
+        return arrange(given, calendar, 0, scattered)
+
+    stamps = given.stamps
+    if spacing is None or spacing.freq is None:
+        return on(end, scattered)
+    if stamps is None:
+        raise ValueError("The table has no dates for freq to apply to. Leave it out.")
+    grid = Grid.of(stamps.ticks, [], stamps, spacing)
+    return grid.placed(on, stamps.ticks, stamps, None)
 
 
 def _repeats_dates(X: Container) -> bool:
@@ -254,10 +347,11 @@ def read_long(
     regressors = [
         name
         for name in X.columns
-        if name not in keys and (name in known or not is_filler(X[name], name, True))
+        if name not in key_columns(keys)
+        and (name in known or not is_filler(X[name], name, True))
     ]
     if fitted is not None:
-        require_regressors(regressors, known)
+        require_regressors(regressors, known, () if target else fitted.past_only)
         regressors = known
 
     def cells(name: Name) -> Container:
@@ -267,15 +361,19 @@ def read_long(
     size = len(X)
     columns = [to_floats(cells(keys[2]), f" of column {keys[2]!r}")] if target else []
     categories = [
-        _read_regressor(cells(name), fitted, i) for i, name in enumerate(regressors)
+        _read_regressor(cells(name), fitted, i)
+        if fitted is None or name in X.columns
+        else _Coded(np.full(size, np.nan), fitted.levels[i], fitted.levels[i])
+        for i, name in enumerate(regressors)
     ]
     columns = [own[:size] for own in columns + [own.values for own in categories]]
-    ticks, stamps, grid = _read_times(cells(keys[1]), fitted)
-    codes, names, kept = _read_ids(X[keys[0]], ticks[:size], columns, fitted)
+    ticks, stamps, grid = read_times(cells(keys[1]), fitted)
+    codes, names, kept = _read_ids(X, keys, ticks[:size], columns, fitted)
     bounds = np.concatenate([[0], np.cumsum(np.bincount(codes))])
     order = None if (codes[1:] >= codes[:-1]).all() else codes.argsort(kind="stable")
     if kept is not None:
         order = kept if order is None else kept[order]
+    id_types = [ColumnType.of(_native(given[key])) for key in id_columns(keys)]
     layout = PanelLayout(
         "long",
         library(X),
@@ -283,7 +381,8 @@ def read_long(
         keys,
         regressors,
         dated=stamps is not None,
-        id_type=ColumnType.of(_native(given[keys[0]])),
+        id_type=id_types[0],
+        id_types=id_types[1:] or (),
         time_type=_time_type(X[keys[1]], stamps),
         levels=[own.levels for own in categories],
         unused=[own.unused for own in categories],
@@ -295,26 +394,26 @@ def read_long(
 
 
 def _read_ids(
-    column: Container, ticks: Integers, values: list[Floats], fitted: PanelLayout | None
+    X: Container,
+    keys: Keys,
+    ticks: Integers,
+    values: list[Floats],
+    fitted: PanelLayout | None,
 ) -> tuple[Integers, list[Name], Integers | None]:
     """Return the series of each row that is not blank, the names, and those rows."""
-    codes, distinct = factorize(column)
-    names: list[Name] = list(distinct.to_list())
-    if len(set(names)) < len(names):
-        raise TypeError(
-            f"The column {column.name!r} has ids that Python cannot tell apart in the "
-            f"type {column.dtype}. Make them text or whole numbers."
-        )
+    codes, names = factorize_ids(X, keys)
     kept, blank = None, ticks == BLANK
     if blank.any():
-        blank &= np.array([*map(is_blank, names), True])[codes]
+        empty = [all(map(is_blank, parts_of(name, keys))) for name in names]
+        blank &= np.array([*empty, True])[codes]
         for own in values:
             blank &= np.isnan(own)
     nameless = (codes < 0) & ~blank
     if nameless.any() or blank.all():
+        row = int(nameless.argmax())
+        key = min(id_columns(keys), key=lambda key: factorize(X[key])[0][row] >= 0)
         raise ValueError(
-            f"Row {nameless.argmax()} has no {column.name!r}. Name its series, or remove "
-            "the row."
+            f"Row {row} has no {key!r}. Name its series, or remove the row."
         )
     if blank.any():
         kept = np.flatnonzero(~blank)
@@ -362,7 +461,7 @@ def _holds_stamps(column: Container) -> bool:
     return column.dtype.kind == "M"
 
 
-def _read_times(
+def read_times(
     column: Container, fitted: PanelLayout | None
 ) -> tuple[Integers, Stamps | None, Calendar | None]:
     """Return each row's tick or integer, what kind of date a tick is, and any grid."""
