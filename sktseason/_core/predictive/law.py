@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from ..._runtime.checks import check_limit, unheard
 from ..arma.coverage import carried
 from ..arma.polynomials import divide
 from ..arrays import Floats, Integers, Mask
 from ..boxcox import IDENTITY, BoxCox
 from .moments import warn_of_no_mean
+from .sums import Sums
 
 # Normal scores and their masses, out to 7.5: further out, a probability rounds to 1.
 _FOR_A_CURVE = np.array(np.polynomial.hermite_e.hermegauss(23))[:, 1:-1]
@@ -22,6 +24,12 @@ _FOR_A_CORNER = np.array([_EVEN, np.exp(-(_EVEN**2) / 2)])
 # A mean is then within 1% of a standard deviation, and a 95% limit within 3%.
 _PATHS = 10_000
 _MOST_CELLS, _FEWEST_PATHS = 4_000_000, 200
+# Totals get this many paths. Long ones get fewer, and the fewest at either limit.
+_PATHS_FOR_TOTALS, _FEWEST_FOR_TOTALS = 20_000, 1_000
+MAX_SUMMED_STEPS = 100_000
+MAX_TOTALS = 20_000
+# A bound that is passed this rarely leaves the law of a total as it was.
+_NEVER = 1e-9
 
 
 class Law:
@@ -86,6 +94,18 @@ class Law:
             return self
         return _Summed(self, operator, carried_by(operator, history))
 
+    def total(self, edges: Integers) -> "Law":
+        """Return the law of the sums of the rows from each edge up to the next."""
+        if np.array_equal(edges, np.arange(len(self) + 1)):
+            return self
+        sums = Sums(edges, np.ones(len(self)))
+        exact = self.exact_sums(sums)
+        return _Totalled(self, sums) if exact is None else exact
+
+    def exact_sums(self, sums: Sums) -> "Law | None":
+        """Return the law of some weighted sums, if it has a closed form."""
+        return None
+
     def map(self, function: Callable[[Floats], Floats]) -> "Law":
         """Return the law of an increasing function of each row."""
         return Staged(self, (function,))
@@ -93,6 +113,10 @@ class Law:
     def floored(self, floor: float | None) -> "Law":
         """Return the law censored at a least value, if there is one."""
         return self if floor is None else Staged(self, (), floor)
+
+    def capped(self, ceiling: float | None) -> "Law":
+        """Return the law censored at a greatest value, if there is one."""
+        return self if ceiling is None else Staged(self, (), None, ceiling)
 
     def before(self, boxcox: BoxCox) -> "Law":
         """Return the law of the rows before a Box-Cox transform."""
@@ -119,11 +143,12 @@ class Affine:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Staged(Law):
-    """A law passed through increasing functions, and then censored at a floor."""
+    """A law passed through increasing functions, and then censored at either end."""
 
     law: Law
     stages: tuple[Callable[[Floats], Floats], ...] = ()
     floor: float | None = None
+    ceiling: float | None = None
 
     @property
     def is_discrete(self) -> bool:  # type: ignore[override]
@@ -135,14 +160,19 @@ class Staged(Law):
     def _staged(self, values: Floats) -> Floats:
         for stage in self.stages:
             values = stage(values)
-        return values if self.floor is None else np.maximum(values, self.floor)
+        if self.floor is not None:
+            values = np.maximum(values, self.floor)
+        return values if self.ceiling is None else np.minimum(values, self.ceiling)
 
     def quantile(self, probability: float) -> Floats:
         return self._staged(self.law.quantile(probability))
 
     def cdf(self, values: Floats) -> Floats:
         if not self.stages:
-            return self.law.cdf(values) * (self._staged(values) <= values)
+            chances = self.law.cdf(values) * (self._staged(values) <= values)
+            if self.ceiling is None:
+                return chances
+            return np.maximum(chances, values >= self.ceiling)
         low, high = (self.law.quantile(p) for p in (1e-300, 1 - 1e-16))
         with np.errstate(all="ignore"):
             below, _ = crossing(lambda x: self._staged(x) > values, low, high)
@@ -159,6 +189,8 @@ class Staged(Law):
     def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
         if floor is not None and (self.floor is None or floor > self.floor):
             return replace(self, floor=floor).moments()
+        if self.ceiling is not None:
+            return self._moments_under(self.ceiling)
         if not self.stages:
             return self.law.moments(self.floor)
         # The floor makes a corner, which needs far more points than a smooth stage.
@@ -171,11 +203,47 @@ class Staged(Law):
             mean, std = stage(mean), Affine(stage.scale, 0.0)(std)
         return mean, std
 
+    def _moments_under(self, ceiling: float) -> tuple[Floats, Floats]:
+        """A ceiling takes off the excess over it, whose moments a floor there gives."""
+        whole = replace(self, ceiling=None)
+        with unheard(), np.errstate(all="ignore"):
+            (mean, std), (above, spread) = whole.moments(), whole.moments(ceiling)
+            excess = np.maximum(above - ceiling, 0.0)
+            mean, unit = mean - excess, np.fmax(std, 1e-300)
+            left = (
+                1 - (spread / unit) ** 2 + 2 * excess / unit * ((mean - ceiling) / unit)
+            )
+            is_certain, std = std == 0, std * np.sqrt(np.fmax(left, 0.0))
+        # Where the ceiling takes off nearly all the variance, no digit of the rest is left.
+        lost = ~(left > 1e-3) & ~is_certain & ~np.isnan(self.quantile(0.5))
+        if lost.any():
+            mean, std = np.where(lost, _moments(*self.nodes(many=True)), (mean, std))
+        return np.clip(mean, self.floor, ceiling), std
+
     def marginals(self) -> Law:
         return replace(self, law=self.law.marginals())
 
+    def exact_sums(self, sums: Sums) -> Law | None:
+        scale, offset = np.ones(len(self)), np.zeros(len(self))
+        for stage in self.stages:
+            if not isinstance(stage, Affine):
+                return None
+            scale, offset = scale * stage.scale, stage(offset)
+        exact = self.law.exact_sums(sums.times(scale))
+        if exact is None or self._is_censored():
+            return None
+        return exact.affine(1.0, sums(offset)) if self.stages else exact
+
+    def _is_censored(self) -> bool:
+        """Whether any row has a real chance of passing a bound."""
+        free = Staged(self.law, self.stages)
+        if self.floor is not None and (free.quantile(_NEVER) < self.floor).any():
+            return True
+        top = np.inf if self.ceiling is None else self.ceiling
+        return top < np.inf and bool((free.quantile(1 - _NEVER) > top).any())
+
     def map(self, function: Callable[[Floats], Floats]) -> Law:
-        if self.floor is not None:
+        if self.floor is not None or self.ceiling is not None:
             return super().map(function)
         return replace(self, stages=(*self.stages, function))
 
@@ -183,6 +251,11 @@ class Staged(Law):
         if self.floor is not None:
             return super().floored(floor)
         return replace(self, floor=floor)
+
+    def capped(self, ceiling: float | None) -> Law:
+        if self.ceiling is not None:
+            return super().capped(ceiling)
+        return replace(self, ceiling=ceiling)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,6 +285,9 @@ class Zeroed(Law):
 
     def marginals(self) -> Law:
         return replace(self, law=self.law.marginals())
+
+    def exact_sums(self, sums: Sums) -> Law | None:
+        return self.law.exact_sums(sums.times(1.0 - self.closed))
 
     def take(self, rows: Integers) -> Law:
         return Zeroed(self.law.take(rows), self.closed[rows] & (rows >= 0))
@@ -274,11 +350,53 @@ class Tabled(Discrete):
 class Paths(Discrete):
     """A law known by its `sample`. All else comes from paths, the same at every call."""
 
+    @property
+    def n_paths(self) -> int:
+        return min(max(_MOST_CELLS // len(self), _FEWEST_PATHS), _PATHS)
+
     @cached_property
     def table(self) -> tuple[Floats, Floats]:
-        count = min(max(_MOST_CELLS // len(self), _FEWEST_PATHS), _PATHS)
+        count = self.n_paths
         paths = np.sort(self.sample(np.random.default_rng(0), count), axis=1)
         return paths, np.full((1, count), 1 / count)
+
+    def cdf(self, values: Floats) -> Floats:
+        return super().cdf(values).round(12)  # a certainty is 1, not a sum of shares
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Totalled(Paths):
+    """The sums of another law's rows. Their means are exact."""
+
+    rows: Law
+    sums: Sums
+
+    def __len__(self) -> int:
+        return len(self.sums)
+
+    @property
+    def n_paths(self) -> int:
+        what = "For totals that need paths, the number of"
+        check_limit(len(self.rows), MAX_SUMMED_STEPS, f"{what} steps")
+        check_limit(len(self), MAX_TOTALS, f"{what} totals")
+        room = min(MAX_SUMMED_STEPS / len(self.rows), MAX_TOTALS / len(self))
+        return min(_PATHS_FOR_TOTALS, int(_FEWEST_FOR_TOTALS * room))
+
+    def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
+        width, matrix = max(_MOST_CELLS // len(self.rows), 1), self.sums.matrix
+        counts = np.diff([*range(0, n_paths, width), n_paths]).tolist()
+        return np.hstack([matrix @ self.rows.sample(rng, count) for count in counts])
+
+    def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
+        if floor is not None:
+            return super().moments(floor)
+        with unheard():  # the rows' own moments tell of an infinite mean
+            std = super().moments()[1]
+        mean, spreads = self.rows.moments()
+        return self.sums(mean), np.where(np.isinf(self.sums(spreads)), np.inf, std)
+
+    def total(self, edges: Integers) -> Law:
+        return self.rows.total(self.sums.edges[edges])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
