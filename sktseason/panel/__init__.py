@@ -2,5 +2,6 @@
 
 from ._forecast import PanelForecast
 from ._forecaster import PanelForecaster
+from ._hierarchy.forecaster import HierarchyForecaster
 
-__all__ = ["PanelForecast", "PanelForecaster"]
+__all__ = ["HierarchyForecaster", "PanelForecast", "PanelForecaster"]

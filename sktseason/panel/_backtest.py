@@ -2,7 +2,9 @@
 
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from itertools import zip_longest
+from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -109,14 +111,7 @@ class PanelBacktest(Backtest):
         counts = [len(own._origins) for own in each]
         self._layout, self._failures = layout, failures
         self._owners = np.repeat(list(results), counts)
-        self._levels = each[0]._levels
-        self._actual = np.concatenate([own._actual for own in each])
-        self._point = np.concatenate([own._point for own in each])
-        self._scales = np.concatenate([own._scales for own in each])
-        self._limits = {}
-        for suffix in self._levels:
-            lower, upper = np.hstack([own._limits[suffix] for own in each])
-            self._limits[suffix] = lower, upper
+        self._join(each)
         # Each series counts its rows from the last one before its first origin.
         self._origins = np.concatenate([r._origins - r._origins[0] + 1 for r in each])
         starts = {
@@ -146,6 +141,12 @@ class PanelBacktest(Backtest):
 
     def _table(self, columns: dict[str, Container]) -> Frame:
         return self._layout.table(None, columns)
+
+    def _without(self, names: set[Name]) -> Self:
+        left_out = np.array([name in names for name in self._layout.names])
+        result = copy(self)
+        result._actual = np.where(left_out[self._owners, None], np.nan, self._actual)
+        return result
 
     @property
     def by_series(self) -> Frame:

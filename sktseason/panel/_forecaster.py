@@ -27,6 +27,7 @@ from .._runtime.jobs import Note, listed
 from .._runtime.saving import Saved, public
 from ..model_selection._backtest.origins import Plan
 from ..model_selection._backtest.result import Backtest
+from ..models._forecast import _limits
 from ..models._member import Sampling
 from ..models._verbs import Forecaster
 from ._backtest import backtest_panel
@@ -179,7 +180,7 @@ class PanelForecaster(
         self, layout: PanelLayout, rows: PanelRows, pool: Pool | None
     ) -> None:
         batches, failures, notes, pool = self._fitted_batches(rows, pool, 0)
-        self.failures_ = self._report(layout.names, failures, notes)
+        self.failures_ = self._report(layout.names, failures, notes, rows)
         self.warnings_ = _noted({}, layout.names, notes)
         self._layout, self._batches, self._pool = layout, batches, pool
         self._cache = {}
@@ -198,8 +199,9 @@ class PanelForecaster(
         return *gathered(done), notes, pool
 
     def _report(
-        self, names: list[Name], failures: Failures, notes: list[Note]
+        self, names: list[Name], failures: Failures, notes: list[Note], rows: PanelRows
     ) -> dict[Name, str]:
+        """Tell of what went wrong in fitting some rows, and return the failures."""
         return report(names, failures, notes, "fitted", _REASONS)
 
     def fit_forecast(
@@ -207,7 +209,7 @@ class PanelForecaster(
         table: PanelLike,
         steps: int,
         X: TableLike | None = None,
-        level: float = 0.95,
+        level: float | Sequence[float] = 0.95,
     ) -> Frame:
         """Fit and forecast every series, and keep no model. The panel stays as it is.
 
@@ -219,8 +221,8 @@ class PanelForecaster(
         X : DataFrame, optional
             A long table of the regressors on the rows to forecast. It may be a Dask
             frame. A series whose rows it lacks fails, and the others go on.
-        level : float, default=0.95
-            The probability of the interval.
+        level : float or sequence of float, default=0.95
+            The probability of each interval.
 
         Returns
         -------
@@ -240,7 +242,7 @@ class PanelForecaster(
         0         a   4   5.0     5.0  2.2    0.8    9.2
         1         b   5   4.0     4.0  1.8    0.5    7.5
         """
-        steps, level = check_steps(steps, 1), checks.check_probability(level)
+        steps, _ = check_steps(steps, 1), _limits(level)
         work = OnePass(clone(self.estimator), steps, level, self._new_pool())
         if is_dask(table) or is_dask(X):
             return work.lazily(table, X, self._keys(), self._spacing, self.batch_size)
@@ -265,9 +267,11 @@ class PanelForecaster(
     def _spacing(self) -> Spacing:
         return Spacing.checked(self.freq, self.absent)
 
-    def _read(self, X: PanelLike) -> ManySeries:
+    def _read(self, X: PanelLike, must_be_long: bool = False) -> ManySeries:
         keys = self._keys()
-        data = read_panel(X, keys, keys[0] != "unique_id", self._spacing)
+        data = read_panel(
+            X, keys, must_be_long or keys[0] != "unique_id", self._spacing
+        )
         return read_by(data, self.estimator)
 
     @property
@@ -338,7 +342,7 @@ class PanelForecaster(
             new_rows = rows.of(slice(count, None))
             joined, failures, more, pool = self._fitted_batches(new_rows, pool, count)
             notes += more
-        failed = self._report(layout.names, failures, notes)
+        failed = self._report(layout.names, failures, notes, rows)
         given = (layout.names[i] for i in np.flatnonzero(rows.places >= 0).tolist())
         self._warn_of_unused([name for name in given if name in self.failures_])
         new = {batch.first: batch for batch in done}

@@ -1,13 +1,14 @@
 """The predictive laws of a batch, kept so that a quantile needs no model."""
 
+from dataclasses import is_dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.predictive.law import Law
+from .._core.predictive.law import Law, Paths
 from .._data.types import Frame
-from ..models._forecast import Predictive
+from ..models._forecast import Predictive, chances_of
 
 
 class BatchLaws(Predictive[Floats]):
@@ -22,8 +23,9 @@ class BatchLaws(Predictive[Floats]):
         self.is_slow = False  # whether a series has a law to itself, such as a mixture
 
     def put(self, series: list[int], law: Law) -> None:
-        self.moments[:, series] = np.reshape(law.moments(), (2, len(series), -1))
-        self.parts.append((series, law.marginals()))
+        found = np.reshape(law.moments(), (2, len(series), -1))
+        self.moments[:, series, : found.shape[2]] = found
+        self.parts.append((series, _light(law)))
 
     def _moments(self) -> tuple[Floats, Floats]:
         return self.moments[0], self.moments[1]
@@ -31,13 +33,31 @@ class BatchLaws(Predictive[Floats]):
     def _quantiles(self, probabilities: list[float]) -> Floats:
         values = np.full((*self.moments.shape[1:], len(probabilities)), np.nan)
         for series, kept in self.parts:
-            law = kept.marginals()  # what a mixture works out goes with this copy
+            law, steps = _light(kept), len(kept) // len(series)
             for j, probability in enumerate(probabilities):
-                values[series, :, j] = law.quantile(probability).reshape(
+                values[series, :steps, j] = law.quantile(probability).reshape(
                     len(series), -1
                 )
         return values
 
+    def chances(self, values: Floats) -> Floats:
+        found = np.full(values.shape, np.nan)
+        for series, kept in self.parts:
+            own = values[series, : len(kept) // len(series)]
+            found[series, : own.shape[1]] = chances_of(
+                _light(kept), own.ravel()
+            ).reshape(own.shape)
+        return found
+
     def _table(self, columns: dict[str, Floats]) -> Frame:
         """Leave the columns as they are, for the panel to join with other batches'."""
         return cast(Frame, columns)
+
+
+def _light(law: Law) -> Law:
+    """Return a copy, so that what a mixture works out, or any paths, go with it."""
+    return (
+        replace(law)
+        if isinstance(law, Paths) and is_dataclass(law)
+        else law.marginals()
+    )

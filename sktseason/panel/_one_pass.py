@@ -1,5 +1,6 @@
 """Fitting and forecasting in one pass, on a table in memory or on a Dask frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,6 +16,7 @@ from .._data.panel.reading import Cells, ManySeries, read_long, read_times, sett
 from .._data.types import Frame, Name, PanelLike, TableLike
 from .._runtime.checks import unheard
 from .._runtime.jobs import Context, Note
+from ..models._forecast import _limits
 from ._pool import Pool
 from ._rows import PanelRows, past_only_of, read_by
 from ._work import (
@@ -27,7 +29,6 @@ from ._work import (
     warn_by_series,
 )
 
-_STATISTICS = ["mean", "median", "std", "lower", "upper"]
 _FAILURE = "failure"
 
 
@@ -37,7 +38,7 @@ class OnePass:
 
     estimator: BaseEstimator
     steps: int
-    level: float
+    level: float | Sequence[float]
     pool: Pool | None = None
 
     def in_memory(self, data: ManySeries, X: TableLike | None, runner: Runner) -> Frame:
@@ -67,7 +68,8 @@ class OnePass:
             partial(self._partition, keys, runner, settings),
             partial(past_only_of, self.estimator),
         )
-        return map_series(passes, table, X, keys, _STATISTICS, _FAILURE)
+        numbers = ["mean", "median", "std", *_limits(self.level)]
+        return map_series(passes, table, X, keys, numbers, _FAILURE)
 
     def _wanted(self, names: list[Name]) -> Integers:
         """Return the series that the first pass looks at."""
@@ -130,7 +132,7 @@ class OnePass:
         results, failures = gathered(done)
         parts, ends = zip(*results, strict=True)
         values: dict[str, Floats] = {
-            name: np.concatenate([part[name] for part in parts]) for name in _STATISTICS
+            name: np.concatenate([part[name] for part in parts]) for name in parts[0]
         }
         return values, Ends.joined(ends), failures, notes
 

@@ -98,7 +98,9 @@ class PanelRows:
         series = self.series.take(places[given])
         levels = self.levels
         # A model goes by the levels' names. Only a step could read their numbers.
-        if isinstance(estimator, Model) and isinstance(series, Stacked):
+        # A series without new rows may need any of them again, for its zeros.
+        is_whole = given.all() or not self.reads_zeros
+        if isinstance(estimator, Model) and isinstance(series, Stacked) and is_whole:
             levels = series.drop_unused(levels)
         which = (
             range(len(self.names))[span] if isinstance(span, slice) else span.tolist()
@@ -254,7 +256,11 @@ def past_only_of(estimator: BaseEstimator, regressors: list[Name]) -> list[Name]
         for name in names if is_sequence(names) or isinstance(names, set) else [names]:
             if name in regressors:
                 found.append(name)
-            elif model is estimator and name in range(len(regressors)):
+            elif (
+                model is estimator
+                and name is not None
+                and name in range(len(regressors))
+            ):
                 found.append(regressors[name])
     return found
 

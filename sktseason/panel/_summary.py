@@ -9,7 +9,7 @@ from .._data.containers.slices import moved
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.types import Frame, Name
 from .._runtime.jobs import Listener
-from ..models._regression.pooled import PooledMember
+from ..models._regression.pooled import pooled_weight
 from ..pipeline._chain import Chain
 from ._batch import FittedBatch
 from ._work import Runner
@@ -61,10 +61,9 @@ def _row(model: BaseEstimator | None) -> _Row:
     if not isinstance(member, Searched):
         return *counts, member.title(), 0.0, None
     ranked = sorted(member.weighted, key=lambda pair: -pair[0])
-    pooled = sum(weight for weight, own in ranked if isinstance(own, PooledMember))
     return (
         *counts,
         ranked[0][1].title(),
-        float(pooled),
+        pooled_weight(member),
         " ".join(_findings(ranked, member)),
     )

@@ -1,7 +1,7 @@
 """Sharing a panel's series out in batches, and what a worker does with one."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, Integers
 from .._data import Calendar, Frame, Name, Table, TableLike
 from .._data.containers.slices import moved
 from .._data.panel.layout import Ends
@@ -130,6 +130,26 @@ def forecast_batch(
     return batch.forecast(future, steps), batch.failures
 
 
+def total_batch(
+    listener: jobs.Listener,
+    fitted: FittedBatch,
+    future: PanelRows | None,
+    steps: int,
+    edges: list[Integers | None],
+    count: int,
+) -> tuple[BatchLaws, Failures]:
+    """Return the laws of each series' sums between its `edges`, up to `count` of them."""
+    batch, laws = _OpenBatch.open(listener, fitted), BatchLaws(len(fitted), count)
+
+    def total(i: int, chain: Chain, X: TableLike | None) -> None:
+        if (own := edges[i]) is not None:
+            laws.put([i], chain.forecast(steps, X)._distribution.total(own))
+
+    laws.is_slow = True
+    batch.each(total, future, steps)
+    return laws, batch.failures
+
+
 def fit_forecast_batch(
     listener: jobs.Listener,
     first: int,
@@ -137,7 +157,7 @@ def fit_forecast_batch(
     rows: PanelRows,
     future: PanelRows | None,
     steps: int,
-    level: float,
+    level: float | Sequence[float],
 ) -> tuple[tuple[Frame, Ends], Failures]:
     """Return the columns of `to_frame` as arrays of series by step, and the ends."""
     batch = _OpenBatch.fit(listener, first, estimator, rows)

@@ -15,7 +15,7 @@ from ..._runtime.saving import record
 from ..containers.slices import moved
 from ..containers.table import Table
 from ..time.calendar import Calendar
-from ..time.day_numbers import DAY
+from ..time.day_numbers import DAY, HOUR
 from ..time.frequencies import declared, duration
 from ..time.inference import _is_usual, infer_calendar
 from ..time.placing import place
@@ -128,8 +128,12 @@ class Grid:
                     # Weeks that begin on different days do not make a daily panel.
                     if spacing.zero or least <= 1.5 * np.diff(shared).min():
                         return replace(grid, calendar=calendar)
-        if spacing.zero and not stamps:
-            return replace(grid, freq=int(np.gcd.reduce(np.diff(times))) or 1)
+        if spacing.zero:  # a small ledger has days on which nothing was sold at all
+            step = int(np.gcd.reduce(np.diff(times)))
+            if not stamps:
+                return replace(grid, freq=step or 1)
+            if step and step % (HOUR * rate) == 0 and step == np.diff(times).min():
+                return replace(grid, freq=_named(step // rate))
         is_shown = least and any(
             _is_usual(least, own) for own in [np.diff(times), *gaps]
         )
@@ -154,6 +158,20 @@ class Grid:
         lone = replace(stamps, ticks=np.array([time]), freq=self.freq, span=0)
         calendar = infer_calendar(replace(lone, schedule=None))[0]
         return replace(calendar, freq=stamps.freq * (stamps.style == "period"))
+
+    def common(self, times: Integers, stamps: Stamps | None) -> Calendar:
+        """Return one calendar for all the series, as a hierarchy needs."""
+        times = _distinct(times)
+        calendar = self.calendar or (
+            self._from(times[0], stamps) if times.size else None
+        )
+        if calendar is None:
+            raise ValueError(
+                "The series must share one grid, but their times show none. Set freq, such "
+                'as "D" or 1, or total the rows by period.'
+            )
+        _check_strays(times, stamps)
+        return calendar
 
     def until(self, times: Integers, stamps: Stamps | None) -> "Grid":
         """Return the grid of later rows, which have these times."""

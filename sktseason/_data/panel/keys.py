@@ -186,8 +186,10 @@ def factorize(column: Container) -> tuple[Integers, Container]:
     return codes, column[np.flatnonzero(is_first)]
 
 
-def factorize_ids(table: Container, keys: Keys) -> tuple[Integers, list[Name]]:
-    """Number the series as they first appear; a row that lacks an id gets -1."""
+def factorize_ids(
+    table: Container, keys: Keys, nulls: bool = False
+) -> tuple[Integers, list[Name]]:
+    """Number the series as they first appear; unless `nulls` count, a row with one gets -1."""
     each, cells = [], []
     for name in id_columns(keys):
         codes, distinct = factorize(table[name])
@@ -198,6 +200,9 @@ def factorize_ids(table: Container, keys: Keys) -> tuple[Integers, list[Name]]:
                 f"The column {name!r} has ids that Python cannot tell apart in the "
                 f"type {table[name].dtype}. Make them text or whole numbers."
             )
+        if nulls and codes.min() < 0:
+            each[-1] = np.where(codes < 0, len(distinct), codes)
+            cells[-1] = [*cells[-1], None]
     if len(each) == 1:
         return each[0], list(cells[0])
     rows = np.flatnonzero(np.minimum.reduce(each) >= 0)

@@ -94,6 +94,8 @@ class PanelLayout:
         The regressors that a forecast does not need.
     shared : Grid or None
         The grid that the series share. Older panels had none.
+    has_sums : bool
+        Whether some names have None, for a key that was summed over.
     """
 
     form: str
@@ -113,6 +115,7 @@ class PanelLayout:
     id_types: Sequence[ColumnType] = ()
     past_only: Sequence[Name] = ()
     shared: Grid | None = None
+    has_sums: bool = False
 
     def present(self, i: int) -> set[Name]:
         """Return the levels of regressor `i` that some row has."""

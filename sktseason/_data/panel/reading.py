@@ -401,7 +401,7 @@ def _read_ids(
     fitted: PanelLayout | None,
 ) -> tuple[Integers, list[Name], Integers | None]:
     """Return the series of each row that is not blank, the names, and those rows."""
-    codes, names = factorize_ids(X, keys)
+    codes, names = factorize_ids(X, keys, bool(fitted and fitted.has_sums))
     kept, blank = None, ticks == BLANK
     if blank.any():
         empty = [all(map(is_blank, parts_of(name, keys))) for name in names]

@@ -33,7 +33,7 @@ from .._closures import closed_rows, find_closures, set_aside
 from .._family import LEAST_CYCLES, Brief, Family
 from .._gaussian import Spread
 from .._history import REST, History
-from .._member import Member
+from .._member import Ensemble, Member
 from .columns import CalendarColumns, Driver, Group, Lagged, effects_of, matrix
 from .shrinking import Shrinker
 from .wide import (
@@ -58,6 +58,7 @@ _CYCLES, _FEWEST_ROWS, _MOST_ROWS = (
 _TEACHING_ROWS = 8
 _FEASTS = ["Easter", "Easter -2", "Easter +1", "24 Dec", "25 Dec", "26 Dec", "1 Jan"]
 _ROUNDS = 15
+_DOUBT = 2.0  # the degrees of freedom that a shared effect must earn
 # A few series cannot show how much they differ: this many more are taken to differ by
 # this share of each effect.
 _IMAGINED, _DIFFERING = 2.0, 0.25
@@ -135,7 +136,7 @@ class Syllabus:
     def columns(
         self, history: History, rows: Rows, terms: Sequence[Term], hidden: Sequence[int]
     ) -> Columns:
-        found: list[tuple[Group, Sequence[object]]] = []
+        found: list[tuple[Group, tuple[object, Sequence[object]]]] = []
 
         def add(
             name: str, term: Term, key: object, each: Sequence[object] = ()
@@ -284,6 +285,10 @@ class PooledMember(WideMember):
         return Widened(path, np.sqrt(1 + self.doubt / np.maximum(path.std**2, 1e-300)))
 
 
+def pooled_weight(mixture: Ensemble) -> float:
+    return float(sum(w for w, own in mixture.weighted if isinstance(own, PooledMember)))
+
+
 def _start(history: History, syllabus: Syllabus) -> int:
     unknown = np.isnan(history.values)
     stop = history.size - int(unknown[::-1].argmin())
@@ -381,7 +386,7 @@ class Setting(NamedTuple):
     """What a search was told: its `periods` if any, and the rest as in a `Brief`."""
 
     periods: tuple[float, ...] | None
-    powers: tuple[float | None, ...]
+    powers: tuple[float | str | None, ...]
     terms: tuple[Term, ...]
     past_only: tuple[int, ...]
 
@@ -410,7 +415,8 @@ def _syllabus(
     histories: list[History], calendar: Calendar, setting: Setting
 ) -> Syllabus:
     span = min(
-        max(own.size - np.isnan(own.values).argmin() for own in histories), _MOST_ROWS
+        max(own.size - int(np.isnan(own.values).argmin()) for own in histories),
+        _MOST_ROWS,
     )
     periods = calendar.cycles() if setting.periods is None else setting.periods
     drivers = {}
@@ -431,7 +437,7 @@ def _syllabus(
         drivers[i] = BoxCox(1.0, float(values.std() - middle), float(values.std()))
         if low > 0:
             drivers[i] = BoxCox(0.0, 0.0, middle, (low / middle, high / middle))
-    powers = [1.0 if power is None else power for power in setting.powers]
+    powers = [own if isinstance(own, int | float) else 1.0 for own in setting.powers]
     periods = tuple(period for period in periods if LEAST_CYCLES * period <= span)
     return Syllabus(calendar.spacing, periods, drivers, float(min(powers, key=abs)))
 
@@ -501,14 +507,21 @@ def _lesson(teachers: list[_Teacher], syllabus: Syllabus) -> Lesson:
         precision, pull = precisions.sum(axis=0), pulls.sum(axis=0)[:, 0]
         mean = np.linalg.solve(precision + eye, pull)
         offsets = (covariance @ (pulls - precisions @ mean[:, None]))[..., 0]
-        found = offsets.T @ offsets / count + covariance @ inverses.mean(axis=0)
+        seen, unsure = offsets.T @ offsets / count, covariance @ inverses.mean(axis=0)
+        # EM creeps towards a variance of 0, so each block's size takes MacKay's step.
+        got, room = (
+            np.bincount(blocks, x.diagonal()) for x in (seen, covariance - unsure)
+        )
+        due = room * (1 + _DOUBT * np.sqrt(2 / (count * widths)))
+        sizes = np.sqrt(np.clip(got / np.maximum(due, 1e-300), 0.3, 1.0))[blocks]
+        found = seen + unsure * np.outer(sizes, sizes)
         # A full covariance needs more series than columns, so it leans on its diagonal.
         usual = (np.bincount(blocks, found.diagonal()) / widths)[blocks]
         trust = count / (count + size / 2)
         covariance = trust * (found + found.T) / 2 + (1 - trust) * np.diag(usual)
     # What struck all the series at once is no better known for their number.
     worth = 1 / (1 + (count - 1) * _agreement(teachers))
-    shrinker = Shrinker(widths.tolist(), [False] * len(widths), [0.5] * len(widths))
+    shrinker = Shrinker(widths.tolist(), [False] * len(widths), [_DOUBT] * len(widths))
     order, vast = blocks.argsort(kind="stable"), np.array([1e12])  # the noise is known
     gram = worth * precision[np.ix_(order, order)]
     shrunk = shrinker.solve(gram[None], worth * pull[None, order], vast, vast, 8)
