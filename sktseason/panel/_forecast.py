@@ -10,7 +10,7 @@ import numpy as np
 from .._core.arrays import Floats, Integers, Mask
 from .._data.containers.libraries import eager, wrap
 from .._data.containers.spans import By, Spans, values_on
-from .._data.panel.grid import Grid
+from .._data.panel.grid import SharedGrid
 from .._data.panel.keys import key_columns, with_columns
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.reading import read_more
@@ -205,7 +205,7 @@ def values_for(
         for code, calendar in enumerate(ends.calendars):
             values[ends.codes == code] = values_on(value, calendar, steps)
         return values
-    bare = replace(layout, regressors=[], levels=(), shared=Grid(forced=True))
+    bare = replace(layout, regressors=[], levels=(), shared=SharedGrid(forced=True))
     if layout.form == "long" and hasattr(table := wrap(eager(value)), "columns"):
         value = with_columns(table, layout.keys)[list(key_columns(layout.keys))]
     given = PanelRows.matched(

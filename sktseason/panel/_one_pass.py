@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._core.arrays import Floats, Integers
-from .._data.panel.grid import SURVEYED, Grid, Spacing
+from .._data.panel.grid import SURVEYED, SharedGrid, Spacing
 from .._data.panel.keys import Keys, drawn
 from .._data.panel.layout import Ends, PanelLayout
 from .._data.panel.lazy import Passes, map_series
@@ -84,7 +84,7 @@ class OnePass:
         settings: Context,
         table: TableLike,
         elsewhere: Cells,
-    ) -> tuple[Grid, Pool | None]:
+    ) -> tuple[SharedGrid, Pool | None]:
         """Return what all the partitions share, from a draw of the series."""
         with settings.applied(), unheard():
             data = read_long(table, keys, elsewhere=elsewhere)
@@ -102,7 +102,7 @@ class OnePass:
         table: TableLike,
         X: TableLike | None,
         elsewhere: tuple[Cells, Cells],
-        shared: tuple[Grid, Pool | None],
+        shared: tuple[SharedGrid, Pool | None],
     ) -> Frame:
         """Return the result for some whole series. All of them may fail."""
         with settings.applied():

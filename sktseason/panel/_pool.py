@@ -25,7 +25,7 @@ from ._rows import PanelRows
 from ._work import Runner
 
 TEACHERS = 48  # series of each group
-MOST_GROUPS = 10_000
+MAX_GROUPS = 10_000
 
 
 @record("pool")
@@ -65,9 +65,7 @@ class Pool:
     def teachers(self, names: Sequence[Name]) -> dict[str, list[int]]:
         """Return the series that each group learns from, however they were given."""
         groups, found = self.groups(names), defaultdict(list)
-        checks.check_limit(
-            len(set(groups)), MOST_GROUPS, "The number of groups in pool"
-        )
+        checks.check_limit(len(set(groups)), MAX_GROUPS, "The number of groups in pool")
         for i in drawn(names, TEACHERS, groups).tolist():
             found[groups[i]].append(i)
         return found

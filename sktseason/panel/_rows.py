@@ -15,7 +15,7 @@ from .._data.containers.files import may_be_filler
 from .._data.containers.libraries import Container
 from .._data.containers.slices import Slice, moved
 from .._data.fitting import note_features
-from .._data.panel.grid import Grid
+from .._data.panel.grid import SharedGrid
 from .._data.panel.keys import require_future
 from .._data.panel.layout import PanelLayout, places_of
 from .._data.panel.parts import (
@@ -55,7 +55,7 @@ class PanelRows:
     levels: Sequence[list[Name] | None]
     familiar: bool = True
     ordered: Sequence[bool] = ()
-    grid: Grid | None = None
+    grid: SharedGrid | None = None
     lessons: Sequence[Lesson | None] = ()
 
     @classmethod

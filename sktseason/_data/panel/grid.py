@@ -59,7 +59,7 @@ class Spacing(NamedTuple):
 
 @record("panel_grid")
 @dataclass(frozen=True)
-class Grid:
+class SharedGrid:
     """A series lies on `calendar`, or else goes from its own first row by `freq`.
 
     Unless that is `forced`, one that clearly has a step of its own keeps it. `votes`
@@ -85,19 +85,18 @@ class Grid:
         sample: Sequence[Integers],
         stamps: Stamps | None,
         spacing: Spacing,
-    ) -> "Grid":
+    ) -> "SharedGrid":
         """Settle it from all the `times`, and those of each of some series."""
         times, freq = _distinct(times), spacing.freq
         if not times.size:
             return cls()
         if freq is not None and isinstance(freq, str) != (stamps is not None):
-            kinds = (
-                ("dates", 'such as "D"') if stamps else ("not dates", "of 1 or more")
+            remedy = (
+                'dates. Give a freq such as "D"'
+                if stamps
+                else "plain numbers. Convert them to dates, or give a whole number"
             )
-            raise ValueError(
-                f"freq is {freq!r}, but the times are {kinds[0]}. Give a freq {kinds[1]}, "
-                "or none."
-            )
+            raise ValueError(f"freq is {freq!r}, but the times are {remedy}.")
         sample = [own for own in map(_distinct, sample) if own.size]
         gaps = [np.diff(own) for own in sample if own.size > 1]
         rate = stamps.rate if stamps else 1
@@ -173,7 +172,7 @@ class Grid:
         _check_strays(times, stamps)
         return calendar
 
-    def until(self, times: Integers, stamps: Stamps | None) -> "Grid":
+    def until(self, times: Integers, stamps: Stamps | None) -> "SharedGrid":
         """Return the grid of later rows, which have these times."""
         times, unit = _distinct(times), stamps.unit if stamps else ""
         if not times.size:

@@ -20,7 +20,7 @@ from ..containers.libraries import Container, is_wrapped, library
 from ..time.labels import get_pandas
 from ..types import Name
 
-MOST_ID_COLUMNS = 32
+MAX_ID_COLUMNS = 32
 
 # The names of a long table's id, time and target. The id may be `Several`.
 Keys = tuple[Name, ...]
@@ -59,7 +59,7 @@ def checked_keys(id_col: object, time_col: Name, target_col: Name) -> Keys:
             "id_col, time_col and target_col must be three different names, not "
             f"{(id_col, time_col, target_col)}. id_col may be a list of names."
         )
-    check_limit(len(ids), MOST_ID_COLUMNS, "The number of id columns")
+    check_limit(len(ids), MAX_ID_COLUMNS, "The number of id columns")
     return Several(tuple(map(plain, ids))) if len(ids) > 1 else ids[0], *given[-2:]
 
 

@@ -19,7 +19,7 @@ from ..time.calendar import Calendar
 from ..time.labels import get_pandas, has_pandas
 from ..types import Frame, Name
 from .column_types import INFERRED, ColumnType
-from .grid import Grid
+from .grid import SharedGrid
 from .keys import id_columns, parts_of, warn_of_case
 
 NameT = TypeVar("NameT", bound=Name)
@@ -92,7 +92,7 @@ class PanelLayout:
         Those of the id columns after the first.
     past_only : list
         The regressors that a forecast does not need.
-    shared : Grid or None
+    shared : SharedGrid or None
         The grid that the series share. Older panels had none.
     has_sums : bool
         Whether some names have None, for a key that was summed over.
@@ -114,7 +114,7 @@ class PanelLayout:
     grid: Calendar | None = None
     id_types: Sequence[ColumnType] = ()
     past_only: Sequence[Name] = ()
-    shared: Grid | None = None
+    shared: SharedGrid | None = None
     has_sums: bool = False
 
     def present(self, i: int) -> set[Name]:

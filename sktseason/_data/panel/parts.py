@@ -21,7 +21,7 @@ from ..time.labels import get_pandas, has_pandas
 from ..time.stamps import BLANK, Stamps
 from ..time.strays import check_strays
 from ..types import Name
-from .grid import Grid, heard
+from .grid import SharedGrid, heard
 
 
 @dataclass(slots=True)
@@ -45,7 +45,7 @@ class Columns:
         i: int,
         end: Calendar | None,
         scattered: bool = False,
-        grid: Grid | None = None,
+        grid: SharedGrid | None = None,
     ) -> Table:
         table = Table(self.values[i][:, None].copy(), self.kind)
         table = table.placed(self.calendar, self.start, by_date=self.calendar.dated)
@@ -116,7 +116,7 @@ class Stacked:
         i: int,
         end: Calendar | None,
         scattered: bool = False,
-        grid: Grid | None = None,
+        grid: SharedGrid | None = None,
     ) -> Table:
         """Put a series of a part that was taken on its own grid, or on `end`."""
         rows = slice(self.bounds[i], self.bounds[i + 1])
@@ -152,7 +152,7 @@ class Stacked:
         times: Integers,
         end: Calendar | None,
         scattered: bool,
-        grid: Grid | None,
+        grid: SharedGrid | None,
     ) -> Table:
         if self.stamps is not None:
             given.stamps = replace(self.stamps, ticks=times)
@@ -183,7 +183,7 @@ class Separate:
         i: int,
         end: Calendar | None,
         scattered: bool = False,
-        grid: Grid | None = None,
+        grid: SharedGrid | None = None,
     ) -> Table:
         table = self.given[i]
         if isinstance(table, Exception):
@@ -214,7 +214,7 @@ class Aligned:
         i: int,
         end: Calendar | None,
         scattered: bool = False,
-        grid: Grid | None = None,
+        grid: SharedGrid | None = None,
     ) -> Table:
         first = int(self.firsts[i])
         if end is not None:

@@ -36,7 +36,7 @@ from ..time.labels import get_pandas
 from ..time.stamps import BLANK, Stamps, with_blanks
 from ..types import Name, PanelLike, SeriesLike
 from .column_types import INFERRED, ColumnType
-from .grid import SURVEYED, Grid, Spacing
+from .grid import SURVEYED, SharedGrid, Spacing
 from .keys import (
     Keys,
     drawn,
@@ -67,7 +67,7 @@ class ManySeries:
     layout: PanelLayout
     series: Part
 
-    def on(self, grid: Grid | None) -> "ManySeries":
+    def on(self, grid: SharedGrid | None) -> "ManySeries":
         return ManySeries(replace(self.layout, shared=grid), self.series)
 
 
@@ -88,17 +88,17 @@ def read_panel(
 
 def settle_grid(
     data: ManySeries, spacing: Spacing, times: Integers | None = None
-) -> Grid:
+) -> SharedGrid:
     """`times` are those of the whole table, if the data are only a draw from it."""
     own, stamps, each = _times(data.series)
     if own is None:
         if spacing.freq is not None:
             raise ValueError(
-                "The series have no dates for freq to apply to. Leave it out."
+                "The series have no dates for freq. Give them dates, or leave freq out."
             )
-        return Grid(zero=spacing.zero)
+        return SharedGrid(zero=spacing.zero)
     sample = [each(i) for i in drawn(data.layout.names, SURVEYED).tolist()]
-    return Grid.of(own if times is None else times, sample, stamps, spacing)
+    return SharedGrid.of(own if times is None else times, sample, stamps, spacing)
 
 
 def _times(
@@ -233,7 +233,7 @@ def _read_wide(
     levels = getattr(getattr(X, "columns", None), "names", [None])
     layout = PanelLayout("wide", given.kind, names, titles=list(map(plain, levels)))
     if spacing is not None:
-        shared = Grid(forced=spacing.freq is not None, zero=spacing.zero)
+        shared = SharedGrid(forced=spacing.freq is not None, zero=spacing.zero)
         layout = replace(layout, shared=shared)
     calendar = moved(table.calendar, 0)
     return ManySeries(
@@ -253,8 +253,10 @@ def _arranged(
     if spacing is None or spacing.freq is None:
         return on(end, scattered)
     if stamps is None:
-        raise ValueError("The table has no dates for freq to apply to. Leave it out.")
-    grid = Grid.of(stamps.ticks, [], stamps, spacing)
+        raise ValueError(
+            "The table has no dates for freq. Give it dates, or leave freq out."
+        )
+    grid = SharedGrid.of(stamps.ticks, [], stamps, spacing)
     return grid.placed(on, stamps.ticks, stamps, None)
 
 

@@ -49,7 +49,7 @@ from .wide import (
     wanders,
 )
 
-MOST_COLUMNS = 400
+MAX_SHARED_COLUMNS = 400
 _CYCLES, _FEWEST_ROWS, _MOST_ROWS = (
     6,
     72,
@@ -100,7 +100,7 @@ class SharedDriver(Term):
         return self.scale.forward(Driver(self.column, usual, 1.0).columns(rows) + usual)
 
 
-class Columns(NamedTuple):
+class OwnColumns(NamedTuple):
     """One series' columns, with the `labels` by which other series know them."""
 
     groups: list[Group]
@@ -135,7 +135,7 @@ class Syllabus:
 
     def columns(
         self, history: History, rows: Rows, terms: Sequence[Term], hidden: Sequence[int]
-    ) -> Columns:
+    ) -> OwnColumns:
         found: list[tuple[Group, tuple[object, Sequence[object]]]] = []
 
         def add(
@@ -175,7 +175,7 @@ class Syllabus:
             for (_, (key, each)), block in zip(found, blocks, strict=True)
             for label in each or range(block.shape[1])
         ]
-        return Columns(groups, blocks, labels)
+        return OwnColumns(groups, blocks, labels)
 
 
 @record("pool-lesson")
@@ -298,7 +298,7 @@ def _start(history: History, syllabus: Syllabus) -> int:
 class _Pupil:
     """One series' slopes given its lesson, and its `likeness` to it as log odds."""
 
-    def __init__(self, lesson: Lesson, columns: Columns, values: Floats) -> None:
+    def __init__(self, lesson: Lesson, columns: OwnColumns, values: Floats) -> None:
         design = np.hstack(columns.blocks)
         places = {label: i for i, label in enumerate(lesson.labels)}
         which = np.array([places.get(label, -1) for label in columns.labels])
@@ -488,7 +488,7 @@ def _lesson(teachers: list[_Teacher], syllabus: Syllabus) -> Lesson:
     """Estimate the slopes' mean by least squares, and their covariance by EM, in turn."""
     labels = sorted({label for own in teachers for label in own.labels})
     size, count = len(labels), len(teachers)
-    check_limit(size, MOST_COLUMNS, "The number of columns that a group shares")
+    check_limit(size, MAX_SHARED_COLUMNS, "The number of columns that a group shares")
     grams, moves = np.zeros((count, size, size)), np.zeros((count, size, 1))
     for i, own in enumerate(teachers):
         places, gram = np.searchsorted(labels, own.labels), own.white.T @ own.white

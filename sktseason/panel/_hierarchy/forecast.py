@@ -28,8 +28,8 @@ from .._work import Failures, Runner, _OpenBatch
 from .reconciling import Reconciler, coupled
 from .sums import Bottom
 
-MOST_STEPS = 1_000
-MOST_ROWS = 1_250_000  # series times steps
+MAX_HIERARCHY_STEPS = 1_000
+MAX_HIERARCHY_RESULTS = 1_250_000  # series times steps
 _PAST = 120  # rows whose errors give the correlations
 _WILD = 4.0  # standard errors
 _FEWEST_PATHS, _USUAL_PATHS, _MOST_PATHS = 200, 1_000, 10_000
@@ -126,7 +126,7 @@ def _own_errors(
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class Coherent:
     """All that draws a hierarchy's paths. The series that are `modelled` have their own."""
 
     reconciler: Reconciler
@@ -241,7 +241,7 @@ class HierarchyForecast(PanelForecast):
         self,
         layout: PanelLayout,
         bottom: Bottom,
-        joint: Joint,
+        joint: Coherent,
         failures: dict[Name, str],
     ) -> None:
         ManyForecasts.__init__(self, layout, Ends.of([bottom.end] * len(layout.names)))

@@ -25,7 +25,13 @@ from .._backtest import PanelBacktest
 from .._forecaster import PanelForecaster, _only
 from .._rows import PanelRows
 from .._work import Failures, check_steps, gathered, warn_by_series
-from .forecast import MOST_ROWS, MOST_STEPS, HierarchyForecast, Joint, own_forecasts
+from .forecast import (
+    MAX_HIERARCHY_RESULTS,
+    MAX_HIERARCHY_STEPS,
+    Coherent,
+    HierarchyForecast,
+    own_forecasts,
+)
 from .reconciling import Reconciler, loadings_of
 from .sums import Bottom, Groupings, Tree, checked_sums, warn_of_twin_groups
 
@@ -265,9 +271,11 @@ class HierarchyForecaster(PanelForecaster):
 
     def _check_steps(self, steps: int) -> None:
         count = len(self._fitted.names)
-        checks.check_limit(steps, MOST_STEPS, "In a hierarchy, the number of steps")
         checks.check_limit(
-            steps * count, MOST_ROWS, "In a hierarchy, series times steps"
+            steps, MAX_HIERARCHY_STEPS, "In a hierarchy, the number of steps"
+        )
+        checks.check_limit(
+            steps * count, MAX_HIERARCHY_RESULTS, "In a hierarchy, series times steps"
         )
 
     def _future(self, steps: int, X: TableLike | None) -> PanelRows | None:
@@ -289,7 +297,7 @@ class HierarchyForecaster(PanelForecaster):
 
     def _joint(
         self, steps: int, future: PanelRows | None
-    ) -> tuple[Joint, dict[Name, str]]:
+    ) -> tuple[Coherent, dict[Name, str]]:
         tree, bottom, batches = self._tree, self._bottom, self._batches
         going = tree.matrix @ ~bottom.has_ended > 0
         tasks = (
@@ -328,7 +336,7 @@ class HierarchyForecaster(PanelForecaster):
         reconciler = Reconciler(
             tree, mean, std, loadings, bounds[tree.bottom].T, self._is_bottom_up
         )
-        joint = Joint(
+        joint = Coherent(
             reconciler, batches, future, modelled, replace(self._runner, verbose=False)
         )
         return joint, self.failures_ | failures

@@ -21,8 +21,8 @@ from ..._runtime.saving import record
 from ...models._sarima.orders import is_sequence
 from .._rows import PanelRows
 
-MOST_GROUPINGS = 64
-MOST_VALUES = 50_000_000  # series, sums included, times rows times columns
+MAX_GROUPINGS = 64
+MAX_HIERARCHY_VALUES = 50_000_000  # series, sums included, times rows times columns
 _LATE = 3  # rows that a series may lack at its end, and yet be only late
 _MOST_GUESSED = 0.25  # of a sum's usual size, in a row that is fitted
 
@@ -37,7 +37,7 @@ def checked_sums(sums: object, keys: Keys) -> Groupings:
             "sums must be a list of groupings, each a list of id columns, such as "
             f"{[[], [*ids[:1]]]}, not {sums!r}. An empty grouping is the grand total."
         )
-    checks.check_limit(len(sums), MOST_GROUPINGS, "The number of groupings in sums")
+    checks.check_limit(len(sums), MAX_GROUPINGS, "The number of groupings in sums")
     for grouping in sums:
         if strange := [name for name in grouping if name not in ids]:
             raise ValueError(
@@ -243,7 +243,7 @@ class Bottom:
 
 def check_size(series: int, rows: int, columns: int) -> None:
     what = "In a hierarchy, series times rows times columns"
-    checks.check_limit(series * rows * columns, MOST_VALUES, what)
+    checks.check_limit(series * rows * columns, MAX_HIERARCHY_VALUES, what)
 
 
 def _regressors(
