@@ -13,16 +13,16 @@ from ..models._family import LEAST_CYCLES
 from ..models._history import History
 from ..models._sarima.orders import is_sequence
 from ..terms import Intervention, Term
-from ..terms._design import settle_terms, term_columns
+from ..terms._design import lasting, settle_terms, term_columns
 from .limits import Limits, read_range
 
 MAX_CYCLES = 8
 
 # A fit costs rows times its longest lag, so beside others a longer cycle gets a term.
 _LONGEST_LAG = 360
-# Beside a long lag, gaps cost their number cubed, and this many take some ten seconds.
-# Past it the longer cycles get terms, which forecast about a tenth worse.
-_MOST_GAPS = 800
+# Beside a long lag, gaps cost their number cubed, and this many double a search's time.
+# Past it the longer cycles get terms, and the regressions still have their lags.
+_MOST_GAPS = 150
 # Up to this many seasons, a lag needs no more rows than a smooth curve would.
 _LONGEST_WITHOUT_TERM = 24
 MOST_SEASONS = 400
@@ -200,7 +200,7 @@ def _first_row(
     first = int(seen[-wanted])
     recurring = [term for term in terms if not isinstance(term, Intervention)]
     settled = settle_terms(recurring, history.rows_from(), history.values)
-    columns = term_columns(settled, history.rows_from())
+    columns = term_columns(settled, history.rows_from())[:, lasting(settled)]
     for column in np.hstack([history.regressors, columns])[seen].T:
         unlike_the_last = seen[column != column[-1]]
         if len(unlike_the_last):

@@ -16,6 +16,7 @@ from ..models._family import FAMILIES, Family, Space
 from ..models._history import History, Sample
 from ..models._sarima.orders import is_sequence
 from ..terms._base import Term
+from ..terms._by_season import in_seasons
 from ..terms._design import check_terms
 
 
@@ -68,13 +69,14 @@ class Limits:
             raise ValueError(
                 f"temperature must be positive, not {search.temperature!r}."
             )
+        cycles = history.calendar.cycles() if search.period is None else search.period
         return cls(
             period=search.period,
             powers=powers,
             shift=search.shift,
             space=_read_space(search, len(powers)),
             families=tuple(FAMILIES[name] for name in names),
-            terms=check_terms(search.terms),
+            terms=in_seasons(check_terms(search.terms), cycles),
             past_only=past_only_columns(search.past_only, history),
             floor=floor,
             ceiling=ceiling,

@@ -91,7 +91,9 @@ class Results:
         lost = [power for power in lost if self.errors[firsts[power]] not in _NO_FAULT]
         if not lost:
             return []
-        powers = ", ".join("None" if power is None else f"{power:g}" for power in lost)
+        powers = ", ".join(
+            f"{power:g}" if isinstance(power, float) else str(power) for power in lost
+        )
         reason = self.errors[firsts[lost[0]]]
         return [f"No candidate could be fitted with lmbda {powers}. {reason}"]
 

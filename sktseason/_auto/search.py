@@ -43,7 +43,7 @@ class Search:
         self.limits = limits
         self.cycles = Cycles.of(self.history, limits)
         self.shift = _shift(limits.shift, self.history)
-        self.faults: dict[float | None, str] = {}
+        self.faults: dict[float | str | None, str] = {}
         self.samples: list[Sample] = []
         rows = self.history.rows_from()
         self.terms = settle_terms(limits.terms, rows, self.history.values)
@@ -55,7 +55,7 @@ class Search:
         self.ignored: list[int] = []
         for power in limits.powers:
             try:
-                sample = Sample.at(self.history, power, self.shift)
+                sample = limits.sample(self.history, power, self.shift)
             except ValueError as error:
                 self.faults[power] = str(error)
             else:
@@ -98,7 +98,7 @@ class Search:
         shocks = self._shocks(effects, pilot)
         self.brief = self.brief._replace(found=effects.terms + shocks.settled)
         finalists += tournament.runners_up()
-        finalists += self._without_shocks(tournament, shocks.scenarios)
+        finalists += self._without_shocks(tournament, shocks)
         finalists += [
             Finalist(member, family, member.optimism)
             for family in limits.families
@@ -107,7 +107,7 @@ class Search:
         ]
         if not finalists:
             raise nothing_fitted(history.n_observed, NOTHING_PROPOSED)
-        above = headroom(history.since(cycles.first_row))
+        above = self.brief.headroom
         finalists = [
             f._replace(member=made_safe(f.member, history, above)) for f in finalists
         ]
@@ -123,7 +123,7 @@ class Search:
         """Return the best pilot. Where fits are costly, drop the powers of the worst."""
         pilots = Pilot.ranked(self.samples, self.cycles.first_lag)
         for pilot in [] if self.cycles.is_cheap else pilots[_COSTLY_POWERS:]:
-            self.faults[pilot.sample.boxcox.power] = UNPROMISING
+            self.faults[pilot.sample.boxcox.lmbda] = UNPROMISING
             del self.samples[pilot.place(self.samples)]
         return pilots[0] if pilots else None
 
@@ -139,12 +139,16 @@ class Search:
             self.samples[i] = replace(
                 sample, terms=terms, regressors=np.nan_to_num(columns)
             )
+            if self.cycles.first_row:
+                self.samples[i] = self.samples[i].without_starts()
         return pilot.on(self.samples[place])
 
     def _brief(self, effects: Effects) -> Brief:
         history, cycles, limits = self.history, self.cycles, self.limits
         terms = self.samples[0].terms[: len(self.terms)] if self.samples else self.terms
-        known = [i for i in range(history.n_drivers) if i not in limits.past_only]
+        known = sorted(
+            {*range(history.n_drivers)} - {*limits.past_only, *history.delayed}
+        )
         days = [term for term in terms if marks_days(term)]
         closures = find_closures(history, cycles.launch, cycles.periods, days, known)
         powers = [p for p in limits.powers if self.faults.get(p) in (None, UNPROMISING)]
@@ -152,15 +156,17 @@ class Search:
             history,
             cycles.periods,
             cycles.first_row,
-            tuple(powers),
+            limits.powers,
             terms,
             limits.floor,
             cycles.launch,
             limits.past_only,
             effects.terms,
             closures if limits.combine else (),
-            tuple(self.ignored),
+            (*self.ignored, *history.delayed),
             self.samples[0].boxcox if len(powers) == 1 else None,
+            headroom(history.since(cycles.first_row)),
+            limits.ceiling,
         )
 
     def _tournament(self, effects: Effects) -> Tournament:
@@ -203,7 +209,7 @@ class Search:
             # A seasonal coefficient would join a pair or two of rows, and fit them exactly.
             space = replace(space, P=space.P[:1], D=space.D[:1], Q=space.Q[:1])
         samples = enumerate(effects.removed_from(self.samples, self.history))
-        scales: dict[float | None, tuple[int, Sample | str]] = {
+        scales: dict[float | str | None, tuple[int, Sample | str]] = {
             power: (0, self.faults[power]) if power in self.faults else next(samples)
             for power in self.limits.powers
         }
@@ -220,7 +226,7 @@ class Search:
 
     def _shocks(self, effects: Effects, pilot: Pilot | None) -> Shocks:
         # Where most rows are at the floor, all the others would stand out.
-        if pilot is None or self.brief.floored >= 0.5:
+        if pilot is None or self.brief._replace(closures=()).floored >= 0.5:
             return Shocks()
         samples = effects.removed_from(self.samples, self.history)
         room = samples[0].history.n_observed / CYCLES_FOR_A_DIFFERENCE
@@ -229,14 +235,13 @@ class Search:
             pilot = Pilot.best([samples[pilot.place(samples)]], lag) or pilot
         return find_shocks(self.history, samples, pilot, self.cycles)
 
-    def _without_shocks(
-        self, tournament: Tournament, shocks: tuple[Effects, ...]
-    ) -> list[Finalist]:
+    def _without_shocks(self, tournament: Tournament, found: Shocks) -> list[Finalist]:
         """Fit the promising blocks again, to the series less its shocks."""
-        if not shocks:
+        if not (shocks := found.scenarios):
             return []
         calm: dict[int, list[Sample]] = {}
-        again, places = [], tournament.worth_refitting()
+        # A steady level would keep for ever the steps that the series has undone.
+        again, places = [], tournament.worth_refitting(not found.passing)
         for block, _, rows in places:
             effects, key = block.effects + shocks[0], id(block.effects)
             if key not in calm:
@@ -248,8 +253,8 @@ class Search:
         for new, (old, first, rows) in zip(again, places, strict=True):
             for row in new.best_rows(1):
                 # The scenarios differ only in the last few rows, so they share estimates.
-                for scenario, found in enumerate(shocks, 1):
-                    new.effects = old.effects + found
+                for scenario, effects in enumerate(shocks, 1):
+                    new.effects = old.effects + effects
                     own = new.finalist(row, first + rows[row], self.cycles.first_row)
                     finalists.append(own._replace(scenario=scenario))
         return finalists

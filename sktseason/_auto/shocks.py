@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Shocks(NamedTuple):
 
     scenarios: tuple[Effects, ...] = ()
     as_it_is: float = 1.0
-    level_has_just_moved: bool = False
     lasting: float = 0.5  # the chance that the shock in doubt is a step
+    passing: tuple[int, ...] = ()  # the positions of steps that did not last
 
     @property
     def is_in_doubt(self) -> bool:
@@ -46,9 +46,10 @@ class Shocks(NamedTuple):
 
     @property
     def settled(self) -> tuple[Term, ...]:
-        """The shocks that every scenario has."""
+        """The shocks that every scenario has, but for steps that did not last."""
         terms = [own.terms for own in self.scenarios] or [()]
-        return tuple(term for term in terms[0] if term in terms[-1])
+        shared = (cast(Intervention, term) for term in terms[0] if term in terms[-1])
+        return tuple(term for term in shared if term.position_ not in self.passing)
 
     @property
     def shares(self) -> list[float]:
@@ -77,29 +78,38 @@ def find_shocks(
     if not found:
         return Shocks()
     old = [shock for shock in found if shock[0] < n_rows - IN_DOUBT]
-    scenarios, lasting = [old], 0.5
+    steps, scenarios = [row for row, shape in old if shape == "step"], [old]
+    passing = [row for row in steps if not _lasted(values, row, cycles.horizon)]
     if len(old) < len(found):
         first = min(row for row, _ in set(found) - set(old))
         rows = (first + np.flatnonzero(~np.isnan(values[first:]))).tolist()
         scenarios = [old + [(row, shape) for row in rows] for shape in _SHAPES[::-1]]
-        lasting = _lasting(values, old, cycles.horizon)
+        if len(rows) == 1 and _recurs(first, old, max(cycles.periods, default=1)):
+            del scenarios[0]
     return Shocks(
         tuple(_sized(scenario, history, samples, pilot) for scenario in scenarios),
         _AS_IT_IS * _bearable(found, n_rows, cycles.horizon),
-        any(shape == "step" and row >= n_rows - cycles.horizon for row, shape in found),
-        lasting,
+        (len(steps) - len(passing) + 0.5) / (len(old) + 1),
+        tuple(history.size - n_rows + row for row in passing),
     )
 
 
-def _lasting(values: Floats, shocks: list[Shock], horizon: int) -> float:
-    """Return the chance that a new shock lasts, by how many of the earlier ones did."""
-    lasted = 0
-    for row, shape in shocks:
-        before, after = values[:row], values[row : row + 4 * horizon]
-        before, after = before[~np.isnan(before)], after[~np.isnan(after)]
-        if shape == "step" and len(before) and after[0] != before[-1]:
-            lasted += (np.median(after) - before[-1]) / (after[0] - before[-1]) > 0.5
-    return (lasted + 0.5) / (len(shocks) + 1)
+def _lasted(values: Floats, row: int, horizon: int) -> bool:
+    """Whether more than half of a step stayed. A flood begins as a step does."""
+    before, after = values[:row], values[row : row + 4 * horizon]
+    before, after = before[~np.isnan(before)][-IN_DOUBT:], after[~np.isnan(after)]
+    if len(before) < IN_DOUBT or after[0] == before[-1]:
+        return False
+    return bool((np.median(after) - np.median(before)) / (after[0] - before[-1]) > 0.5)
+
+
+def _recurs(row: int, shocks: list[Shock], period: float) -> bool:
+    """Whether a pulse came a cycle before, or in the week beside if a year has no whole weeks."""
+    slack = 1.0 if period % 1 else 0.0
+    return period > IN_DOUBT and any(
+        shape == "pulse" and abs(row - earlier - period) <= slack
+        for earlier, shape in shocks
+    )
 
 
 def _not_seasonal(

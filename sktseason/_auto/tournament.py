@@ -129,7 +129,9 @@ class Block:
         member = family.member(fit, first_row, len(effects.terms))
         n_rows = self.n_observed
         used_up = sum(times * lag for times, lag in fit.differencing)
-        return Finalist(member, family, n_fitted / n_rows, number, used_up)
+        return Finalist(
+            member, family, n_fitted / n_rows, number, used_up, 0, self.criteria[row]
+        )
 
     @cached_property
     def listing(self) -> Listing:
@@ -234,11 +236,13 @@ class Tournament:
         each = max(_FINALISTS // (sum(block.is_alive for block in self.blocks) or 1), 1)
         return self._finalists(self._ranked(each)[1:])
 
-    def worth_refitting(self) -> list[tuple[Block, int, list[int]]]:
+    def worth_refitting(self, steady_too: bool) -> list[tuple[Block, int, list[int]]]:
         """Return the blocks to fit again once shocks are known, with first number and rows."""
         found, firsts = [], self.firsts
         for rank, (i, best) in enumerate(self._ranked(1)):
             block, rows = self.blocks[i], {best}
+            if block.candidates[0].family.needs_steady_level and not steady_too:
+                continue
             assert block.screening is not None
             if self.cycles.is_cheap:
                 # Shocks hide correlations, so the richest orders get a second chance.

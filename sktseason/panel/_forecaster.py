@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import Tags
 
+from .._core.arrays import Floats
 from .._data.fitting import not_fitted
 from .._data.panel.grid import Spacing
 from .._data.panel.keys import Keys, checked_keys
@@ -27,6 +28,7 @@ from .._runtime.jobs import Note, listed
 from .._runtime.saving import Saved, public
 from ..model_selection._backtest.origins import Plan
 from ..model_selection._backtest.result import Backtest
+from ..models._ahead import by_path
 from ..models._forecast import _limits
 from ..models._member import Sampling
 from ..models._verbs import Forecaster
@@ -422,9 +424,14 @@ class PanelForecaster(
     def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
         layout, n_paths = self._fitted, sampling.n_paths
         check_steps(steps, len(layout.names) * n_paths)
-        asked = steps, sampling, sampling.rng.integers(2**32, size=4).tolist()
-        paths, _ = self._ahead(simulate_batch, PanelRows.future(X, layout), *asked)
-        return layout.labelled(np.concatenate(paths), self._ends, list(range(n_paths)))
+
+        def draw(X: TableLike | None, sampling: Sampling) -> Floats:
+            asked = steps, sampling, sampling.rng.integers(2**32, size=4).tolist()
+            paths, _ = self._ahead(simulate_batch, PanelRows.future(X, layout), *asked)
+            return np.concatenate(paths)
+
+        paths = by_path(draw, X, sampling)
+        return layout.labelled(paths, self._ends, list(range(n_paths)))
 
     def __getstate__(self) -> dict[str, Any]:
         # Loading with `mmap_mode` opens a file for each array, so all batches share theirs.

@@ -8,6 +8,7 @@ import pytest
 import reference
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from scipy.stats import t as student
 
 from sktseason import AutoSARIMA, SeasonalDifferencer, SeasonalPipeline
 from sktseason.datasets import load_airline, load_sea_temperature
@@ -54,16 +55,18 @@ def test_old_outliers_set_neither_the_forecast_nor_its_spread(size):
     clean = AutoSARIMA().fit(y).forecast(12)
     y.iloc[[50, 120]] += size
     model = AutoSARIMA().fit(y)
-    assert_allclose(widths(model.forecast(12)), widths(clean), rtol=0.1)
+    true = 2 * 1.96 * np.sqrt(np.cumsum(0.49 ** np.arange(12)))
+    found = widths(model.forecast(12))
+    assert (true < found).all() and (found < 1.1 * widths(clean)).all()
     assert (model.predict(12) - clean.mean).abs().max() < 0.3 * clean.std.mean()
     assert "Outliers, latest first: 2015-02, 2009-04" in model.summary()
 
 
 def test_a_freak_is_found_among_heavy_tails():
     y = dated(1000 + np.random.default_rng(0).standard_t(1.5, 1000), "D")
-    usual = widths(AutoSARIMA(7).fit(y).forecast(7))
+    true = 2 * student.ppf(0.975, 1.5)
     y.iloc[500] = 1e6
-    assert (widths(AutoSARIMA(7).fit(y).forecast(7)) < 1.5 * usual).all()
+    assert_allclose(widths(AutoSARIMA(7).fit(y).forecast(7)), true, rtol=0.3)
 
 
 @pytest.mark.parametrize("months", [4, 6])

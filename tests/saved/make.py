@@ -14,13 +14,26 @@ from sklearn.base import BaseEstimator, TransformerMixin
 import sktseason as sk
 from sktseason._runtime.saving import FORMAT
 from sktseason.hydrology import Disaggregator
-from sktseason.terms import Fourier, Holidays, Intervention, TradingDays, Trend
+from sktseason.terms import (
+    BySeason,
+    Fourier,
+    Holidays,
+    Intervention,
+    TradingDays,
+    Transfer,
+    Trend,
+)
 
 HERE = Path(__file__).parent
 N, LATER = 60, 4
 DRY = 14  # an estimator with this floor gets rows that lie on it
 # These cases have no undated form, and the others with a "+" have no dated one.
-ONLY_DATED = ("SARIMAEstimator+calendar", "PeriodicAR+office", "AutoSARIMA+daily")
+ONLY_DATED = (
+    "SARIMAEstimator+drivers",
+    "SARIMAEstimator+calendar",
+    "PeriodicAR+office",
+    "AutoSARIMA+daily",
+)
 
 
 def estimators():
@@ -34,6 +47,7 @@ def estimators():
     terms = [Fourier(4), Trend(), Intervention(30, "pulse")]
     feasts = Holidays({"feast": ["2003-05-01", "2008-05-01", "2016-05-01"]})
     dated_terms = [feasts, TradingDays(), Intervention("2009-01-01", "gradual")]
+    responses = [Transfer("rain", 1, 0, 1), BySeason("rain")]
     small = {"lmbda": 1, "d": 0, "p": 1, "q": 0, "P": 0}
     return {
         "BoxCoxTransformer": sk.BoxCoxTransformer(),
@@ -43,6 +57,7 @@ def estimators():
         "SARIMAEstimator+terms": sk.SARIMAEstimator(terms=terms, floor=10),
         "SARIMAEstimator+fixed": sk.SARIMAEstimator((1, 0, 1), fixed={"ma1": -0.3}),
         "SARIMAEstimator+calendar": sk.SARIMAEstimator(terms=dated_terms),
+        "SARIMAEstimator+drivers": sk.SARIMAEstimator(terms=responses),
         "DeseasonalizedARMA": sk.DeseasonalizedARMA("auto", 4, lmbda=0),
         "PeriodicAR": sk.PeriodicAR(1, 4, lmbda=0),
         "PeriodicAR+noise": sk.PeriodicAR(1, 4, noise_order=(0, 1)),

@@ -15,6 +15,7 @@ from ..arma.coverage import carried
 from ..arma.polynomials import apply_operator, divide
 from ..arrays import Floats, Mask
 from ..predictive.gaussian import NO_STATIONARY_LAW, Noise
+from ..predictive.sums import Sums
 from .likelihood import (
     MAX_FRACTIONAL_GAPS,
     MAX_FRACTIONAL_ROWS,
@@ -129,6 +130,14 @@ class LongMemory:
         variances = (self.effects**2).sum(axis=1)
         for first, block in self._columns():
             variances[first:] += (self._staged(block, first) ** 2).sum(axis=1)
+        return np.sqrt(variances)
+
+    def std_of(self, sums: Sums) -> Floats:
+        matrix = sums.matrix.tocsc()
+        variances = ((matrix @ self.effects) ** 2).sum(axis=1)
+        for first, block in self._columns():
+            added = matrix[:, first:] @ self._staged(block, first)
+            variances += (added**2).sum(axis=1)
         return np.sqrt(variances)
 
     def affine(self, scale: Floats | float, offset: Floats | float) -> "LongMemory":

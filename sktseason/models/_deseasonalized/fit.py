@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arma.dynamics import Dynamics, filter_series
-from ..._core.arma.factors import Arma, covariances, mirror, mirror_arma, plain_terms
+from ..._core.arma.factors import Arma, covariances, mirror, mirror_arma
 from ..._core.arma.likelihood import Likelihood, Optima
 from ..._core.arma.problem import Lags
 from ..._core.arrays import EMPTY, Floats, Mask
@@ -33,6 +33,7 @@ from .._sarima.fit import (
     slope_parameters,
     variance_parameter,
 )
+from .._sarima.orders import Orders
 from .._seasonal import (
     SeasonalFit,
     generalised_slopes,
@@ -57,6 +58,7 @@ class DeseasonalizedFit(SeasonalFit):
     period: float
     max_iter: int
     tried: list[tuple[int, int, int, int, float | str]]
+    method: str = "ml"
 
     @property
     def dynamics(self) -> Dynamics:
@@ -79,6 +81,12 @@ class DeseasonalizedFit(SeasonalFit):
         return _order(self.arma.terms)
 
     @property
+    def given_order(self) -> tuple[int | list[int], int | list[int]]:
+        """The order, with a list for lags that skip some."""
+        p, _, q = Orders(self.arma.terms, _ORDINARY).as_given(0)
+        return p, q
+
+    @property
     def units(self) -> tuple[float, float]:
         """Return what puts the seasonal std, and the noise, on the textbook scale."""
         scaled = (self.profile.std.table != 1).any()
@@ -98,7 +106,7 @@ class DeseasonalizedFit(SeasonalFit):
 
     def refit(self, sample: Sample) -> "DeseasonalizedFit":
         def estimate(rest: Sample) -> DeseasonalizedFit:
-            search = HarmonicSearch(rest, self.period, self.max_iter)
+            search = HarmonicSearch(rest, self.period, self.max_iter, self.method)
             pair = self.mean_harmonics, self.profile.std.harmonics
             (trial,) = search.trials(pair, (self.arma.terms,), self.arma.point[None])
             return search.estimate(trial, [(*self.order, *pair, trial.aic)])
@@ -132,7 +140,9 @@ class DeseasonalizedFit(SeasonalFit):
         ]
 
     def title(self) -> str:
-        return "Deseasonalized ARMA({},{})".format(*self.order)
+        order = str(self.given_order).replace(" ", "")
+        by = "" if self.method == "ml" else f" by {self.method.upper()}"
+        return f"Deseasonalized ARMA{order}{by}"
 
     def equation(self, left: str) -> list[str]:
         return [
@@ -184,7 +194,10 @@ class Tried(NamedTuple):
 class HarmonicSearch:
     """Fits ARMA models to one series under different seasonal profiles."""
 
-    def __init__(self, sample: Sample, period: float, max_iter: int) -> None:
+    def __init__(
+        self, sample: Sample, period: float, max_iter: int, method: str
+    ) -> None:
+        self.method = method
         self.sample = sample
         self.period = period
         self.max_iter = max_iter
@@ -197,15 +210,22 @@ class HarmonicSearch:
         values, scaling = self.seasonal.standardised(pair)
         likelihood = _likelihood(values, scaling.floor)
         optima = likelihood.maximise(
-            models, thorough=warm is None, max_iter=self.max_iter, warm=warm
+            models,
+            thorough=warm is None,
+            method=self.method,
+            max_iter=self.max_iter,
+            warm=warm,
         )
         found = []
         for row, terms in enumerate(models):
             squares = float(optima.squares[row])
             if math.isnan(squares):
                 continue
+            if self.method != "ml":  # its own sum of squares is not the likelihood's
+                point = Arma.found(terms, optima, row).values[None]
+                squares = float(likelihood.evaluate(terms, point)[0][0])
             rough = math.sqrt(squares / likelihood.n_covered)
-            if len(scaling.uncovered):
+            if len(scaling.uncovered) or self.method != "ml":
                 arma, sigma = Arma.found(terms, optima, row), max(rough, scaling.floor)
                 density = _log_density(arma, sigma, values)
                 loglik = np.nansum(np.delete(density, scaling.uncovered))
@@ -236,13 +256,13 @@ class HarmonicSearch:
             period=self.period,
             max_iter=self.max_iter,
             tried=tried,
+            method=self.method,
         )
 
     def run(
-        self, orders: list[tuple[int, int]], means: list[int], stds: list[int]
+        self, models: tuple[Lags, ...], means: list[int], stds: list[int]
     ) -> DeseasonalizedFit:
         """Choose the order on the fully deseasonalized series, then the harmonics."""
-        models = tuple(plain_terms(p, q) for p, q in orders)
         by_order = self.trials(self._first_pair(means, stds), models)
         best = min(by_order, key=lambda trial: trial.aic)
         trials, model = {best.pair: best}, (best.terms,)

@@ -1,6 +1,7 @@
 """The estimator of several sites together."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +22,9 @@ from ..._data.types import Frame, Name, PanelLike, TableLike
 from ..._runtime import checks
 from ..._runtime.jobs import listed
 from ..._runtime.saving import Saved, public
+from ...terms._by_season import in_seasons
 from ...terms._design import Terms, check_terms, replaced, term_labels
+from .._ahead import by_path
 from .._base import (
     Floor,
     Power,
@@ -211,7 +214,7 @@ class MultisitePeriodicAR(
             with about_site(names[site]):
                 floors.append(settle_floor(self.floor, basin.history(site)))
                 ceilings.append(settle_ceiling(most, floors[-1], basin.history(site)))
-        terms = check_terms(self.terms)
+        terms = in_seasons(check_terms(self.terms), period)
         fit = fit_basin(basin, period, structure, powers, shifts, terms, floors)
         _warn_of_dropped(fit, basin)
         self._basin, self._fit, self._floors, self._cache = basin, fit, floors, {}
@@ -356,6 +359,11 @@ class MultisitePeriodicAR(
         return float(np.nanmean(density))
 
     def _simulate(self, steps: int, X: TableLike | None, sampling: Sampling) -> Frame:
+        basin, columns = self._predictor.basin, list(range(sampling.n_paths))
+        paths = by_path(partial(self._paths, steps), X, sampling)
+        return basin.layout.labelled(paths, basin.ends, columns, copy=False)
+
+    def _paths(self, steps: int, X: TableLike | None, sampling: Sampling) -> Floats:
         predictor, n_paths, rng = self._predictor, sampling.n_paths, sampling.rng
         basin = predictor.basin
         span = predictor.span(self._regressors(steps, X, n_paths), basin.size)
@@ -366,8 +374,7 @@ class MultisitePeriodicAR(
         for own, ceiling in zip(paths, self.ceiling_, strict=True):
             if ceiling is not None:
                 np.minimum(own, ceiling, out=own)
-        columns = list(range(n_paths))
-        return basin.layout.labelled(paths, basin.ends, columns, copy=False)
+        return paths
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit" in vars(self)

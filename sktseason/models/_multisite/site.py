@@ -19,7 +19,7 @@ from ..._core.criteria import rounding_error
 from ..._core.periodic.censoring import Tobit
 from ..._core.periodic.moments import season_moments
 from ..._core.periodic.regression import EXACT
-from ..._core.predictive.gaussian import GaussianLaw, Marginals
+from ..._core.predictive.gaussian import Gaussian, GaussianLaw
 from ..._core.predictive.law import Law
 from ..._data.time.calendar import name_row
 from ..._runtime.saving import record
@@ -104,9 +104,9 @@ class Site:
         )
         return np.where(on_floor, 0 * std, slopes - np.log(std))
 
-    def law(self, mean: Floats, std: Floats, span: Span) -> Law:
-        """Return the law of each row's flow, from the moments of its z."""
-        gaussian = Marginals(mean, std).affine(self.std[span.seasons], self.level(span))
+    def law(self, z: Gaussian, span: Span) -> Law:
+        """Return the law of each row's flow, from that of its z."""
+        gaussian = z.affine(self.std[span.seasons], self.level(span))
         law = GaussianLaw(gaussian)
         if np.ptp(self.shifts) == 0:
             return law.before(replace(self.boxcox, shift=float(self.shifts[0])))

@@ -52,7 +52,7 @@ class Periodic(GaussianFamily[PeriodicOrders, PeriodicFit]):
         harmonics = fit.settings.harmonics
         order = fit.orders.tolist() if harmonics is None else int(fit.orders[0])
         found = {"order": order, "period": fit.period, "harmonics": harmonics}
-        return found | {"memory": fit.settings.memory}
+        return found | {"memory": fit.settings.memory, "cov_type": "expected"}
 
     def describe(self, fit: PeriodicFit) -> dict[str, int]:
         return dict(zip("pq", fit.order, strict=True))

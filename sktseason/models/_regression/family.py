@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import Floats
-from ..._core.boxcox import Asinh, BoxCox
+from ..._core.boxcox import LOGIT, Asinh, BoxCox, Logit
 from .._family import Brief, Family, register
 from .._member import Member
 from .periodic import periodic_members
 from .wide import wide_members
 
+_HEAD_START = 7.0  # its few members would be outnumbered by the candidates
 _MOST_ROWS_A_DAY = 48  # for a wide regression, whose rows must span some weeks
 
 
@@ -43,6 +44,9 @@ class Regressions(Family):
             members += wide_members(brief, scales)
         return members
 
+    def prior(self, member: Member) -> float:
+        return _HEAD_START
+
 
 def _scales(values: Floats, brief: Brief) -> list[BoxCox]:
     """Each power curves only among the usual values, so a zero needs no shift."""
@@ -50,22 +54,28 @@ def _scales(values: Floats, brief: Brief) -> list[BoxCox]:
         [brief.scale]
         if brief.scale
         else [
-            BoxCox(power or 0.0, 0.0, float(np.median(values[values > 0])))
+            Logit.of(values, brief.floor, brief.ceiling)
+            if isinstance(power, str)
+            else BoxCox(power or 0.0, 0.0, float(np.median(values[values > 0])))
             if power not in (None, 1)
             else BoxCox(1.0, 0.0, float(np.abs(values).mean()))
             for power in brief.powers
-            if power in (None, 1) or values.min() >= 0
+            if power in (None, 1, LOGIT) or values.min() >= 0
         ]
     )
-    return list(dict.fromkeys(_straightened(own, values) for own in scales))
+    return list(
+        dict.fromkeys(_straightened(own, values, brief.headroom) for own in scales)
+    )
 
 
-def _straightened(boxcox: BoxCox, values: Floats) -> BoxCox:
-    if boxcox.is_linear:
+def _straightened(boxcox: BoxCox, values: Floats, above: float) -> BoxCox:
+    if boxcox.is_linear or isinstance(boxcox, Logit):
         return boxcox
     ratios = (values + boxcox.shift) / boxcox.scale
     low, middle, most = np.quantile(ratios[ratios > 0], [0.03, 0.5, 1]).tolist()
-    return replace(boxcox, curved=(max(low / 2, 0.05 * middle), 2 * most))
+    return replace(
+        boxcox, curved=(max(low / 2, 0.05 * middle), min(above * most, 1e100))
+    )
 
 
 def _for_hours(values: Floats, scales: list[BoxCox]) -> list[BoxCox]:

@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -36,7 +35,7 @@ from ...terms._intervention import Intervention
 from ...terms._rows import Rows
 from ...terms._special_days import SpecialDays, describe_rule, rules_of
 from .._closures import Closure, closed_rows, set_aside
-from .._family import IN_DOUBT, LEAST_CYCLES, Brief
+from .._family import LEAST_CYCLES, Brief
 from .._fit import Fit, Level
 from .._gaussian import Spread
 from .._history import REST, SHOCKS, History, Sample
@@ -59,6 +58,7 @@ _MOST_ROWS = 1500  # and twice as many for a year of days
 _LEAST_ROWS = 8
 _SCALES = 2  # the likeliest go on to be members
 _DOUBT = 0.7  # of a driver's slope; its other forms have twice as much
+_STEADY = 3.0  # the headroom from which a trend does not fade
 _ODD = 3.0  # standard errors
 _DAMPING = 0.9  # of a drift, for each quarter of a year
 _DIFFERENCE = np.array([1.0, -1.0])
@@ -73,13 +73,14 @@ _YEAR_END = ["20 Dec", "23 Dec", "25 Dec", "28 Dec", "1 Jan", "4 Jan"]
 class Wander(NamedTuple):
     """The variances of a level's steps and of its drift's, over that of a passing noise.
 
-    Most of that noise is AR(1), with this `memory`.
+    That noise is AR(1) with this `memory`, but for a `white` share.
     """
 
     level: float
     memory: float
     drift: float = 0.0
     damping: float = 0.0
+    white: float = 0.3
 
 
 @lru_cache(maxsize=1024)
@@ -90,8 +91,8 @@ def dynamics_of(wander: Wander) -> Dynamics:
     parts = [
         (wander.level, ar),
         (wander.drift, passing),
-        (0.7 * (1 - wander.memory**2), changes),
-        (0.3, np.convolve(changes, passing)),
+        ((1 - wander.white) * (1 - wander.memory**2), changes),
+        (wander.white, np.convolve(changes, passing)),
     ]
     sums = np.sum(
         [v * np.pad(np.correlate(p, p, "full"), 4 - len(p)) for v, p in parts], axis=0
@@ -145,6 +146,10 @@ class WideMember(KalmanMember):
     odd: Integers = field(default_factory=lambda: np.zeros(0, np.intp))
     excess: Floats = field(default_factory=lambda: EMPTY)
     unseen: Floats | None = None
+
+    @property
+    def resists_odd_rows(self) -> bool:
+        return bool(self.excess.any())
 
     def _transformed(self, values: Floats, rows: Rows) -> Floats:
         found = self.fit.boxcox.forward(values).copy()
@@ -213,7 +218,10 @@ def _excess(dynamics: Dynamics, values: Floats) -> Floats:
 
 
 def _calendar_groups(brief: Brief, rows: Rows) -> list[Group]:
-    groups = [Group(REST, CalendarColumns("trend", len(rows)), doubt=0.3)]
+    trend = CalendarColumns(
+        "trend", len(rows), last=rows._stop * (brief.headroom <= _STEADY)
+    )
+    groups = [Group(REST, trend, doubt=0.3)]
     lately = Lately(rows._stop, len(rows) / 4)
     days = int(np.subtract(*rows._days()[::-1])[-1]) if rows.dated else 0
     for period in brief.periods:
@@ -339,7 +347,12 @@ def _odd_dates(
 
 def wanders(size: int) -> list[Wander]:
     levels = (1e-4, 1e-3, 0.006, 0.03, 0.15, 0.7, 4.0, 40.0)[size < 200 :]
-    return [Wander(level, memory) for level in levels for memory in (0.0, 0.5, 0.85)]
+    noises = (0.0, 0.3), (0.5, 0.3), (0.85, 0.3), (0.75, 0.02)
+    return [
+        Wander(level, memory, white=white)
+        for level in levels
+        for memory, white in noises
+    ]
 
 
 class _Estimation:
@@ -399,7 +412,7 @@ def wide_members(brief: Brief, scales: list[BoxCox]) -> list[WideMember]:
     history = brief.history
     has_year = max(brief.periods, default=0) > 300 and history.calendar.kind == "days"
     start = history.size - _MOST_ROWS * (1 + has_year)
-    if history.n_regressors:  # the search's rows reach back to each one's last change
+    if history.n_regressors or brief.terms:  # these rows reach each one's last change
         start = min(start, brief.first_row)
     start = max(start, brief.launch, int(np.isnan(history.values).argmin()))
     rows = history.rows_from(start)
@@ -460,7 +473,7 @@ def _members(
     cycle = min(brief.periods, default=1)
     damping = _DAMPING ** (1 / max(cycle / 4, 1) ** 0.5)
     drifts = [
-        Wander(best.level * a, best.memory, best.level * b, damping)
+        best._replace(level=best.level * a, drift=best.level * b, damping=damping)
         for a in (0.2, 1)
         for b in (0.01, 0.05, 0.25)
     ]
@@ -469,9 +482,7 @@ def _members(
     chosen = [best]
     if cycle <= 53 and brief.history.calendar.kind not in ("ticks", "hours"):
         chosen += [estimation.best(drifts)[0]]
-    # An odd row at the end may be the start of a step, so it is taken both ways.
-    ends = dict.fromkeys([len(odd), int(odd.searchsorted(len(excess) - IN_DOUBT))])
-    for wander, kept in product(chosen, ends):
+    for wander in chosen:
         errors = _whitened(dynamics_of(wander), estimation.rest - estimation.excess)[0]
         fit = WideFit(
             boxcox=boxcox,
@@ -496,8 +507,8 @@ def _members(
                 len(fit.terms),
                 None,
                 brief.closures,
-                start + odd[:kept],
-                excess[odd[:kept]],
+                start + odd,
+                excess[odd],
                 unseen,
             )
         )

@@ -41,9 +41,11 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
         Exact maximum likelihood; McLeod's modified sum of squares; the unconditional
         or the conditional sum of squares. Criteria always use the exact likelihood,
         at these coefficients and the variance that is best for them.
-    cov_type : {"observed", "expected"}, default="observed"
+    cov_type : {"observed", "expected", "swings"}, default="observed"
         The information matrix behind the standard errors. The expected one also stands
         in where the observed one is not positive definite, and past 200 coefficients.
+        "swings" widens the observed errors of a drift, trends, steps and slow regressors,
+        to allow for slow swings that the model may lack.
     lmbda : float, "mle" or "logit", optional
         The Box-Cox power. "mle" estimates it with the model, between -2 and 2.
         "logit" takes the log odds of a share that lies between `floor` and `ceiling`.
@@ -139,11 +141,14 @@ class SARIMAEstimator(ArmaModel[SarimaFit]):
             return power
         return check_power(dict(read_fixed(self.fixed)).get("lmbda", power), ("mle",))
 
+    def _cycles(self, history: History) -> list[int]:
+        return [period for _, period in self._orders(history).lags.differences]
+
     def _orders(self, history: History) -> SarimaOrders:
         orders = read_orders(self.order, self.seasonal_order, history.calendar)
         settings = Settings(
             check_choice(self.method, "method", ("ml", "mss", "uls", "css")),
-            check_choice(self.cov_type, "cov_type", ("observed", "expected")),
+            check_choice(self.cov_type, "cov_type", ("observed", "expected", "swings")),
             check_max_iter(self.max_iter),
             read_fixed(self.fixed),
             isinstance(self.lmbda, str),

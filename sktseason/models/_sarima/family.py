@@ -104,6 +104,7 @@ def _constants(space: Space, differences: int) -> tuple[bool, ...]:
 
 class Sarima(GaussianFamily[SarimaOrders, SarimaFit]):
     name = "sarima"
+    counts_rows = True
 
     def fit(self, sample: Sample, orders: SarimaOrders) -> SarimaFit:
         lags, constant, settings = orders
