@@ -161,7 +161,7 @@ class Syllabus:
             add(SPECIAL, SpecialDays(_FEASTS), "feasts")
         for i, name in enumerate(history.driver_names()):
             levels = history.regressor_labels[history.drivers.columns[i].place]
-            if i not in hidden and levels:
+            if i not in (*hidden, *history.delayed) and levels:
                 driver = SharedDriver(i, self.drivers.get(i, BoxCox(None)))
                 add(name, driver, ("driver", i), levels)
                 add(name, Lagged(driver, (1,)), ("lagged", i), levels)

@@ -19,6 +19,7 @@ from ..._runtime.saving import public
 from ...model_selection._backtest.origins import Plan, WholeSeries, prefixed
 from ...model_selection._backtest.result import Backtest
 from ...model_selection._pinball import pinball
+from ...models._ahead import by_path
 from ...models._forecast import _limits
 from ...models._member import Sampling
 from .._backtest import PanelBacktest
@@ -352,12 +353,19 @@ class HierarchyForecaster(PanelForecaster):
             )
         layout, n_paths = self._fitted, sampling.n_paths
         check_steps(steps, len(layout.names) * n_paths)
-        joint, _ = self._joint(steps, self._future(steps, X))
-        # A few paths could not show how a series' steps go together.
-        enough = sampling._replace(n_paths=max(n_paths, min(joint.n_paths, 500)))
-        paths = np.stack(
-            [own[:, :n_paths].copy() for own in joint.steps(enough)], axis=1
-        )
+
+        def draw(X: TableLike | None, sampling: Sampling) -> Floats:
+            joint, count = (
+                self._joint(steps, self._future(steps, X))[0],
+                sampling.n_paths,
+            )
+            # A few paths could not show how a series' steps go together.
+            enough = sampling._replace(n_paths=max(count, min(joint.n_paths, 500)))
+            return np.stack(
+                [own[:, :count].copy() for own in joint.steps(enough)], axis=1
+            )
+
+        paths = by_path(draw, X, sampling)
         return layout.labelled(paths, self._ends, list(range(n_paths)))
 
     def _backtest(
