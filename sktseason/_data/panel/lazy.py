@@ -236,7 +236,7 @@ def _told(column: Container, keys: Keys) -> Container:
     """Return the cells that say how a column is read, which for most types is none."""
     is_time = column.name == keys[1]
     if column.dtype.kind in ("M" if is_time else "Mfiub"):
-        return column.iloc[:0]
+        return column.iloc[:0].copy()  # a view would keep the whole partition
     codes, distinct = factorize(column)
     numbers, rows = np.unique(codes, return_index=True)
     rows = rows[numbers >= 0]
