@@ -25,7 +25,7 @@ from .models import (
     PeriodicARMA,
     SARIMAEstimator,
 )
-from .panel import PanelForecaster
+from .panel import HierarchyForecaster, PanelForecaster
 from .pipeline import SeasonalPipeline, forecast, simulate, update
 from .preprocessing import BoxCoxTransformer, FourierDeseasonalizer, SeasonalDifferencer
 from .stats import SARIMAProcess, diagnose
@@ -42,6 +42,7 @@ __all__ = [
     "FourierDeseasonalizer",
     "FractionalARMA",
     "FullSample",
+    "HierarchyForecaster",
     "MultisitePeriodicAR",
     "PanelForecaster",
     "PeriodicAR",

@@ -117,7 +117,7 @@ def test_make_runs_every_benchmark():
     ].split()
     files = (ROOT / "benchmarks").glob("*.py")
     scripts = {file.stem for file in files if "__main__" in read(file)}
-    assert set(listed) == scripts - {"contender"}  # which `speed` runs
+    assert set(listed) == scripts - {"contender", "hierarchy_peer"}  # which others run
 
 
 def test_the_index_lists_every_page():

@@ -15,6 +15,7 @@ from ..models._family import ESTIMATORS
 from ..models._gaussian import GaussianMember
 from ..models._history import History
 from ..models._member import Member
+from ..models._regression.pooled import pooled_weight
 from ..models._report.effects import warn_of_faults
 from ..models._report.page import Summary
 from ..models._single import SingleModel
@@ -186,7 +187,7 @@ class AutoSARIMA(Model):
     def _learn(self, history: History) -> Searched:
         arguments = self.get_params(deep=False)
         searched, view = search_rows(arguments, history)
-        if searched.best is not None:
+        if searched.best is not None and pooled_weight(searched) < 0.5:
             warn_of_faults(searched.best, type(self).__name__)
         watch = Watch(arguments, view, is_in_doubt(searched))
         # It is taken up only once nothing can fail, so a refused fit changes nothing.

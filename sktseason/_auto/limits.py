@@ -14,6 +14,7 @@ from .._runtime import checks
 from ..models._base import settle_ceiling, settle_floor
 from ..models._family import FAMILIES, Family, Space
 from ..models._history import History, Sample
+from ..models._regression.pooled import with_lesson
 from ..models._sarima.orders import is_sequence
 from ..terms._base import Term
 from ..terms._by_season import in_seasons
@@ -75,8 +76,8 @@ class Limits:
             powers=powers,
             shift=search.shift,
             space=_read_space(search, len(powers)),
-            families=tuple(FAMILIES[name] for name in names),
             terms=in_seasons(check_terms(search.terms), cycles),
+            families=with_lesson(tuple(FAMILIES[name] for name in names), history),
             past_only=past_only_columns(search.past_only, history),
             floor=floor,
             ceiling=ceiling,

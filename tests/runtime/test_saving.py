@@ -139,7 +139,8 @@ def test_a_round_trip_changes_nothing(name, dated, tmp_path):
             paths = each.simulate(make.LATER, 3, random_state=0, X=X)
             found["paths"] = make.numbers(paths).tolist()
         if hasattr(each, "summary"):
-            found["summary"] = each.summary()
+            summary = each.summary()
+            found["summary"] = summary if isinstance(summary, str) else summary.to_csv()
         return found
 
     # The twins go first: if an update reached the original, the results would differ.

@@ -30,6 +30,8 @@ DRY = 14  # an estimator with this floor gets rows that lie on it
 # These cases have no undated form, and the others with a "+" have no dated one.
 ONLY_DATED = (
     "SARIMAEstimator+drivers",
+    "PanelForecaster+pool",
+    "HierarchyForecaster",
     "SARIMAEstimator+calendar",
     "PeriodicAR+office",
     "AutoSARIMA+daily",
@@ -75,6 +77,13 @@ def estimators():
         "AutoSARIMA+daily": sk.AutoSARIMA((7, 365.25), **small),
         "SeasonalPipeline": sk.SeasonalPipeline(steps),
         "PanelForecaster": sk.PanelForecaster(sk.SARIMAEstimator((1, 0, 1), lmbda=0)),
+        "PanelForecaster+pool": sk.PanelForecaster(
+            sk.AutoSARIMA(4, 0, d=1, D=0, p=0, q=0, P=0, Q=0, families="sarima"),
+            pool=True,
+        ),
+        "HierarchyForecaster": sk.HierarchyForecaster(
+            sk.SARIMAEstimator((1, 0, 0)), [[]], id_col="unique_id"
+        ),
     }
 
 
