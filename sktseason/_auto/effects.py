@@ -142,7 +142,9 @@ def _effects(
     calendar, n = history.calendar, pilot.sample.history.n_observed
     most = max(min(_MOST_HARMONICS, n // 4), 1)
     terms: list[Term] = [
-        _fourier(p, min(int((p - 1) / 2), most)) for p in smooth if p > 3
+        _distinct_waves(p, min(int((p - 1) / 2), most), history, pilot)
+        for p in smooth
+        if p > 3
     ]
     if with_month and calendar.kind == "days":
         terms.append(_fourier(_MONTH, _MONTH_HARMONICS))
@@ -150,6 +152,22 @@ def _effects(
         terms.append(TradingDays())
     found = _shrunk(history, tuple(terms), samples, pilot) if terms else Effects()
     return _with_special_days(history, terms, found, samples, pilot) if daily else found
+
+
+def _distinct_waves(
+    period: float, most: int, history: History, pilot: Pilot
+) -> Fourier:
+    """Short waves that the user's columns can mimic would cancel them, and run wild."""
+    term, rows = (
+        _fourier(period, most),
+        history.rows_from(history.size - len(pilot.sample.values)),
+    )
+    if most <= 2 or not pilot.fit.kept.any():
+        return term
+    found = pilot.regress(term_columns([term], rows), [pilot.sample])
+    if found.covariance.diagonal()[: 2 * most].max() < _MOST_INFLATION:
+        return term
+    return _distinct_waves(period, most // 2, history, pilot)
 
 
 def _with_special_days(
@@ -186,15 +204,6 @@ def _shrunk(
     """Estimate the slopes, and shrink each by the share of it that may be noise."""
     start = history.size - len(samples[0].values)
     found = pilot.regress(term_columns(terms, history.rows_from(start)), samples)
-    cycle = terms[0]
-    if (
-        isinstance(cycle, Fourier)
-        and cycle.harmonics_ > 2
-        and found.covariance.diagonal()[: 2 * cycle.harmonics_].max() > _MOST_INFLATION
-    ):
-        # Short waves that the user's columns can mimic would cancel them, and run wild.
-        fewer = _fourier(cycle.period, cycle.harmonics_ // 2)
-        return _shrunk(history, (fewer, *terms[1:]), samples, pilot)
     edges = np.cumsum([0, *term_widths(terms)])
     kept, parts = [], []
     for term, first, last in zip(terms, edges, edges[1:], strict=False):

@@ -196,6 +196,7 @@ class AutoSARIMA(Model):
 
     def _fit_history(self, history: History) -> None:
         super()._fit_history(history)
+        history = replace(history, delayed=self._history.delayed)
         self._history, self._watch = history, vars(self._kept).pop("watch")
 
     def _hold(self, member: Member, history: History, floor: float | None) -> None:

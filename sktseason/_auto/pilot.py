@@ -162,7 +162,7 @@ class Pilot:
             values = np.nan_to_num(values - np.nanmedian(np.append(values, 0)))
             squares = (values / (np.abs(values).max() or 1.0)) ** 2
             is_thin = squares.sum() ** 2 < _THIN * (squares @ squares)
-            if is_thin and not np.isin(values, (-1, 0, 1)).all():
+            if is_thin and len(np.unique(values)) > 2:
                 thin[i] = own.place.start, values
         if not thin:
             return []
@@ -183,10 +183,8 @@ class Pilot:
         if not columns:
             return []
         bare = replace(self, fit=replace(self.fit, kept=np.zeros_like(kept)))
-        found, ends = (
-            bare.regress(sample.regressors[:, kept], [sample]),
-            np.append(0, kept.cumsum()),
-        )
+        table, ends = sample.regressors[:, kept], np.append(0, kept.cumsum())
+        found = bare.regress(table / np.abs(table).max(axis=0), [sample])
         places = [slice(ends[own.place.start], ends[own.place.stop]) for own in columns]
         chance = _IDLE / math.sqrt(sum(p.stop > p.start for p in places) or 1)
         return [

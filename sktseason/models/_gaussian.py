@@ -287,7 +287,7 @@ class GaussianMember(Member):
             return path
         n_rows = self.spread.n_rows
         unseen = np.isnan(self.history.since(max(self.history.size - n_rows, 0)))
-        leads = unseen[::-1].argmin() + np.arange(1, len(path.mean) + 1)
+        leads = unseen[::-1].argmin() + np.arange(len(path.mean))
         return Widened(path, np.sqrt(1 + np.minimum(leads / (_TO_TURN * n_rows), 1)))
 
     def simulated(self, rows: Rows, sampling: Sampling) -> Iterator[Law]:

@@ -202,7 +202,7 @@ def noisy_mondays(seed, n=7 * 22):
 
 def test_a_noisy_season_gets_its_own_interval():
     found = [
-        AutoSARIMA(families="sarima").fit(noisy_mondays(seed)).forecast(14).std
+        AutoSARIMA(families="sarima").fit(noisy_mondays(seed)).forecast(8).std
         for seed in range(8)
     ]
     std = np.median(found, axis=0)

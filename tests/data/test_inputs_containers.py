@@ -20,6 +20,7 @@ from roster import (
     results,
     seasonal_series,
 )
+from sklearn.base import clone
 
 import sktseason as sk
 
@@ -232,7 +233,10 @@ def test_hours_across_a_change_of_the_clocks(name, first):
 )
 @pytest.mark.parametrize("name", FORECASTERS)
 def test_other_units(name, lmbda, times, plus):
-    plain, other = (make(name, lmbda=lmbda).fit(y) for y in (Y, Y * times + plus))
+    model = make(name, lmbda=lmbda)
+    if name == "auto":  # a floor at 0 would not move with the series
+        model.set_params(floor=None)
+    plain, other = (clone(model).fit(y) for y in (Y, Y * times + plus))
     found, wanted = ahead(other), ahead(plain)
     found[[0, 1, 3, 4]] -= plus
     if times < 0:

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import dense
+import multisite_oracle
 import numpy as np
+import parts_oracle
 import pytest
+import reference
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -21,7 +25,6 @@ from sktseason.terms import (
     TradingDays,
     Trend,
 )
-from tests.support import dense, multisite_oracle, parts_oracle, reference
 
 pd = pytest.importorskip("pandas")
 

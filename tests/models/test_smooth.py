@@ -2,21 +2,19 @@
 
 import pickle
 
+import dense
+import multisite_oracle
 import numpy as np
+import parts_oracle
+import periodic_oracle
 import pytest
+import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special
 
 import sktseason as sk
 from sktseason._core.multisite.smoothing import JointSmoother
 from sktseason.terms import Trend
-from tests.support import (
-    dense,
-    multisite_oracle,
-    parts_oracle,
-    periodic_oracle,
-    reference,
-)
 
 pd = pytest.importorskip("pandas")
 

@@ -82,6 +82,7 @@ def test_each_column_is_forecast_as_if_alone(estimator):
     assert len(ahead) == 5
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_dates_in_an_array_reach_the_model_through_a_pipeline():
     """Without pandas they travel in a column."""
     months = np.arange("2001-03", "2006-03", dtype="M8[M]").astype(str).astype(object)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 import sktseason as sk
-from tests.support import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:The series has a gap")
 FIXED = {"ma1": -0.4, "sma1": -0.6}

@@ -1,13 +1,13 @@
 """The picture of a decomposition draws the table's numbers."""
 
 import numpy as np
+import reference
+from drawn import artist, band, good_manners  # noqa: F401
 from numpy.testing import assert_allclose
 
 from sktseason import SARIMAEstimator
 from sktseason.plot import plot_decomposition
 from sktseason.terms import Intervention
-from tests.support import reference
-from tests.support.drawn import artist, band, good_manners  # noqa: F401
 
 
 def test_it_draws_each_part_the_adjusted_series_and_the_trends_band():

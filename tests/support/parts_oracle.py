@@ -1,10 +1,9 @@
 """The canonical decomposition and the law of gaps, by dense matrices."""
 
 import numpy as np
+from dense import autocovariances
 from numpy.polynomial import chebyshev
 from scipy import linalg, optimize, signal
-
-from tests.support.dense import autocovariances
 
 ANGLES = np.pi * (np.arange(4096) + 0.5) / 4096
 

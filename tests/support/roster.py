@@ -1,6 +1,7 @@
 """One estimator of each kind, and every public result that it gives for a series."""
 
 import pickle
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -106,7 +107,9 @@ def results(estimator, train, later):
     if hasattr(fitted, "update"):
         assert "AIC" in fitted.summary()
         found["fitted"] = np.asarray(fitted.fitted_values_)
-        found["updated"] = ahead(fitted.update(later))
+        with warnings.catch_warnings():  # many of the series are odd on purpose
+            warnings.filterwarnings("ignore", "The new rows no longer fit")
+            found["updated"] = ahead(fitted.update(later))
     return found
 
 

@@ -281,6 +281,7 @@ def test_a_series_that_starts_late_has_no_wild_effects_before_it(with_rain):
     assert model.sigma2_ == pytest.approx(ar1().fit(X[60:], Y[60:]).sigma2_, rel=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:.*no longer fit")
 def test_a_gap_in_the_driver_is_guessed_with_a_warning(fitted):
     kept = np.delete(np.arange(N), 100)
     with pytest.warns(
