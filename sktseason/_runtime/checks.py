@@ -5,7 +5,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from importlib import import_module
 from types import FrameType, ModuleType
@@ -177,10 +177,21 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 @contextmanager
-def unheard() -> Iterator[None]:
-    """Drop the warnings of work that the user did not ask for."""
-    token = COLLECTOR.set(lambda *_: True)
+def heard() -> Iterator[list[str]]:
+    """Hold warnings back, as a list of their texts."""
+    said: list[str] = []
+
+    def collect(message: str, category: type[Warning]) -> bool:
+        said.append(message)
+        return True
+
+    token = COLLECTOR.set(collect)
     try:
-        yield
+        yield said
     finally:
         COLLECTOR.reset(token)
+
+
+def unheard() -> AbstractContextManager[object]:
+    """Drop the warnings of work that the user did not ask for."""
+    return heard()

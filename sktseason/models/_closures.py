@@ -102,18 +102,14 @@ def find_closures(
     found, left = [], ~np.isnan(values)
     for closure in tried:
         codes = closure.all_codes(rows)
-        closure = replace(
-            closure, codes=_always_zero(closure, codes, values, left, rows)
-        )
+        closure = replace(closure, codes=_always_zero(closure, codes, values, left))
         if len(closure.codes):
             found.append(closure)
             left &= ~np.isin(codes, closure.codes).any(axis=0)
     return tuple(found)
 
 
-def _always_zero(
-    closure: Closure, codes: Floats, values: Floats, left: Mask, rows: Rows
-) -> Floats:
+def _always_zero(closure: Closure, codes: Floats, values: Floats, left: Mask) -> Floats:
     """Return the codes whose rows `left` are all 0, too often for chance."""
     zeros = left & (values == 0)
     always = np.setdiff1d(codes[:, zeros], codes[:, np.nan_to_num(values) != 0])

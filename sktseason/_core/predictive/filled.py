@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from ..._runtime.checks import MAX_CELLS, check_limit
 from ..arma.smoothing import Smoother
 from ..arrays import Floats, Integers
 from ..boxcox import BoxCox
+from .counts import NegativeBinomial
 from .gaussian import Noise
-from .law import Law, Tabled
+from .law import Law
 from .sums import Sums
 
 
@@ -87,12 +86,7 @@ class _Independent:
 def counts_with(mean: Floats, variance: Floats) -> Law:
     """Return independent negative binomial rows, none narrower than a Poisson's."""
     excess = np.maximum(variance / mean - 1, 1e-6)
-    width = np.nanmax(mean + 10 * np.sqrt(mean * (1 + excess)) + 20 * excess, initial=0)
-    check_limit(len(mean) * width, MAX_CELLS // 8, "Gaps times their possible counts")
-    counts, size = np.arange(int(width) + 15), (mean / excess)[:, None]
-    logs = special.gammaln(counts + size) - special.gammaln(counts + 1)
-    logs += counts * np.log(excess / (1 + excess))[:, None]
-    return Tabled.of_counts(np.exp(logs - logs.max(axis=1, keepdims=True)))
+    return NegativeBinomial(mean, mean / excess, np.zeros(len(mean)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
