@@ -18,7 +18,7 @@ from ._gaussian import GaussianMember
 from ._history import History
 from ._member import Member
 
-MAX_MONITORED = 100_000  # rows: each outlier among them costs a pass of the filters
+MAX_MONITORED_ROWS = 100_000  # each outlier among them costs a pass of the filters
 
 # On clean rows, each of the two alerts comes at most three times in a thousand.
 _OUTLIER, _ODD = 0.003, 2.967  # a chance, and its normal score
@@ -66,7 +66,9 @@ def monitored(
     trial, start = route.trial(), route.history.size
     trial.take(X, y, trial.placing(y, X, on_series=True))
     size, model, bounded = trial.history.size, trial.model, _bounds(trial)
-    checks.check_limit(size - start, MAX_MONITORED, "The number of rows to monitor")
+    checks.check_limit(
+        size - start, MAX_MONITORED_ROWS, "The number of rows to monitor"
+    )
     found = judge(model._member, start, bounded, trial.echo)
     if (before := model._before_a_change) is not None:
         shifts = judge(before, start, bounded, trial.echo).shifts
