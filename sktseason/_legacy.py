@@ -59,6 +59,8 @@ def upgrade(estimator: Saved, old_format: int) -> None:
         estimator.counts = False
         if old_format == 1:
             estimator.floor = None
+    if state.get("cov_type") == "swings":  # only today's default can have put it there
+        state["cov_type"] = "expected"
     if old_format == 1 and "_batches" in state:
         state["_batches"] = [_opened(b, state["estimator"]) for b in state["_batches"]]
     if "_fits" in state:

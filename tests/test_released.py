@@ -115,6 +115,13 @@ def test_saved_searches_answer_as_they_did_even_once_saved_again():
                 )
 
 
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+@pytest.mark.parametrize("name", ["PeriodicAR", "PeriodicARMA", "DeseasonalizedARMA"])
+def test_saved_models_keep_their_own_standard_errors(folder, name):
+    model = joblib.load(pin.HERE.parent / "saved" / folder / f"{name}.joblib")
+    assert model.cov_type == "expected"
+
+
 def test_saved_forecasts_give_their_tables_even_once_saved_again():
     for name, (ahead, table) in load(SECOND, "forecasts").items():
         for own in pickle.loads(pickle.dumps(ahead)), ahead:

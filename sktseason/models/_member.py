@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Integers, Mask, window
 from .._core.boxcox import IDENTITY, BoxCox
+from .._core.predictive.counts import Whole
 from .._core.predictive.filled import counts_with
 from .._core.predictive.gaussian import GaussianLaw
 from .._core.predictive.law import Law
@@ -256,7 +257,8 @@ class Member:
         found = between_rows(rest - season, gaps).affine(1.0, (effects + season)[gaps])
         law = GaussianLaw(found).before(self.transform)
         is_whole = not np.nan_to_num(values % 1 + (values < 0)).any()
-        if not (is_whole and self.one_step(rows).is_discrete):
+        own = self.one_step(rows) if is_whole else law
+        if not (own.is_discrete or isinstance(own, Whole)):
             return law
         # A count varies more where it is larger.
         (mean, std), usual = law.moments(), float(np.nanmean(values)) or 1e-9

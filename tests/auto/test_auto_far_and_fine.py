@@ -88,7 +88,7 @@ def shop(seed):
     dates = pd.date_range("2015-01-03", periods=156, freq="W-SAT")
     eves = (dates - pd.Timedelta(days=2)).strftime("%m-%d")
     peaks = 0.7 * (
-        ("11-22" <= eves) & (eves <= "11-28") | ("12-18" <= eves) & (eves <= "12-24")
+        (eves >= "11-22") & (eves <= "11-28") | (eves >= "12-18") & (eves <= "12-24")
     )
     true = pd.Series(500 * np.exp(0.1 * np.sin(np.arange(156) / 8.305) + peaks), dates)
     return (true * np.exp(noise(156, 0.04, seed)))[:104], true[104:]

@@ -374,6 +374,15 @@ def test_any_member_has_its_fitted_season_and_fills_counts_with_counts():
     assert not (law.sample(np.random.default_rng(0), 50) % 1).any()
 
 
+def test_a_search_fills_counts_with_the_spread_of_their_own_weekday():
+    means = np.resize([0.2, 0.2, 0.2, 0.2, 0.2, 4, 0.2], 420)
+    y = np.random.default_rng(0).poisson(means).astype(float)
+    y[203:210] = np.nan
+    filled = sk.AutoSARIMA(7, families="intermittent").fit(y).smooth()
+    assert_allclose(filled.cdf(0)[203:210], np.exp(-means[:7]), atol=0.12)
+    assert filled.std[208] == pytest.approx(2, rel=0.2)
+
+
 def test_a_dry_season_is_adjusted_by_the_flows_own_means():
     y = np.maximum(
         np.resize([-1.0, 4], 200) + np.random.default_rng(0).normal(size=200), 0

@@ -1,8 +1,8 @@
 """The one grid of a panel: settling it from all the series, and putting each on it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -322,7 +322,7 @@ def _check_strays(times: Integers, stamps: Stamps | None) -> None:
 def _has_strays(times: Integers, stamps: Stamps | None, refuse: bool) -> bool:
     """A slip in the last date would give every series years of zeros."""
     try:
-        with heard() as said:
+        with checks.heard() as said:
             _check_strays(times, stamps)
     except ValueError:
         if refuse:
@@ -331,19 +331,3 @@ def _has_strays(times: Integers, stamps: Stamps | None, refuse: bool) -> bool:
     for message in said if refuse else ():
         checks.warn(message)
     return bool(said)
-
-
-@contextmanager
-def heard() -> Iterator[list[str]]:
-    """Hold warnings back, as a list of their texts."""
-    said: list[str] = []
-
-    def collect(message: str, category: type[Warning]) -> bool:
-        said.append(message)
-        return True
-
-    token = checks.COLLECTOR.set(collect)
-    try:
-        yield said
-    finally:
-        checks.COLLECTOR.reset(token)

@@ -8,7 +8,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._core.arrays import Floats, Integers
-from ..._runtime.checks import warn
+from ..._runtime.checks import heard, warn
 from ..containers.arranging import arrange
 from ..containers.cells import to_floats
 from ..containers.libraries import Container, is_wrapped, wrap
@@ -21,7 +21,7 @@ from ..time.labels import get_pandas, has_pandas
 from ..time.stamps import BLANK, Stamps
 from ..time.strays import check_strays
 from ..types import Name
-from .grid import SharedGrid, heard
+from .grid import SharedGrid
 
 
 @dataclass(slots=True)
