@@ -194,6 +194,8 @@ class Guarded(Searched):
     closures: tuple[Closure, ...] = ()
 
     splits_drivers = True
+    # Early rows that few of the members predict would get only those few's guess.
+    quorum = 0.5
 
     def on(self, history: History) -> Self:
         """A closure lasts until a row shows it open."""
@@ -214,10 +216,6 @@ class Guarded(Searched):
             excused |= np.isnan(history.regressors).any(axis=0)
             values = np.where(excused, 0.0, table.regressors)
             require_known(values, needed, history.names, table.describe)
-
-    def _mixture(self, laws: list[Law]) -> Mixture:
-        # Early rows that few of the members predict would get only those few's guess.
-        return replace(super()._mixture(laws), quorum=0.5)
 
     def _within_bounds(self, rows: Rows) -> Rows:
         given, start = rows._regressors.given, rows._regressors.start

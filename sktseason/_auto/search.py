@@ -32,6 +32,7 @@ _LONGEST_WITH_A_CHOICE = 48
 # many cycles, and some candidate with a steady level this near the best criterion.
 _CYCLES_FOR_MEANS = 7
 _NEAR = 4.0
+_NO_BEST = "These families have no likelihood, so they need combine=True."
 
 
 class Search:
@@ -106,7 +107,9 @@ class Search:
             for member in family.members(self.brief)
         ]
         if not finalists:
-            raise nothing_fitted(history.n_observed, NOTHING_PROPOSED)
+            raise nothing_fitted(
+                history.n_observed, NOTHING_PROPOSED if limits.combine else _NO_BEST
+            )
         above = self.brief.headroom
         finalists = [
             f._replace(member=made_safe(f.member, history, above)) for f in finalists

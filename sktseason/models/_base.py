@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 
 from .._core.arrays import EMPTY, Floats, window
 from .._core.boxcox import Logit
+from .._core.predictive.gaussian import GaussianLaw, Marginals
 from .._core.predictive.law import Law
 from .._core.predictive.moments import warn_of_infinite_paths
 from .._data import Calendar, Table, read_observations, read_series
@@ -230,6 +231,11 @@ class Route(SeriesForecaster):
         rows = self.history.rows_from()
         law = self._undone_past(self.model._member.one_step(rows))
         return Forecast(law, self.series, positions=rows.positions)
+
+    def fitted_values(self) -> Labelled:
+        means = self.model._member.fitted_means(self._undone_past)
+        known = GaussianLaw(Marginals(means, np.zeros(len(means))))
+        return Forecast(known, self.series, positions=np.arange(len(means))).mean
 
     def _undone_past(self, law: Law) -> Law:
         return self.undone(law)

@@ -25,6 +25,7 @@ from ..stats._residuals import Residuals
 from ..terms import Intervention, Rows, Term
 from ..terms._base import Unused
 from ..terms._design import design, distinct, replaced, term_titles
+from ..terms._rows import by_blocks
 from ._fit import Fit, Level
 from ._free import with_best_terms
 from ._history import REGRESSORS, REST, SHOCKS, History, Sample
@@ -165,7 +166,7 @@ class GaussianMember(Member):
         level = self.fit.level(rows._calendar, rows._start, rows._stop)
         if not len(self.fit.slopes):
             return level
-        effect = self.columns(rows) @ self.fit.slopes
+        effect = by_blocks(rows, lambda own: self.columns(own) @ self.fit.slopes)
         return level._replace(offset=level.offset + effect)
 
     def _process(self, values: Floats, rows: Rows) -> Floats:
@@ -326,7 +327,6 @@ class GaussianMember(Member):
             first = max(history.n_fitted, start - _REMEMBERED)
             sizes = rule.sizes(history.calendar, first, history.size)
             ratios = rule.before_each(self.scores_since(first) / sizes)
-            ratios *= 1 + 1 / (rule.n_rows or np.inf)
             stds = stds * (sizes * np.sqrt(ratios))[start - first :]
         return self._law(Marginals(means, stds), history.rows_from(start))
 

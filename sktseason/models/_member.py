@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._core.predictive.mixture import Mixture
 from .._data import Table
 from .._runtime.checks import MAX_CELLS, check_limit
 from ..terms import Fourier, Term
-from ..terms._rows import Rows
+from ..terms._rows import BLOCK, Rows
 from ._history import History
 from ._parts import (
     CALENDAR,
@@ -130,6 +130,10 @@ class Member:
         Without a series, they are on the textbook scale of its `transform`.
         """
         return {}
+
+    def fitted_means(self, undone: Callable[[Law], Law]) -> Floats:
+        """Return the mean of each row's one-step law, once that is `undone`."""
+        return undone(self.one_step(self.history.rows_from())).moments()[0]
 
     def require_usable(self, table: Table, needed: Mask) -> None:
         """Refuse rows that it cannot take. `needed` marks those to predict or learn from."""
@@ -275,6 +279,8 @@ class Ensemble(Member):
     members: list[Member]
     weights: list[float]
 
+    quorum: ClassVar[float] = 0.0  # of the weight, which must predict a row
+
     def on(self, history: History) -> Self:
         members = [member.on(history) for member in self.members]
         return replace(self, members=members).holding(history)
@@ -294,7 +300,7 @@ class Ensemble(Member):
         return replace(self, members=members, weights=weights).holding(self.history)
 
     def _mixture(self, laws: list[Law]) -> Mixture:
-        return Mixture(laws, [weight for weight, _ in self.weighted])
+        return Mixture(laws, [weight for weight, _ in self.weighted], self.quorum)
 
     def _mixed(self, ask: Callable[[Member], Law]) -> Law:
         laws = [ask(member) for _, member in self.weighted]
@@ -306,6 +312,22 @@ class Ensemble(Member):
 
     def one_step(self, rows: Rows, values: Floats | None = None) -> Law:
         return self._mixed(lambda member: member.one_step(rows, values))
+
+    def fitted_means(self, undone: Callable[[Law], Law]) -> Floats:
+        history = self.history
+        if history.size <= BLOCK or len(self.members) == 1:
+            return super().fitted_means(undone)
+        total, known = np.zeros((2, history.size))
+        for (
+            weight,
+            member,
+        ) in self.weighted:  # each in turn, on a copy whose caches then go
+            alone = replace(self, members=[member.on(history)], weights=[1.0])
+            means = alone.holding(history).fitted_means(undone)
+            total += weight * np.where(np.isnan(means), 0.0, means)
+            known += weight * ~np.isnan(means)
+        known[known < max(self.quorum * sum(self.weights), 1e-300)] = np.nan
+        return total / known
 
     def from_origins(self, origins: Integers, leads: Integers) -> Law:
         return self._mixed(lambda member: member.from_origins(origins, leads))

@@ -187,7 +187,7 @@ class SeriesForecaster(Explaining, Forecaster[Forecast]):
     @property
     def fitted_values_(self) -> Labelled:
         """The mean of each row given the earlier ones, in original units."""
-        return self._route.fitted().mean
+        return self._route.fitted_values()
 
     def update(self, X: TableLike | None, y: SeriesLike | None = None) -> Self:
         """Take in later rows.

@@ -2,9 +2,10 @@
 
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -306,3 +307,16 @@ def _locate_label(when: object, calendar: Calendar) -> int:
     if labels is not None and label in labels:
         return int((labels == label).argmax())
     return (label - calendar.origin) // calendar.step
+
+
+BLOCK = 50_000  # rows whose columns are held at once
+
+
+def by_blocks(rows: Rows, ask: Callable[[Rows], Floats]) -> Floats:
+    """Return a value for each row, without holding the columns of very many."""
+    if len(rows) <= BLOCK:
+        return ask(rows)
+    edges = pairwise([*range(rows._start, rows._stop, BLOCK), rows._stop])
+    return np.concatenate(
+        [ask(Rows(rows._calendar, *ends, rows._regressors)) for ends in edges]
+    )

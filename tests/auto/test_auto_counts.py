@@ -36,7 +36,7 @@ def test_seasons_set_the_mean_and_the_chance_of_zero(weekly):
 
 
 def test_paths_quantiles_and_totals_are_whole_and_agree(weekly):
-    ahead, paths = weekly.forecast(7), weekly.simulate(7, 20_000, random_state=0)
+    ahead, paths = weekly.forecast(7), weekly.simulate(7, 500_000, random_state=0)
     for found in paths, ahead.quantile([0.1, 0.5, 0.99]), ahead.total().quantile(0.9):
         assert not (np.asarray(found) % 1).any()
     assert_allclose(paths.mean(axis=1), ahead.mean, atol=0.05)

@@ -141,3 +141,18 @@ def test_dates_alone_are_pointed_to_a_number_of_steps():
     y = pd.Series(noise(40), pd.date_range("2020-01-01", periods=40, freq="MS"))
     with pytest.raises(ValueError, match=r"predict\(12\)"):
         SARIMAEstimator((1, 0, 0)).fit(y).predict(y.index.shift(40)[:3])
+
+
+def test_fitted_values_in_blocks_are_those_of_the_whole(monkeypatch):
+    dates = pd.date_range("2024-01-01", periods=600, freq="h")
+    X = pd.DataFrame({"a": noise(600, seed=5)}, dates)
+    y = 50 + 10 * np.sin(np.arange(600) * np.pi / 12) + 3 * X["a"] + noise(600)
+    whole = (model := AutoSARIMA().fit(X, y)).fitted_values_
+    for module in "terms._rows", "models._member":
+        monkeypatch.setattr(f"sktseason.{module}.BLOCK", 170)
+    pd.testing.assert_series_equal(model.fitted_values_, whole, rtol=1e-9)
+
+
+def test_families_without_a_likelihood_need_the_mixture():
+    with pytest.raises(ValueError, match="combine=True"):
+        AutoSARIMA(7, families="regression", combine=False).fit(noise(50))

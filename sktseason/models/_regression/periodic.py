@@ -26,7 +26,7 @@ from ..._runtime.saving import record
 from ...terms import Fourier
 from ...terms._base import Constant
 from ...terms._design import marks_days, term_titles
-from ...terms._rows import Rows
+from ...terms._rows import Rows, by_blocks
 from .._family import LEAST_CYCLES, Brief
 from .._history import REST
 from .._member import Member, Sampling, in_own_units
@@ -177,11 +177,14 @@ class PeriodicRegression(Member):
         )
         values = _filled(values, self.past.day, self.week)
         values = np.append(values, np.zeros(rows._stop - stop))
-        sources = self.past.sources(rows._calendar, start, rows._stop)
-        taps = self.past.taps(values, before + np.arange(len(rows)), sources)
-        return (taps * self._weights(rows)).sum(axis=1) + sum(
-            t.columns(rows) for t in self.terms
-        )
+
+        def known(own: Rows) -> Floats:
+            sources = self.past.sources(own._calendar, own._start, own._stop)
+            taps = self.past.taps(values, before + own.positions - start, sources)
+            effects = sum(term.columns(own) for term in self.terms)
+            return (taps * self._weights(own)).sum(axis=1) + effects
+
+        return by_blocks(rows, known)
 
     def _propagated(
         self, errors: Floats, rows: Rows, starts: Integers | None = None
