@@ -13,13 +13,13 @@ from .law import Law, picked
 # Rounding moves a mean only where it is small, so only these counts are summed singly.
 _SUMMED = 16
 _STEPPED = 64  # counts: up to here, adding their chances is quicker than a bisection
-_MOST_SUMMED = 1000  # under a higher floor, the moments come from quantiles
+_MOST_LISTED = 1000  # counts: under a higher ceiling, quantiles are quicker
 _LARGEST = 2.0**53
 _SURE = 1 - 1e-12  # sums of chances fall a rounding error short
 
 
 class Whole(Law):
-    """A law on 0, 1, 2 and so on, known by its `_at_most` and its `_moments`."""
+    """A law on 0, 1, 2 and so on, known by its `_at_most` and its moments."""
 
     def _at_most(self, counts: Floats) -> Floats:
         raise NotImplementedError
@@ -51,22 +51,21 @@ class Whole(Law):
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return high + 0 * chances
 
+    def nodes_under(self, ceiling: float) -> tuple[Floats, Floats]:
+        if not 0 < ceiling <= _MOST_LISTED:
+            return super().nodes_under(ceiling)
+        counts = np.arange(math.ceil(ceiling) + 1.0)[:, None] + np.zeros(len(self))
+        below = [self._at_most(count) for count in counts[:-1]]
+        return counts, np.maximum(np.diff(below, axis=0, prepend=0, append=1), 0)
+
+    def _floored(self, floor: float) -> tuple[Floats, Floats]:
+        """Return the mean and the variance, once censored at a floor above 0."""
+        raise NotImplementedError
+
     def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
-        mean, variance = self._moments()
-        if floor is None or floor <= 0:
-            return mean, np.sqrt(variance)
-        # What the floor adds to the mean and to the mean square, a count at a time.
-        added, squares = np.zeros((2, len(self)))
-        for count in range(min(math.ceil(floor), _MOST_SUMMED)):
-            below, top = self._at_most(np.full(len(self), count)), min(count + 1, floor)
-            if not (below < _SURE).any():
-                return floor + 0 * mean, 0 * mean
-            added += (top - count) * below
-            squares += (top**2 - count**2) * below
-        if floor > _MOST_SUMMED:
-            return self.map(np.asarray).floored(floor).moments()
-        variance = variance + squares - added * (2 * mean + added)
-        return mean + added, np.sqrt(np.maximum(variance, 0))
+        is_free = floor is None or floor <= 0
+        mean, variance = self._moments() if is_free else self._floored(floor or 0.0)
+        return mean, np.sqrt(np.maximum(variance, 0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,6 +116,19 @@ class NegativeBinomial(Whole):
     def _moments(self) -> tuple[Floats, Floats]:
         return self.mean, self.mean + self.mean**2 / self.shape
 
+    def _floored(self, floor: float) -> tuple[Floats, Floats]:
+        """A tail's factorial moments are tails of the laws with one and two more in shape."""
+        mean, odds = self.mean, self.mean / (self.mean + self.shape)
+        chance, first, second = (
+            special.betainc(least, self.shape + i, odds) if least > 0 else 1.0
+            for i in range(3)
+            for least in [np.floor(floor) + 1 - i]
+        )
+        first, second = mean * first, mean**2 * (1 + 1 / self.shape) * second
+        excess = np.maximum(first - floor * chance, 0)
+        squares = second + first - floor * (first + excess)
+        return floor + excess, squares - excess**2
+
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
         size, order = (len(self), n_paths), self.shared.argsort(kind="stable")
         rates = rng.standard_gamma((self.shape - self.shared)[:, None], size)
@@ -159,6 +171,11 @@ class Hurdle(Whole):
         (more, variance), chance = self.more._moments(), self._chance
         return chance * (1 + more), chance * (variance + (1 - chance) * (1 + more) ** 2)
 
+    def _floored(self, floor: float) -> tuple[Floats, Floats]:
+        (more, std), chance = self.more.moments(floor - 1), self._chance
+        excess = 1 + more - floor
+        return floor + chance * excess, chance * (std**2 + (1 - chance) * excess**2)
+
     def sample(self, rng: np.random.Generator, n_paths: int) -> Floats:
         return (self.visits.sample(rng, n_paths) > 0) * (
             1 + self.more.sample(rng, n_paths)
@@ -188,6 +205,17 @@ class Rounded(Whole):
         short, squares = below.sum(axis=0), (2 * (_SUMMED - counts) - 1) @ below
         variance = std**2 + squares - short**2 + 2 * short * (mean - _SUMMED)
         return np.maximum(mean - short, 0), np.maximum(variance, 0)
+
+    def _floored(self, floor: float) -> tuple[Floats, Floats]:
+        # What the floor adds to the mean and to the mean square, a count at a time.
+        (mean, variance), (added, squares) = self._moments(), np.zeros((2, len(self)))
+        for count in range(math.ceil(floor)):
+            below, top = self._at_most(np.full(len(self), count)), min(count + 1, floor)
+            if not (below < _SURE).any():
+                return floor + 0 * mean, 0 * mean
+            added += (top - count) * below
+            squares += (top**2 - count**2) * below
+        return mean + added, variance + squares - added * (2 * mean + added)
 
     def moments(self, floor: float | None = None) -> tuple[Floats, Floats]:
         is_far = floor is not None and floor >= _SUMMED

@@ -66,6 +66,10 @@ class Law:
         values = np.array([self.quantile(p) for p in special.ndtr(scores)])
         return values, (masses / masses.sum())[:, None]
 
+    def nodes_under(self, ceiling: float) -> tuple[Floats, Floats]:
+        """Return many `nodes`, of which those above a ceiling may be merged."""
+        return self.nodes(many=True)
+
     def marginals(self) -> "Law":
         """Return the law of each row alone, which may be far smaller to keep or send."""
         return self
@@ -217,7 +221,9 @@ class Staged(Law):
         # Where the ceiling takes off nearly all the variance, no digit of the rest is left.
         lost = ~(left > 1e-3) & ~is_certain & ~np.isnan(self.quantile(0.5))
         if lost.any():
-            mean, std = np.where(lost, _moments(*self.nodes(many=True)), (mean, std))
+            values, masses = self.law.nodes_under(np.inf if self.stages else ceiling)
+            values = np.array([self._staged(node) for node in values])
+            mean, std = np.where(lost, _moments(values, masses), (mean, std))
         return np.clip(mean, self.floor, ceiling), std
 
     def marginals(self) -> Law:
