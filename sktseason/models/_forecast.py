@@ -360,7 +360,11 @@ class Forecast(Predictive[Labelled]):
         if seen is not None:
             positions = np.append(positions, seen.positions)
         times = time_axis(ax, history.calendar, positions)
-        draw_fan(ax, times[:count], past, centre, bands, f"Forecast {point}")
+        rows: Forecast = self
+        while rows._parts is not None:
+            rows = rows._parts[0]
+        kind = "Smoothed" if rows._positions[0] < rows._history.size else "Forecast"
+        draw_fan(ax, times[:count], past, centre, bands, f"{kind} {point}")
         if seen is not None:
             draw_actual(ax, times[count:], seen.values[:, 0])
         ax.set_ylabel(literal(history.layout.name))

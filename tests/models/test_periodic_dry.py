@@ -292,3 +292,12 @@ def test_a_panel_holds_dry_and_perennial_rivers():
     found = PanelForecaster(PeriodicAR(1, 4, floor=0)).fit(flows).predict(3)
     alone = [PeriodicAR(1, 4, floor=0).fit(own).predict(3) for own in flows.T]
     np.testing.assert_allclose(found, np.column_stack(alone))
+
+
+@pytest.mark.parametrize("unit", [1e-99, 1e99])
+def test_standard_errors_in_extreme_units(unit):
+    y = np.maximum(np.random.default_rng(0).normal(1, 1, 40), 0)
+    usual, far = (PeriodicAR(0, 2, floor=0).fit(y * k) for k in (1, unit))
+    for name, error in usual.stderr_.items():
+        ratio = far.params_[name] / usual.params_[name]
+        assert far.stderr_[name] / ratio == pytest.approx(error)

@@ -251,3 +251,10 @@ def test_the_forecast_has_a_quarter_of_the_picture(steps):
     left, right = SARIMAEstimator((1, 0, 0)).fit(y).forecast(steps).plot().get_xlim()
     assert steps / (right - left) >= 0.25
     assert left < len(y) - 2
+
+
+def test_filled_gaps_are_not_called_a_forecast():
+    model = SARIMAEstimator((1, 0, 0)).fit(load_airline())
+    for past in model.smooth(), model.smooth().total(12):
+        assert artist(past.plot(), "Smoothed mean")
+    assert artist(model.forecast(4).total(2).plot(), "Forecast mean")

@@ -128,11 +128,14 @@ class CensoredFit(PeriodicFit):
         rounds = _rounds(sample, self._orders(), self.floor, self, for_errors=True)
         values = [fit.parameters(sample.with_values(latent)) for fit, latent in rounds]
         table = np.array([[own[1:] for own in found] for found in values])
+        # Squares would overflow, or vanish, in extreme units.
+        units = np.ldexp(1.0, np.frexp(np.abs(table).max(axis=(0, 2)))[1])
+        table /= units[:, None]
         within = (table[..., 1] ** 2).mean(axis=0)
         moves = table[..., 0] - table[..., 0].mean(axis=0)
         hidden = (moves[1:] + moves[:-1]).var(axis=0) / 2
         own = super().parameters(sample.with_values(rounds[-1][1]))
-        errors = np.sqrt(within + hidden)
+        errors = units * np.sqrt(within + hidden)
         return [p._replace(stderr=error) for p, error in zip(own, errors, strict=True)]
 
     def notes(self) -> list[str]:
