@@ -196,7 +196,8 @@ class AutoSARIMA(Model):
 
     def _fit_history(self, history: History) -> None:
         super()._fit_history(history)
-        self._history, self._watch = history, vars(self._kept).pop("watch")
+        self._history = replace(history, delayed=self._history.delayed)
+        self._watch = vars(self._kept).pop("watch")
 
     def _hold(self, member: Member, history: History, floor: float | None) -> None:
         """The members may see the rows otherwise than they came."""

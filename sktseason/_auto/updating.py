@@ -5,6 +5,7 @@ that they set off, says when one is due. So the result depends on the rows and n
 they were split between calls, and a call skips the searches that a later one replaces.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import NamedTuple, cast
@@ -18,6 +19,7 @@ from ..models._closures import reopened_rows, shut_rows
 from ..models._family import IN_DOUBT
 from ..models._gaussian import GaussianMember
 from ..models._history import History
+from ..models._regression.pooled import Lesson, teaching
 from ..terms import Intervention
 from .counted import search
 from .cycles import Cycles
@@ -80,6 +82,7 @@ class Watch:
 
     While a surprise settles, the reference is the `earlier` search, with its own view.
     Otherwise it is the present one. The reference's last rows may be `in_doubt`.
+    A panel holds its groups' lessons itself: only a model taken out of it has a `lesson`.
     """
 
     arguments: dict[str, object]
@@ -87,6 +90,7 @@ class Watch:
     in_doubt: bool
     earlier: Searched | None = None
     earlier_view: View | None = None
+    lesson: Lesson | None = None
 
     def reference(self, history: History) -> Outcome | None:
         if self.earlier is None or self.earlier_view is None:
@@ -102,7 +106,8 @@ class Watch:
             least = floor if size <= kept_until else None
             arguments = {**self.arguments, "verbose": False}
             rows = View(size, least).of(history).training()
-            return search_rows(arguments, rows).on(history)
+            with teaching(self.lesson) if self.lesson else nullcontext():
+                return search_rows(arguments, rows).on(history)
 
         def renewed(size: int) -> tuple[Outcome, Outcome, bool]:
             found = searched_at(size)
@@ -123,8 +128,9 @@ class Watch:
         wanted = int(due[-1]) if len(due) else reference.view.n_fitted
         if latest.view.n_fitted != wanted:
             latest = searched_at(wanted)
-        earlier = reference if len(due) else (None, None)
-        return latest.searched, Watch(self.arguments, latest.view, in_doubt, *earlier)
+        earlier, view = reference if len(due) else (None, None)
+        watch = Watch(self.arguments, latest.view, in_doubt, earlier, view, self.lesson)
+        return latest.searched, watch
 
 
 def search_rows(arguments: dict[str, object], history: History) -> Outcome:

@@ -1,7 +1,7 @@
 """The fitted models of consecutive series, in a form that is cheap to hold and send."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,12 +54,19 @@ class FittedBatch:
 
 
 class Estimators(Mapping[Name, BaseEstimator]):
-    """The fitted estimators by name. Each look-up makes a fresh copy."""
+    """The fitted estimators by name. Each look-up makes a fresh copy, to `lend`."""
+
+    _lend: Callable[[Name, BaseEstimator], None] | None = None
 
     def __init__(
-        self, names: list[Name], batches: list[FittedBatch], failures: dict[Name, str]
+        self,
+        names: list[Name],
+        batches: list[FittedBatch],
+        failures: dict[Name, str],
+        lend: Callable[[Name, BaseEstimator], None] | None = None,
     ) -> None:
         self._names, self._batches, self._failures = names, batches, failures
+        self._lend = lend
 
     @cached_property
     def numbers(self) -> dict[Name, int]:
@@ -71,7 +78,10 @@ class Estimators(Mapping[Name, BaseEstimator]):
         number = self.numbers[name]
         after = bisect_right(self._batches, number, key=lambda batch: batch.first)
         batch = self._batches[after - 1]
-        return batch.model(number - batch.first)
+        model = batch.model(number - batch.first)
+        if self._lend is not None:
+            self._lend(name, model)
+        return model
 
     def __contains__(self, name: object) -> bool:
         return name in self.numbers and name not in self._failures

@@ -300,7 +300,10 @@ class PanelForecaster(
     def estimators_(self) -> Estimators:
         names = self._fitted.names
         if "estimators" not in self._cache:
-            self._cache["estimators"] = Estimators(names, self._batches, self.failures_)
+            lend = self._pool.lend if self._pool else None
+            self._cache["estimators"] = Estimators(
+                names, self._batches, self.failures_, lend
+            )
         return self._cache["estimators"]
 
     def update(self, X: PanelLike, y: None = None) -> Self:
@@ -318,10 +321,26 @@ class PanelForecaster(
         -------
         self
         """
-        data = read_more(_only(X, y), self._fitted, self._batches[0].ends.each()[0])
-        layout = self._admitting(self._layout, data)
-        self._update_rows(layout, PanelRows.matched(data, layout))
+        self._update_rows(*self._later(_only(X, y)))
         return self
+
+    def _later(self, X: PanelLike) -> tuple[PanelLayout, PanelRows]:
+        """Read new rows, and return them with the layout that they would leave."""
+        data = read_more(X, self._fitted, self._batches[0].ends.each()[0])
+        layout = self._admitting(self._layout, data)
+        return layout, PanelRows.matched(data, layout)
+
+    def _on_later(
+        self, function: Callable[..., _T], rows: PanelRows, *arguments: object
+    ) -> tuple[list[_T], list[Note]]:
+        """Run a function on each batch that new rows reach."""
+        due = [
+            b
+            for b in self._batches
+            if rows.reads_zeros or rows.places[b.span].max() >= 0
+        ]
+        tasks = ((b, rows.of(b.span, self.estimator), *arguments) for b in due)
+        return self._runner.run(function, tasks, [b.span for b in due])
 
     def _admitting(self, fitted: PanelLayout, data: ManySeries) -> PanelLayout:
         """Return the layout after new data. In most panels a new name is a slip."""
@@ -337,9 +356,8 @@ class PanelForecaster(
 
     def _update_rows(self, layout: PanelLayout, rows: PanelRows) -> None:
         old, count, pool = self._batches, len(self._layout.names), self._pool
-        due = [b for b in old if rows.reads_zeros or rows.places[b.span].max() >= 0]
-        tasks = ((batch, rows.of(batch.span, self.estimator)) for batch in due)
-        done, notes = self._runner.run(update_batch, tasks, [b.span for b in due])
+        rows = pool.given_to(rows) if pool else rows
+        done, notes = self._on_later(update_batch, rows, clone(self.estimator))
         joined: list[FittedBatch] = []
         failures: Failures = {}
         if len(layout.names) > count:
@@ -394,15 +412,9 @@ class PanelForecaster(
         return self.warnings_
 
     def _monitor(self, X: PanelLike, y: object) -> Frame:  # type: ignore[override]
-        layout, batches = self._fitted, self._batches
-        data = read_more(_only(X, y), layout, batches[0].ends.each()[0])
-        rows = PanelRows.matched(data, layout)
-        require_same_series(layout, data.layout, rows.places)
-        due = [batch for batch in batches if rows.places[batch.span].max() >= 0]
-        tasks = ((batch, rows.of(batch.span, self.estimator)) for batch in due)
-        done, notes = self._runner.run(monitor_batch, tasks, [b.span for b in due])
-        warn_by_series(notes, layout.names)
-        return long_table(done, layout, self._ends)
+        done, notes = self._on_later(monitor_batch, self._later(_only(X, y))[1])
+        warn_by_series(notes, self._layout.names)
+        return long_table(done, self._layout, self._ends)
 
     def _ahead(
         self,

@@ -23,12 +23,13 @@ def monitor_batch(
 ) -> list[Judged]:
     """A series that failed at fit gets NaN, and no alert."""
     found, ends = [], batch.ends.each()
-    for i in np.flatnonzero(rows.places >= 0).tolist():
+    for i in np.flatnonzero((rows.places >= 0) | rows.reads_zeros).tolist():
         listener.subject, model = batch.first + i, batch.model(i)
-        if ends[i] is None:
+        if (end := ends[i]) is None:
             continue
         try:
-            table = rows.series.table(rows.places[i], ends[i])
+            if (table := rows.later(i, end, model)) is None:
+                continue
             given = table.start + np.flatnonzero(table.is_given)
             if model is None:
                 unknown = np.full(len(given), np.nan)

@@ -19,8 +19,9 @@ from .._runtime import checks
 from .._runtime.jobs import Listener
 from .._runtime.saving import record
 from ..models._history import History
-from ..models._regression.pooled import Lesson, Setting, learn
+from ..models._regression.pooled import Lesson, Setting, learn, logit_bounds
 from ..models._sarima.orders import is_sequence
+from ..terms._design import check_terms
 from ._rows import PanelRows
 from ._work import Runner
 
@@ -85,6 +86,12 @@ class Pool:
             rows, lessons=[self.lessons.get(g) for g in self.groups(rows.names)]
         )
 
+    def lend(self, name: Name, model: BaseEstimator) -> None:
+        """Let a copy of one series' model keep its lesson, for its own later searches."""
+        assert isinstance(model, AutoSARIMA) and model._watch is not None
+        lesson = self.lessons.get(self.groups([name])[0])
+        model._watch = replace(model._watch, lesson=lesson)
+
 
 def lessons_until(
     estimator: BaseEstimator,
@@ -106,16 +113,17 @@ def lessons_until(
 def _learn(
     listener: Listener, estimator: AutoSARIMA, rows: PanelRows, until: float
 ) -> Lesson | None:
-    histories, limits = [], None
+    histories, bounds, limits = [], [], None
     for i in range(len(rows.names)):
         # Its own fit will say what is wrong with it.
         with suppress(ValueError, TypeError), checks.unheard():
             data = read_observations(*rows.arguments(i, rows.table(i), estimator))
-            history = History.begin(data)
+            history = History.begin(data).for_terms(check_terms(estimator.terms))
             size = int((moments(history.calendar, history.positions) < until).sum())
             history = replace(history, n_fitted=size).training()
             if history.n_observed:
-                limits = limits or Limits.of(estimator, history)
+                limits = Limits.of(rows.estimator_for(i, estimator), history)
+                bounds.append(logit_bounds(limits.powers, limits.floor, limits.ceiling))
                 histories.append(history)
     if limits is None:
         return None
@@ -126,5 +134,7 @@ def _learn(
             p for p in sorted(read_range(limits.period, "period", check)) if p >= 2
         )
     return learn(
-        histories, Setting(periods, limits.powers, limits.terms, limits.past_only)
+        histories,
+        bounds,
+        Setting(periods, limits.powers, limits.terms, limits.past_only),
     )

@@ -1,9 +1,11 @@
 """The rows of some series, as an estimator takes them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
+from numbers import Real
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -33,11 +35,12 @@ from .._runtime.checks import MAX_ROWS, check_limit
 from .._runtime.wrappers import nested
 from ..model_selection._backtest.origins import prefixed
 from ..models._base import Model
-from ..models._history import History
+from ..models._history import History, delayed_names
 from ..models._regression.pooled import Lesson, teaching
 from ..models._sarima.orders import is_sequence
 from ..pipeline._chain import Chain
 from ..pipeline._fitting import fit_clone
+from ..terms._design import check_terms
 
 
 @dataclass
@@ -45,7 +48,9 @@ class PanelRows:
     """Data for some of a panel's series: series `i` is `series[places[i]]`, unless -1.
 
     A regressor with `levels` holds their numbers. They are `familiar` if the fitted panel
-    had them all. A pooled panel has `lessons`, one for each series.
+    had them all. A pooled panel has `lessons`, one for each series, and a hierarchy
+    the number of `parts` that each adds up. Future rows `may_end` early if a forecast
+    can begin without any regressor.
     """
 
     series: Part
@@ -57,6 +62,8 @@ class PanelRows:
     ordered: Sequence[bool] = ()
     grid: SharedGrid | None = None
     lessons: Sequence[Lesson | None] = ()
+    parts: Sequence[int] = ()
+    may_end: bool = False
 
     @classmethod
     def all(cls, data: ManySeries) -> "PanelRows":
@@ -86,7 +93,8 @@ class PanelRows:
         require_future(X is not None, fitted.regressors, fitted.keys, fitted.past_only)
         if X is None:
             return None
-        return cls.matched(read_long(X, fitted.keys, fitted, False, elsewhere), fitted)
+        rows = cls.matched(read_long(X, fitted.keys, fitted, False, elsewhere), fitted)
+        return replace(rows, may_end={*fitted.regressors} <= {*fitted.past_only})
 
     def of(
         self, span: slice | Integers, estimator: BaseEstimator | None = None
@@ -107,9 +115,9 @@ class PanelRows:
         )
         names = [self.names[i] for i in which]
         lessons = [self.lessons[i] for i in which] if self.lessons else ()
-        return replace(
-            self, series=series, places=own, names=names, levels=levels, lessons=lessons
-        )
+        parts = [self.parts[i] for i in which] if self.parts else ()
+        rows = replace(self, series=series, places=own, names=names, levels=levels)
+        return replace(rows, lessons=lessons, parts=parts)
 
     def table(self, i: int, end: Calendar | None = None) -> Table:
         """Return a series on its grid, or its later rows on the one that ends at `end`."""
@@ -125,7 +133,11 @@ class PanelRows:
     def reads_zeros(self) -> bool:
         return self.grid is not None and self.grid.zero
 
-    def idle(self, end: Calendar, model: BaseEstimator | None) -> Table | None:
+    def later(self, i: int, end: Calendar, model: BaseEstimator | None) -> Table | None:
+        """Return a series' rows after `end`, with any zeros that their absence means."""
+        return self.table(i, end) if self.places[i] >= 0 else self._idle(end, model)
+
+    def _idle(self, end: Calendar, model: BaseEstimator | None) -> Table | None:
         """Return the zeros of a series that has no new rows, if time has moved on."""
         size = self.grid.rows_left(end) if self.grid else 0
         if size <= 0:
@@ -174,17 +186,36 @@ class PanelRows:
         table = piece.table(values, self.regressors)
         return with_categories(table, self._types)
 
+    def lesson(self, i: int) -> Lesson | None:
+        return self.lessons[i] if self.lessons else None
+
+    def estimator_for(self, i: int, estimator: BaseEstimator) -> BaseEstimator:
+        """A sum's bounds are as wide as those of all its parts together."""
+        count = self.parts[i] if self.parts else 1
+        if count == 1 or not (bounds := _outward_bounds(estimator)):
+            return estimator
+        return clone(estimator).set_params(**{k: count * v for k, v in bounds.items()})
+
+    def has_outgrown(
+        self, i: int, model: BaseEstimator, estimator: BaseEstimator
+    ) -> bool:
+        """Whether a sum has gained parts, so that its model's bounds no longer hold."""
+        own = self.estimator_for(i, estimator)
+        return own is not estimator and _outward_bounds(own) != _outward_bounds(model)
+
     def fitter(self, estimator: BaseEstimator) -> Callable[[int, Table], BaseEstimator]:
         """Return a function that fits a clone to one series, given with its table."""
 
         def fit(i: int, table: Table) -> BaseEstimator:
-            with teaching(self.lessons[i] if self.lessons else None):
-                model = fit_clone(estimator, *self.arguments(i, table, estimator))
+            own = self.estimator_for(i, estimator)
+            with teaching(self.lesson(i)):
+                model = fit_clone(own, *self.arguments(i, table, own))
             if not isinstance(model, Model):
                 Chain(model)  # refuses what could never forecast
             return model
 
-        if self.lessons or not self._takes_arrays(estimator):
+        differ = self.lessons or (self.parts and _outward_bounds(estimator))
+        if differ or not self._takes_arrays(estimator):
             return fit
         kind, parameters = type(estimator), vars(clone(estimator))
 
@@ -233,7 +264,7 @@ class PanelRows:
         if self.places[i] < 0:
             raise ValueError("X has no rows for it. Pass a row for each step.")
         table = self.series.table(self.places[i], end, scattered=True)
-        values = rows_ahead(table, steps)
+        values = rows_ahead(table, steps, self.may_end)
         is_sound = self.familiar and np.isfinite(values).all()
         has_steps = chain.steps or chain.regressor_steps
         if is_sound and not has_steps and self._takes_arrays(chain.model):
@@ -248,8 +279,19 @@ class PanelRows:
         return prefixed(f"Series {self.names[i]!r}", error)
 
 
+def _outward_bounds(estimator: BaseEstimator) -> dict[str, float]:
+    """Return the parameters that are bounds which a sum could pass, though no part does."""
+    signs = {"ceiling": 1, "floor": -1}
+    return {
+        name: float(value)
+        for name, value in estimator.get_params().items()
+        if isinstance(value, Real)
+        and signs.get(name.split("__")[-1], 0) * float(value) > 0
+    }
+
+
 def past_only_of(estimator: BaseEstimator, regressors: list[Name]) -> list[Name]:
-    """Return the regressors that the estimator, or a model in it, needs no future of."""
+    """Return the regressors that the estimator, or a model in it, can start without."""
     found = []
     for model in estimator, *nested(estimator):
         names = getattr(model, "past_only", None) if isinstance(model, Model) else None
@@ -262,6 +304,9 @@ def past_only_of(estimator: BaseEstimator, regressors: list[Name]) -> list[Name]
                 and name in range(len(regressors))
             ):
                 found.append(regressors[name])
+        if isinstance(model, Model) and regressors:
+            with suppress(ValueError, TypeError):  # each fit will say what is wrong
+                found += delayed_names(check_terms(model.terms), regressors)
     return found
 
 

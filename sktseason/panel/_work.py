@@ -18,6 +18,7 @@ from .._data.panel.layout import Ends
 from .._data.panel.parts import require_later
 from .._runtime import checks, jobs
 from ..models._member import Sampling
+from ..models._regression.pooled import teaching
 from ..models._sarima.together import onward_together
 from ..pipeline._chain import Chain
 from ._batch import FittedBatch, Models
@@ -185,7 +186,10 @@ def simulate_batch(
 
 
 def update_batch(
-    listener: jobs.Listener, batch: FittedBatch, rows: PanelRows
+    listener: jobs.Listener,
+    batch: FittedBatch,
+    rows: PanelRows,
+    estimator: BaseEstimator,
 ) -> FittedBatch:
     models, ends = batch.models(), batch.ends.each()
     for i, end in enumerate(ends):
@@ -194,14 +198,18 @@ def update_batch(
             continue
         model = batch.model(i)  # this copy shares no step with the others
         try:
-            table = rows.table(i, end) if rows.places[i] >= 0 else rows.idle(end, model)
-            if table is None:
+            if (table := rows.later(i, end, model)) is None:
                 continue
             require_later(table, 1 if model is None else Chain(model).history.size)
             ends[i] = _end(table)  # a failed series keeps step with the others
-            if model is not None:
-                Chain(model).update(*rows.arguments(i, table, model))
-                models[i] = model
+            if model is None:
+                continue
+            if rows.has_outgrown(i, model, estimator):
+                model = rows.fitter(estimator)(i, rows.table(i))
+            else:
+                with teaching(rows.lesson(i)):  # it may search again
+                    Chain(model).update(*rows.arguments(i, table, model))
+            models[i] = model
         except (ValueError, TypeError) as error:
             if model is not None:
                 raise rows.refusal(i, error) from error

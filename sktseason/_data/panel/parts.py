@@ -7,7 +7,7 @@ from typing import NamedTuple
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from ..._core.arrays import Floats, Integers
+from ..._core.arrays import Floats, Integers, window
 from ..._runtime.checks import warn
 from ..containers.arranging import arrange
 from ..containers.cells import to_floats
@@ -283,15 +283,15 @@ def without_gaps(table: Table, fill: bool) -> Floats:
     return values
 
 
-def rows_ahead(table: Table, steps: int) -> Floats:
-    """Return the rows at the first positions, all of which must have been given."""
+def rows_ahead(table: Table, steps: int, may_end: bool = False) -> Floats:
+    """Return the rows at the first positions. Only if they `may_end` can the last be absent."""
     lacking = np.setdiff1d(np.arange(steps), table.given_positions)
-    if lacking.size:
+    if lacking.size and not (may_end and 0 < lacking[0] == steps - lacking.size):
         raise ValueError(
             f"X is too short: it has no row for {name_row(table.calendar, lacking[0])}. "
             "Pass a row for each step."
         )
-    return table.values[-table.start :][:steps]
+    return window([table.values], -table.start, steps - table.start)
 
 
 def category_type(levels: list[Name], ordered: bool) -> Container:

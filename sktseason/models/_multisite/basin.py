@@ -18,8 +18,9 @@ from ..._data.panel.reading import read_long, read_more, read_panel
 from ..._data.time.calendar import name_row
 from ..._runtime.checks import MAX_CELLS, MAX_ROWS, check_limit, check_not_huge
 from ..._runtime.saving import record
+from ...terms._base import Term
 from ...terms._rows import Rows
-from .._history import History
+from .._history import History, delayed_names
 
 
 class Grid(NamedTuple):
@@ -225,14 +226,21 @@ class Basin:
         table[grid.start : stop][seen] = grid.values[seen]
         return replace(self, table=table)
 
-    def regressors_ahead(self, steps: int, X: TableLike | None) -> Floats:
+    def regressors_ahead(
+        self, steps: int, X: TableLike | None, terms: Sequence[Term]
+    ) -> Floats:
         """Return the regressors of the coming rows, as row by site by column."""
         layout = self.layout
         if not layout.regressors:
             if X is not None:
                 raise ValueError("The model was fitted without regressors: pass no X.")
             return np.empty((steps, len(layout.names), 0))
+        # A term with a delay says for itself how many rows it needs.
+        layout = replace(layout, past_only=delayed_names(terms, layout.regressors))
+        needed = np.array([name not in layout.past_only for name in layout.regressors])
         if X is None:
+            if not needed.any():
+                return np.full((steps, len(layout.names), len(needed)), np.nan)
             raise ValueError(
                 f"The model has the regressors {layout.regressors[:10]}, so it needs their "
                 f"next {steps} rows as X: a long table with {layout.keys[0]!r} and "
@@ -245,7 +253,8 @@ class Basin:
         rows = np.arange(steps) - grid.start
         inside = (rows >= 0) & (rows < len(grid.values))
         regressors = grid.values[rows * inside][:, places]
-        lacking = np.isnan(regressors).any(axis=2) | ~inside[:, None] | (places < 0)
+        regressors[~inside[:, None] | (places < 0)] = np.nan
+        lacking = np.isnan(regressors[..., needed]).any(axis=2) | (places < 0)
         if lacking.any():
             row, site = np.argwhere(lacking)[0]
             raise ValueError(

@@ -324,7 +324,7 @@ class MultisitePeriodicAR(
         checks.check_limit(
             cells, checks.MAX_CELLS, "The number of values in the result"
         )
-        return basin.regressors_ahead(steps, X)
+        return basin.regressors_ahead(steps, X, self._fit.sites[0].terms)
 
     def _forecast(self, steps: int, X: TableLike | None) -> MultisiteForecast:
         laws = self._predictor.onward(self._regressors(steps, X))

@@ -17,7 +17,7 @@ from scipy import special
 
 from ..._core.arma.dynamics import whitened
 from ..._core.arrays import Floats
-from ..._core.boxcox import BoxCox
+from ..._core.boxcox import LOGIT, BoxCox, Logit
 from ..._core.predictive.gaussian import Gaussian, Widened
 from ..._data import Calendar
 from ..._data.panel.grid import moments
@@ -67,6 +67,17 @@ _ODDS = 20.0  # that a series is like its group, before its rows are seen
 _FOR_THE_GROWN, _FOR_THE_YOUNG = 15.0, 90.0
 _TOO_FEW_ALONE = 4  # rows, which any model of their own would fit exactly
 _ROWS_FOR_A_SPREAD = 24
+
+Bounds = tuple[float, float] | None
+
+
+def logit_bounds(
+    powers: Sequence[float | str | None], floor: float | None, ceiling: float | None
+) -> Bounds:
+    """Return the floor and the ceiling of a search that tries the logit."""
+    if LOGIT not in powers or floor is None or ceiling is None:
+        return None
+    return floor, ceiling
 
 
 @record("shared-waves")
@@ -123,9 +134,11 @@ class Syllabus:
         wanted = max(_CYCLES * max(self.periods, default=40), _FEWEST_ROWS)
         return min(int(wanted), _MOST_ROWS)
 
-    def scale(self, values: Floats) -> BoxCox:
-        """Effects are shares of a series' level, on any of these scales."""
+    def scale(self, values: Floats, bounds: Bounds) -> BoxCox:
+        """Effects are shares of a series' level, or of its odds between `bounds`."""
         seen = values[~np.isnan(values)]
+        if bounds and (seen <= bounds[0]).mean() <= 0.25:
+            return Logit.of(seen, *bounds)
         if self.power == 1 or (seen <= 0).mean() > 0.25 or seen.min() < 0:
             return BoxCox(1.0, 0.0, float(np.abs(seen).mean()))
         middle = float(np.median(seen))
@@ -214,7 +227,9 @@ class Lesson(Family):
         values = np.where(aside, np.nan, history.since(start))
         if not np.nan_to_num(values).any():
             return []
-        boxcox = syllabus.scale(values)
+        boxcox = syllabus.scale(
+            values, logit_bounds(brief.powers, brief.floor, brief.ceiling)
+        )
         if brief.scale and brief.scale.shift and not boxcox.is_linear:
             boxcox = replace(boxcox, shift=brief.scale.shift)
         columns = syllabus.columns(history, rows, brief.terms, brief.past_only)
@@ -391,23 +406,25 @@ class Setting(NamedTuple):
     past_only: tuple[int, ...]
 
 
-def learn(histories: Sequence[History], setting: Setting) -> Lesson | None:
+def learn(
+    histories: Sequence[History], bounds: Sequence[Bounds], setting: Setting
+) -> Lesson | None:
     """Return what some series have in common, unless none has enough rows to show it."""
     able = [
-        own
-        for own in histories
+        (own, between)
+        for own, between in zip(histories, bounds, strict=True)
         if own.n_observed >= _TEACHING_ROWS and own.extremes[0] < own.extremes[1]
     ]
     if not able:
         return None
-    spacing = Counter(own.calendar.spacing for own in able).most_common(1)[0][0]
-    able = [own for own in able if own.calendar.spacing == spacing]
-    syllabus = _syllabus(able, able[0].calendar, setting)
+    spacing = Counter(own.calendar.spacing for own, _ in able).most_common(1)[0][0]
+    able = [pair for pair in able if pair[0].calendar.spacing == spacing]
+    syllabus = _syllabus([own for own, _ in able], able[0][0].calendar, setting)
     teachers = []
-    for history in able:
+    for history, between in able:
         # Its own fit will say what is wrong with it.
         with suppress(ValueError, TypeError), unheard():
-            teachers.append(_Teacher.of(history, syllabus, setting))
+            teachers.append(_Teacher.of(history, between, syllabus, setting))
     return _lesson(teachers, syllabus) if teachers else None
 
 
@@ -452,7 +469,9 @@ class _Teacher(NamedTuple):
     habits: tuple[float, float, float]
 
     @classmethod
-    def of(cls, history: History, syllabus: Syllabus, setting: Setting) -> "_Teacher":
+    def of(
+        cls, history: History, bounds: Bounds, syllabus: Syllabus, setting: Setting
+    ) -> "_Teacher":
         history = history.up_to_last_value()
         start = _start(history, syllabus)
         # Zeros before a launch, or on closed days, are no part of a shape.
@@ -465,7 +484,7 @@ class _Teacher(NamedTuple):
         seen = values[~np.isnan(values)]
         if len(seen) < _TEACHING_ROWS or not np.ptp(seen):
             raise ValueError("It has too few rows to teach.")
-        boxcox = syllabus.scale(values)
+        boxcox = syllabus.scale(values, bounds)
         terms = settle_terms(
             setting.terms, history.rows_from(), boxcox.forward(history.values)
         )

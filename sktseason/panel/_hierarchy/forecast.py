@@ -176,6 +176,7 @@ class Drawn(Discrete):
     unit: Floats
     errors: Floats
     bounds: Floats
+    whole: Mask
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -187,6 +188,7 @@ class Drawn(Discrete):
             self.mean[:, None] + errors * self.unit[:, None],
             1e-6 * self.unit[:, None],
         )
+        values[self.whole] = np.rint(values[self.whole]) + 0.0
         return np.where(
             values < low + near, low, np.where(values > high - near, high, values)
         )
@@ -222,7 +224,8 @@ class Drawn(Discrete):
         low, high = paths.min(axis=1), paths.max(axis=1)
         unit = np.maximum(high - mean, mean - low)
         errors = (paths - mean[:, None]) / np.where(unit > 0, unit, 1.0)[:, None]
-        return cls(mean, unit, errors.astype(np.float32), np.array([low, high]))
+        whole = (paths == np.rint(paths)).all(axis=1)
+        return cls(mean, unit, errors.astype(np.float32), np.array([low, high]), whole)
 
     def total(self, edges: Integers) -> Law:
         paths, mean = (
@@ -235,7 +238,7 @@ class Drawn(Discrete):
 class HierarchyForecast(PanelForecast):
     """A panel's forecast whose series add up. All but the means comes from its paths."""
 
-    _totalled: "tuple[HierarchyForecast, Spans, Integers] | None" = None
+    _totalled: "tuple[HierarchyForecast, By, Integers] | None" = None
 
     def __init__(
         self,
@@ -296,7 +299,7 @@ class HierarchyForecast(PanelForecast):
         spans, total = Spans.of(self._ends.at(0), 0, len(self), by), copy(self)
         edges = spans.edges(0, len(self))
         vars(total).pop("_steps", None)
-        total._totalled = self, spans, edges
+        total._totalled = self, by, edges
         total._mean = np.diff(
             np.pad(self._mean, ((0, 0), (1, 0))).cumsum(axis=1)[:, edges]
         )
@@ -310,8 +313,8 @@ class HierarchyForecast(PanelForecast):
                 "with None for a key that was summed over."
             )
         if self._totalled is not None:
-            rows, spans, _ = self._totalled
-            return rows[name]._summed(spans)
+            rows, by, _ = self._totalled
+            return rows[name].total(by)
         i, tree = self._layout.names.index(name), self._joint.reconciler.tree
         parts = ([own.mean[i], own.unit[i], *own.bounds[:, i]] for own in self._steps)
         mean, unit, *bounds = np.array(list(parts)).T
@@ -320,6 +323,7 @@ class HierarchyForecast(PanelForecast):
             unit,
             np.array([own.errors[i] for own in self._steps]),
             np.array(bounds),
+            np.array([own.whole[i] for own in self._steps]),
         )
         past, size = (
             self._bottom.summed(tree, guessing=False)[i].copy(),

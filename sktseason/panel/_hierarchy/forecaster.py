@@ -168,13 +168,9 @@ class HierarchyForecaster(PanelForecaster):
         groupings = (
             self._groupings if is_later else checked_sums(self.sums, leaves.keys)
         )
-        tree = Tree.of(
-            leaves.names, leaves.keys, groupings, self.names_ if is_later else ()
-        )
-        layout = replace(leaves, names=tree.names, shared=None, has_sums=True)
-        rows = PanelRows.all(
-            ManySeries(layout, bottom.past(tree, leaves.levels, leaves.kind))
-        )
+        known = self.names_ if is_later else ()
+        tree = Tree.of(leaves.names, leaves.keys, groupings, known)
+        layout, rows = _with_sums(leaves, bottom, tree)
         if is_later:
             self._update_rows(layout, rows)
         else:
@@ -235,15 +231,21 @@ class HierarchyForecaster(PanelForecaster):
         -------
         self
         """
+        self._take(*self._later_bottom(_only(X, y)), is_later=True)
+        return self
+
+    def _later_bottom(self, X: PanelLike) -> tuple[PanelLayout, Bottom]:
         _ = self._fitted
-        data = read_more(_only(X, y), self._leaves, None)
+        data = read_more(X, self._leaves, None)
         leaves = replace(self._admitting(self._leaves, data), levels=data.layout.levels)
         if len(leaves.names) > len(self._leaves.names):
             warn_of_twin_groups(leaves.names, leaves.keys)
-        self._take(
-            leaves, Bottom.read(PanelRows.matched(data, leaves), self._bottom), True
-        )
-        return self
+        return leaves, Bottom.read(PanelRows.matched(data, leaves), self._bottom)
+
+    def _later(self, X: PanelLike) -> tuple[PanelLayout, PanelRows]:
+        leaves, bottom = self._later_bottom(X)
+        tree = Tree.of(leaves.names, leaves.keys, self._groupings, self.names_)
+        return _with_sums(leaves, bottom, tree)
 
     def fit_forecast(
         self,
@@ -421,6 +423,15 @@ class HierarchyForecaster(PanelForecaster):
         return HierarchyForecast(
             self._layout, self._bottom, *self._joint(later.size, future)
         )
+
+
+def _with_sums(
+    leaves: PanelLayout, bottom: Bottom, tree: Tree
+) -> tuple[PanelLayout, PanelRows]:
+    layout = replace(leaves, names=tree.names, shared=None, has_sums=True)
+    data = ManySeries(layout, bottom.past(tree, leaves.levels, leaves.kind))
+    parts = np.diff(tree.matrix.indptr).tolist()
+    return layout, replace(PanelRows.all(data), parts=parts)
 
 
 def _statistics(ahead: HierarchyForecast, actual: Floats, plan: Plan) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..._core.arrays import Floats
+from ..._core.arrays import Floats, Mask
 from .sums import Tree
 
 _LEAST_SHRINKAGE = 0.01
@@ -140,7 +140,9 @@ class Reconciler:
         """Return coherent paths, from the errors of every series' own."""
         mean, (low, high) = self.bottom_means[:, step, None], self.bounds[..., None]
         if self.bottom_up:
-            return np.clip(mean + errors[self.tree.bottom], low, high)
+            paths = mean + errors[self.tree.bottom]
+            paths = np.where(are_whole(paths)[:, None], np.rint(paths) + 0.0, paths)
+            return np.clip(paths, low, high)
         paths = self._projection(self.std[:, step])(errors.astype(float))
         paths += mean - paths.mean(axis=1, keepdims=True)
         # Cutting paths at a bound moves their mean, so they are drawn back towards it.
@@ -152,6 +154,11 @@ class Reconciler:
                 room.mean(axis=1, keepdims=True) + 1e-300
             )
         return np.clip(paths, low, high, out=paths)
+
+
+def are_whole(paths: Floats) -> Mask:
+    """Mark the rows of whole numbers, which errors in single precision have blurred."""
+    return np.abs(paths - np.rint(paths)).max(axis=1) <= 1e-6 * np.ptp(paths, axis=1)
 
 
 def coupled(paths: Floats, shocks: Floats) -> Floats:

@@ -227,7 +227,7 @@ class Bottom:
                 if rows.places[place] < 0:
                     raise ValueError("X has no rows for it. Pass a row for each step.")
                 table = rows.series.table(rows.places[place], end, scattered=True)
-                values[i] = rows_ahead(table, steps)
+                values[i] = rows_ahead(table, steps, rows.may_end)
             except ValueError as error:
                 raise rows.refusal(place, error) from error
         return values
