@@ -24,7 +24,7 @@ from .._runtime.saving import Saved
 from .._runtime.wrappers import Estimator, OwnModel
 from ..stats._residuals import Residuals
 from ..terms._design import Terms, check_terms
-from ..terms._rows import Rows
+from ..terms._rows import BLOCK, Rows
 from ._ahead import (
     blanked,
     by_path,
@@ -233,7 +233,13 @@ class Route(SeriesForecaster):
         return Forecast(law, self.series, positions=rows.positions)
 
     def fitted_values(self) -> Labelled:
-        means = self.model._member.fitted_means(self._undone_past)
+        def mean_of(law: Law) -> Floats:
+            if self.steps or len(law) <= BLOCK:  # a step may need all the rows at once
+                return self._undone_past(law).moments()[0]
+            blocks = np.split(np.arange(len(law)), range(BLOCK, len(law), BLOCK))
+            return np.concatenate([mean_of(law.take(rows)) for rows in blocks])
+
+        means = self.model._member.fitted_means(mean_of)
         known = GaussianLaw(Marginals(means, np.zeros(len(means))))
         return Forecast(known, self.series, positions=np.arange(len(means))).mean
 

@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core.arrays import Floats, Mask
 from .._core.predictive.filled import Filled
-from .._core.predictive.law import Law
+from .._core.predictive.law import Law, Zeroed
 from .._data import has_pandas, to_frame
 from .._data.types import Frame, TableLike
 from .._runtime import checks
@@ -97,7 +97,9 @@ class Explaining:
         """
         route = self._route
         history = route.series
-        found = Forecast(route.explainer().law(), history, positions=history.positions)
+        law, shut = route.explainer().law(), _shut(route)
+        law = Zeroed(law, shut) if shut.any() else law
+        found = Forecast(law, history, positions=history.positions)
         warn_of_unfilled(found._mean, history.calendar.describe)
         return found
 
@@ -144,6 +146,15 @@ class Explaining:
         return to_frame(columns, calendar.labels(np.arange(len(columns["trend"]))))
 
 
+def _shut(route: Any) -> Mask:
+    """Mark the zeros that were seen, but that a search took as missing."""
+    series, given, fitted = route.series, route.history, route.model._member.history
+    shut = series.values == 0
+    if series.size != given.size:
+        return np.zeros_like(shut)
+    return shut & (given.values == 0) & np.isnan(fitted.values)
+
+
 def decomposition(
     route: Any, steps: int, X: TableLike | None, transformed: bool
 ) -> dict[str, Floats]:
@@ -163,4 +174,11 @@ def decomposition(
     parts = explainer.parts(rows, Splitting(None if transformed else series))
     if not parts.is_admissible:
         checks.warn(_NOT_ADMISSIBLE)
-    return parts_table(series, parts)
+    table = parts_table(series, parts)
+    if len(shut := np.flatnonzero(_shut(route))):
+        # A closure is an event, which takes away the trend and leaves no season.
+        for name in "seasonal", "irregular", "adjusted_std":
+            table[name][shut] = 0.0
+        table["effects"][shut] = (series - parts.trend)[shut]
+        table["adjusted"][shut] = series[shut]
+    return table

@@ -17,7 +17,7 @@ from .._data.containers.levels import Regressors
 from .._data.containers.reading import require_known
 from .._data.containers.slices import moved
 from .._data.fitting import cycle_of, rows_skipped
-from .._data.types import Labelled, SeriesLike, TableLike
+from .._data.types import Labelled, Name, SeriesLike, TableLike
 from .._runtime.checks import check_magnitude, check_not_huge
 from .._runtime.saving import record
 from ..terms import Rows, Term
@@ -63,15 +63,9 @@ class History:
 
     def for_terms(self, terms: Sequence[Term]) -> "History":
         """Note which of the user's columns these terms take only after a delay."""
-        late = [term for term in terms if term._delay]
-        if not late:
+        if not any(term._delay for term in terms):
             return replace(self, delayed=()) if self.delayed else self
-        drivers, delays = self.drivers, dict[int, list[int]]()
-        for term in terms:
-            for column in term.replaces():
-                number = drivers.columns.index(drivers.find(column))
-                delays.setdefault(number, []).append(term._delay)
-        return replace(self, delayed=tuple(i for i in sorted(delays) if all(delays[i])))
+        return replace(self, delayed=_delayed(terms, self.drivers))
 
     @cached_property
     def values(self) -> Floats:
@@ -379,3 +373,20 @@ class Sample:
                 f"{what} needs at least {needed} observed rows, but the series has {n} "
                 f"(n_samples={n}). Use a smaller model, or more data."
             )
+
+
+def _delayed(terms: Sequence[Term], drivers: Regressors) -> tuple[int, ...]:
+    delays = dict[int, list[int]]()
+    for term in terms:
+        for column in term.replaces():
+            number = drivers.columns.index(drivers.find(column))
+            delays.setdefault(number, []).append(term._delay)
+    return tuple(i for i in sorted(delays) if all(delays[i]))
+
+
+def delayed_names(terms: Sequence[Term], names: list[Name]) -> list[Name]:
+    """Return the columns of a long table that these terms take only after a delay."""
+    if not any(term._delay for term in terms):
+        return []
+    drivers = Regressors([np.empty((0, len(names)))], names, ())
+    return [names[i] for i in _delayed(terms, drivers)]

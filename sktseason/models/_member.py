@@ -131,9 +131,9 @@ class Member:
         """
         return {}
 
-    def fitted_means(self, undone: Callable[[Law], Law]) -> Floats:
-        """Return the mean of each row's one-step law, once that is `undone`."""
-        return undone(self.one_step(self.history.rows_from())).moments()[0]
+    def fitted_means(self, mean_of: Callable[[Law], Floats]) -> Floats:
+        """Return the mean of each row given the earlier ones."""
+        return mean_of(self.one_step(self.history.rows_from()))
 
     def require_usable(self, table: Table, needed: Mask) -> None:
         """Refuse rows that it cannot take. `needed` marks those to predict or learn from."""
@@ -313,17 +313,17 @@ class Ensemble(Member):
     def one_step(self, rows: Rows, values: Floats | None = None) -> Law:
         return self._mixed(lambda member: member.one_step(rows, values))
 
-    def fitted_means(self, undone: Callable[[Law], Law]) -> Floats:
+    def fitted_means(self, mean_of: Callable[[Law], Floats]) -> Floats:
         history = self.history
         if history.size <= BLOCK or len(self.members) == 1:
-            return super().fitted_means(undone)
+            return super().fitted_means(mean_of)
         total, known = np.zeros((2, history.size))
         for (
             weight,
             member,
         ) in self.weighted:  # each in turn, on a copy whose caches then go
             alone = replace(self, members=[member.on(history)], weights=[1.0])
-            means = alone.holding(history).fitted_means(undone)
+            means = alone.holding(history).fitted_means(mean_of)
             total += weight * np.where(np.isnan(means), 0.0, means)
             known += weight * ~np.isnan(means)
         known[known < max(self.quorum * sum(self.weights), 1e-300)] = np.nan

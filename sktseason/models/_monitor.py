@@ -165,6 +165,11 @@ def warn_of_misfit(route: Any, start: int) -> None:
         scores = surprise(law, _within(law, history.since(first)))[1]
     if not (np.abs(scores) > 1).any():  # no run could pass its limit
         return
+    if isinstance(member, GaussianMember) and member.sigma:
+        # A chance cannot tell far rows apart, and few fitted rows excuse only the nearer.
+        far = np.fmax(np.abs(scores), np.abs(member.scores_since(first))).clip(max=1e6)
+        scores = np.where(np.abs(scores) > _WILD, np.copysign(far, scores), scores)
+        scores = _tempered(scores, _estimated_share(member)).clip(-2 * _WILD, 2 * _WILD)
     faults = {
         "the level has shifted by": drifts(scores, _LONG_RUNS, _FAR_SHIFT, _FAR_CAP),
         "there is a shock at": np.abs(scores) > _WILD,

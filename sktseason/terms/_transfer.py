@@ -191,8 +191,9 @@ class Transfer(Term):
             covered = rows._calendar.describe(reached + self.delay)
             raise ValueError(
                 f"From {covered} on, {self._title()} needs {self.name_} at "
-                f"{rows._calendar.describe(reached)} and later. Pass it in X: only the "
-                f"last {self.delay} rows of a forecast can go without."
+                f"{rows._calendar.describe(reached)} and later. Pass it in X, and leave "
+                f"it out of any past_only: only the last {self.delay} rows of a forecast can "
+                "go without."
             )
         recent = rows._start - self._reach(_FADED)
         self._warn_of_gaps(x, rows, max(recent, self.n_rows_ - self.delay), stop)

@@ -148,7 +148,7 @@ def test_fitted_values_in_blocks_are_those_of_the_whole(monkeypatch):
     X = pd.DataFrame({"a": noise(600, seed=5)}, dates)
     y = 50 + 10 * np.sin(np.arange(600) * np.pi / 12) + 3 * X["a"] + noise(600)
     whole = (model := AutoSARIMA().fit(X, y)).fitted_values_
-    for module in "terms._rows", "models._member":
+    for module in "terms._rows", "models._member", "models._base":
         monkeypatch.setattr(f"sktseason.{module}.BLOCK", 170)
     pd.testing.assert_series_equal(model.fitted_values_, whole, rtol=1e-9)
 

@@ -147,3 +147,10 @@ def test_a_single_model_warns_of_rows_that_no_longer_fit(change, fault):
     with pytest.warns(UserWarning, match=f"no longer fit.*{fault}"):
         model.update(sales()[N:] + change)
     assert model.params_ == before
+
+
+@pytest.mark.parametrize("size", [35, N])
+def test_few_fitted_rows_do_not_excuse_a_wild_value(size):
+    model = sk.PeriodicAR(0, 7).fit(sales()[:size])
+    with pytest.warns(UserWarning, match="a shock at"):
+        model.update(1000 * sales()[size : size + 1])

@@ -289,7 +289,8 @@ def test_a_gap_in_the_driver_is_guessed_with_a_warning(fitted):
     ):
         model = ar1().fit(X.iloc[kept], Y.iloc[kept])
     assert np.abs(model.forecast(3).mean - Y[N : N + 3]).max() < 2.5
-    later = pickle.loads(pickle.dumps(fitted)).update(X[N + 1 :], Y[N + 1 :])
+    with pytest.warns(UserWarning, match="a shock at 2019-04"):  # the guess was poor
+        later = pickle.loads(pickle.dumps(fitted)).update(X[N + 1 :], Y[N + 1 :])
     with pytest.warns(UserWarning, match="first at 2019-01"):
         assert np.isfinite(later.forecast(3).mean).all()
     # A gap in the series alone costs nothing.
