@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -279,7 +279,7 @@ class Ensemble(Member):
     members: list[Member]
     weights: list[float]
 
-    quorum: ClassVar[float] = 0.0  # of the weight, which must predict a row
+    quorum = 0.0  # of the weight, which must predict a row
 
     def on(self, history: History) -> Self:
         members = [member.on(history) for member in self.members]
