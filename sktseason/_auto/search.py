@@ -156,20 +156,20 @@ class Search:
         closures = find_closures(history, cycles.launch, cycles.periods, days, known)
         powers = [p for p in limits.powers if self.faults.get(p) in (None, UNPROMISING)]
         return Brief(
-            history,
-            cycles.periods,
-            cycles.first_row,
-            limits.powers,
-            terms,
-            limits.floor,
-            cycles.launch,
-            limits.past_only,
-            effects.terms,
-            closures if limits.combine else (),
-            (*self.ignored, *history.delayed),
-            self.samples[0].boxcox if len(powers) == 1 else None,
-            headroom(history.since(cycles.first_row)),
-            limits.ceiling,
+            history=history,
+            periods=cycles.periods,
+            first_row=cycles.first_row,
+            powers=limits.powers,
+            terms=terms,
+            floor=limits.floor,
+            launch=cycles.launch,
+            past_only=limits.past_only,
+            found=effects.terms,
+            closures=closures if limits.combine else (),
+            ignored=(*self.ignored, *history.delayed),
+            scale=self.samples[0].boxcox if len(powers) == 1 else None,
+            headroom=headroom(history.since(cycles.first_row)),
+            ceiling=limits.ceiling,
         )
 
     def _tournament(self, effects: Effects) -> Tournament:
